@@ -1,0 +1,65 @@
+"""The small value types of an asset file."""
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, PlainValidator
+
+
+class Section(BaseModel):
+    """A mapping in the asset file."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """A fraction of the reading if `relative`, else an amount in the reading's unit."""
+
+    amount: float
+    relative: bool
+
+    def of(self, reading: float) -> float:
+        return self.amount * abs(reading) if self.relative else self.amount
+
+
+def parse_uncertainty(value: object) -> Uncertainty:
+    if isinstance(value, Uncertainty):
+        return value
+    text = str(value).strip()
+    relative = text.endswith("%")
+    try:
+        amount = float(text.removesuffix("%"))
+    except ValueError:
+        amount = math.nan
+    if not 0 <= amount < math.inf:
+        raise ValueError(f"'{text}' is not an uncertainty: write 0.5% of the reading, an amount such as 12, or 0")
+    return Uncertainty(amount / 100 if relative else amount, relative)
+
+
+def parse_duration(value: object) -> timedelta:
+    if isinstance(value, timedelta):
+        return value
+    match = re.fullmatch(r"(\d{1,5}(?:\.\d+)?) *(d|h|min)", str(value).strip())
+    if not match:
+        raise ValueError(f"'{value}' is not a length of time: write it as 7d, 36h or 30min")
+    return timedelta(minutes=float(match[1]) * {"d": 1440, "h": 60, "min": 1}[match[2]])
+
+
+def parse_percent(value: object) -> float:
+    """'5%' and 5 both give 5."""
+    try:
+        percent = float(str(value).strip().removesuffix("%"))
+    except ValueError:
+        percent = math.nan
+    if not 0 <= percent <= 100:
+        raise ValueError(f"'{value}' is not a percentage: write one from 0% to 100%")
+    return percent
+
+
+StatedUncertainty = Annotated[Uncertainty, PlainValidator(parse_uncertainty)]
+Duration = Annotated[timedelta, PlainValidator(parse_duration)]
+Percent = Annotated[float, PlainValidator(parse_percent)]

@@ -1,0 +1,114 @@
+"""What a run says about one production day. The rows mirror the warehouse's views.
+
+Uncertainties are at the asset's coverage. A value that the data does not determine is None, never NaN.
+"""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal, NamedTuple
+
+Status = Literal["allocated", "backup", "held"]
+FindingKind = Literal[
+    "bias",
+    "leak",
+    "ambiguous",
+    "imbalance",
+    "infeasible",
+    "meter_failed",
+    "drift",
+    "noise",
+    "composition_drift",
+    "unsteady",
+    "quality",
+]
+
+
+class Finding(NamedTuple):
+    kind: FindingKind
+    subject: str | None
+    message: str
+    size: float | None = None
+    probability: float | None = None
+    alternatives: tuple[str, ...] = ()
+    holds: bool = False  # whether this is a reason why the day is held
+
+
+class StreamFlow(NamedTuple):
+    stream: str
+    measured: float | None
+    reconciled: float | None
+    uncertainty: float | None
+    z: float | None
+
+
+class StreamComposition(NamedTuple):
+    """In mass percent."""
+
+    stream: str
+    component: str
+    measured: float | None
+    reconciled: float | None
+    uncertainty: float | None
+
+
+class InferredSplit(NamedTuple):
+    """A stream's share of what enters a node, from 0 to 1."""
+
+    node: str
+    stream: str
+    method: str
+    split: float | None
+    uncertainty: float | None
+    metered_split: float | None
+
+
+class ProductTotal(NamedTuple):
+    """The rounded quantity that a product's allocations add up to."""
+
+    product: str
+    quantity: float
+
+
+class FieldAllocation(NamedTuple):
+    product: str
+    field: str
+    quantity: float
+    uncertainty: float | None
+    method: str
+
+
+class ComponentAllocation(NamedTuple):
+    product: str
+    field: str
+    component: str
+    quantity: float
+    uncertainty: float | None
+    method: str
+
+
+@dataclass(frozen=True)
+class DayResult:
+    """A held day keeps its allocations where it has usable ones, but they are not published."""
+
+    day: date
+    chi_square: float | None = None
+    dof: int | None = None
+    backup: bool = False
+    findings: tuple[Finding, ...] = ()
+    flows: tuple[StreamFlow, ...] = ()
+    compositions: tuple[StreamComposition, ...] = ()
+    splits: tuple[InferredSplit, ...] = ()
+    totals: tuple[ProductTotal, ...] = ()
+    field_allocations: tuple[FieldAllocation, ...] = ()
+    component_allocations: tuple[ComponentAllocation, ...] = ()
+
+    @property
+    def reasons(self) -> list[str]:
+        """Why the day is held."""
+        return [finding.message for finding in self.findings if finding.holds]
+
+    @property
+    def status(self) -> Status:
+        if self.reasons:
+            return "held"
+        return "backup" if self.backup else "allocated"

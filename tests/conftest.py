@@ -1,0 +1,66 @@
+"""Fixtures that several folders of tests share."""
+
+import os
+import uuid
+
+import pytest
+import sqlalchemy as sa
+
+POSTGRES = os.environ.get("ALLOCATION_TEST_POSTGRES", "postgresql+psycopg://postgres@127.0.0.1:5432/postgres")
+
+
+@pytest.fixture(scope="session")
+def postgres_server():
+    try:
+        url = sa.make_url(POSTGRES).set(drivername="postgresql+psycopg")
+        engine = sa.create_engine(url, isolation_level="AUTOCOMMIT", poolclass=sa.NullPool)
+        engine.connect().close()
+    except (ImportError, sa.exc.OperationalError) as error:
+        pytest.skip(f"needs PostgreSQL; set ALLOCATION_TEST_POSTGRES to a server's URL ({type(error).__name__})")
+    return engine
+
+
+@pytest.fixture
+def postgres_url(postgres_server):
+    """The URL of a new, empty database."""
+    name = f"allocation_test_{uuid.uuid4().hex}"
+    with postgres_server.connect() as connection:
+        connection.exec_driver_sql(f"CREATE DATABASE {name}")
+    yield postgres_server.url.set(database=name).render_as_string(hide_password=False)
+    with postgres_server.connect() as connection:
+        connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def warehouse_url(request, tmp_path):
+    """The URL of a warehouse that does not exist yet, once on each database."""
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path / 'warehouse.db'}"
+    return request.getfixturevalue("postgres_url")
+
+
+@pytest.fixture
+def command(capsys):
+    """Run `allocation ARGUMENTS` in this process. Gives its exit status, its output and its error output."""
+    from allocation.cli import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        return (stopped.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(autouse=True)
+def _no_warehouse_from_the_environment(monkeypatch):
+    monkeypatch.delenv("ALLOCATION_WAREHOUSE", raising=False)
+
+
+def pytest_sessionfinish(session):
+    """With ALLOCATION_TEST_NO_SKIPS set, a skipped test fails the run: its subject would have gone untested."""
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if os.environ.get("ALLOCATION_TEST_NO_SKIPS") and reporter.stats.get("skipped"):
+        reporter.write_line("\nNo test may skip here.", red=True)
+        session.exitstatus = session.exitstatus or pytest.ExitCode.TESTS_FAILED

@@ -1,0 +1,1 @@
+"""From reconciled flows to who gets what. Arrays in, arrays out."""

@@ -1,0 +1,157 @@
+"""Follow each field's share of each component through the network.
+
+Every component is perfectly mixed at every node. For one component, with T a node's inflow and o the fields' shares
+of it, T o = sum of (flow x the shares of where it comes from) over the inlets. That is one linear system, M o = feeds,
+whatever the stages and recycles. Only inflows set the shares, so a product can be scaled to its meter's reading, or a
+feed replaced by an agreed figure, without closing the balances again.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import splu
+
+from allocation.arrays import Floats, Indices, Mask, assemble
+
+
+@dataclass(frozen=True)
+class Routes:
+    """Streams in the direction in which they flow. A negative node is the outside."""
+
+    nodes: int
+    source: Indices
+    target: Indices
+    field: Indices  # for a stream from the outside, the field that it belongs to
+    fields: int
+
+    @cached_property
+    def feeds(self) -> Indices:
+        return np.flatnonzero((self.source < 0) & (self.target >= 0))
+
+    @cached_property
+    def products(self) -> Indices:
+        return np.flatnonzero((self.source >= 0) & (self.target < 0))
+
+    @cached_property
+    def links(self) -> Indices:
+        return np.flatnonzero((self.source >= 0) & (self.target >= 0))
+
+    @cached_property
+    def connected(self) -> Mask:
+        """Whether a pipe leads from each field (column) to each product (row), flowing or not."""
+        fields = self.nodes + np.arange(self.fields)
+        tails = np.concatenate([self.source[self.links], fields[self.field[self.feeds]]])
+        heads = self.target[np.concatenate([self.links, self.feeds])]
+        graph = sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(self.nodes + self.fields,) * 2)
+        outlets = self.source[self.products]
+        if self.fields <= len(outlets):
+            return np.isfinite(csgraph.dijkstra(graph, indices=fields, unweighted=True)[:, outlets].T)
+        return np.isfinite(csgraph.dijkstra(graph.T, indices=outlets, unweighted=True)[:, fields])
+
+
+@dataclass(frozen=True)
+class _Side:
+    """The feeds or the products: their streams, the nodes that they meet, and the field or product they count to."""
+
+    streams: Indices
+    nodes: Indices
+    group: Indices
+    groups: int
+
+
+class Tracing:
+    """`quantities` is product by field by component. `flows` is stream by component, and not negative.
+
+    The system is solved from the side that has fewer members, so thousands of wells cost no more than a few.
+    """
+
+    def __init__(self, routes: Routes, flows: Floats) -> None:
+        self._flows, self._width = flows, flows.shape[1]
+        self._size = routes.nodes * self._width
+        feeds, products, links = routes.feeds, routes.products, routes.links
+        supply = _Side(feeds, routes.target[feeds], routes.field[feeds], routes.fields)
+        offtake = _Side(products, routes.source[products], np.arange(len(products)), len(products))
+        self._backward = offtake.groups < supply.groups
+        self._near, self._far = (offtake, supply) if self._backward else (supply, offtake)
+
+        # M's entries, for all components at once: an inlet adds to its node's diagonal, and a link subtracts off it.
+        inlets = np.concatenate([feeds, links])
+        self._streams = np.concatenate([inlets, links])
+        rows = self._cells(routes.target[self._streams])
+        columns = self._cells(np.concatenate([routes.target[inlets], routes.source[links]]))
+        signs = np.repeat(np.concatenate([np.ones(len(inlets)), -np.ones(len(links))]), self._width)
+        # A node that no feed reaches is empty, or only circulates. It has no owner, and would make M singular.
+        self._fed = self._reached(routes)
+        self._signs = signs * (self._fed[rows] & self._fed[columns])
+        self._rows, self._columns = (columns, rows) if self._backward else (rows, columns)
+        empty = np.flatnonzero(~self._fed)
+        entries = np.concatenate([self._signs * flows[self._streams].ravel(), np.ones(len(empty))])
+        places = np.concatenate([self._rows, empty]), np.concatenate([self._columns, empty])
+        # M is an M-matrix. Pivoting on its diagonal keeps it one, so no rounding error can turn a share negative.
+        self._factor = splu(
+            sparse.csc_array((entries, places), shape=(self._size,) * 2),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0,
+            options={"SymmetricMode": True},
+        )
+
+        far = self._far
+        self._to_nodes = _adder(self._rows, self._size)
+        self._to_groups = _adder(self._cells(far.group), far.groups * self._width)
+        self._shares = self._solve(self._sources(flows[..., None]))
+        self._far_shares = self._shares[self._cells(far.nodes)]
+        self.quantities = self._collect(flows[far.streams].reshape(-1, 1, 1) * self._far_shares)[..., 0]
+
+    @property
+    def cells(self) -> int:
+        """About how many numbers `changes` works on for each column."""
+        return (len(self._rows) + self._far.streams.size * self._width) * max(self._near.groups, 1)
+
+    def changes(self, flow_changes: Floats) -> Floats:
+        """The first-order change of `quantities` for each change of the flows, which run along the last axis."""
+        count = flow_changes.shape[2]
+        moved = self._signs[:, None, None] * self._shares[self._columns]
+        moved = moved * flow_changes[self._streams].reshape(-1, 1, count)
+        shift = (self._to_nodes @ moved.reshape(len(moved), -1)).reshape(self._size, -1, count)
+        shares = self._solve(self._sources(flow_changes) - shift)[self._cells(self._far.nodes)]
+        streams = self._far.streams
+        direct = flow_changes[streams].reshape(-1, 1, count) * self._far_shares
+        return self._collect(direct + self._flows[streams].reshape(-1, 1, 1) * shares)
+
+    def _cells(self, nodes: Indices) -> Indices:
+        return np.asarray(nodes[:, None] * self._width + np.arange(self._width)).ravel()
+
+    def _reached(self, routes: Routes) -> Mask:
+        inlets = np.concatenate([routes.links, routes.feeds])
+        flowing = self._flows[inlets].ravel() > 0
+        tails = self._cells(routes.source[inlets])
+        tails[len(routes.links) * self._width :] = self._size
+        edges = tails[flowing], self._cells(routes.target[inlets])[flowing]
+        graph = assemble(np.ones(flowing.sum()), *edges, (self._size + 1, self._size + 1), False)
+        reached = np.zeros(self._size + 1, dtype=bool)
+        reached[csgraph.breadth_first_order(graph, self._size, return_predecessors=False)] = True
+        return reached[:-1]
+
+    def _sources(self, flows: Floats) -> Floats:
+        near = self._near
+        right = np.zeros((self._size, near.groups, flows.shape[2]))
+        places = self._cells(near.nodes), np.repeat(near.group, self._width)
+        np.add.at(right, places, flows[near.streams].reshape(-1, flows.shape[2]))
+        return right
+
+    def _solve(self, right: Floats) -> Floats:
+        flat = right.reshape(self._size, -1) * self._fed[:, None]
+        return np.asarray(self._factor.solve(flat)).reshape(right.shape)
+
+    def _collect(self, by_stream: Floats) -> Floats:
+        _, groups, count = by_stream.shape
+        summed = self._to_groups @ by_stream.reshape(len(by_stream), groups * count)
+        summed = summed.reshape(self._far.groups, self._width, groups, count)
+        return np.asarray(summed.transpose((2, 0, 1, 3) if self._backward else (0, 2, 1, 3)))
+
+
+def _adder(rows: Indices, size: int) -> sparse.csc_array:
+    return sparse.csc_array((np.ones(len(rows)), rows, np.arange(len(rows) + 1)), shape=(size, len(rows)))

@@ -1,0 +1,127 @@
+"""A day's measurements as arrays, and the least-squares problem that they pose."""
+
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+
+from allocation.arrays import Floats, Mask, divide
+from allocation.engine.layout import Layout
+from allocation.measurements import Measurements
+from allocation.reconciliation.errors import Errors
+from allocation.reconciliation.signs import forced_to_zero
+from allocation.reconciliation.solver import Problem
+
+
+@dataclass(frozen=True)
+class Observation:
+    """NaN is unmeasured. Fractions are by mass, one row an analyser; sigmas are standard deviations."""
+
+    layout: Layout
+    flows: Floats
+    flow_sigma: Floats
+    fractions: Floats
+    fraction_sigma: Floats
+    problems: dict[int, str] = field(default_factory=dict)  # why a stream's meter failed
+
+    @property
+    def failed(self) -> Mask:
+        return self.layout.metered & np.isnan(self.flows)
+
+    @property
+    def analysed(self) -> Mask:
+        """Which analysers have a result."""
+        return np.asarray(~np.isnan(self.fractions).all(axis=1))
+
+    @cached_property
+    def problem(self) -> Problem:
+        layout, network = self.layout, self.layout.network
+        flows = np.where(forced_to_zero(network, self.flows, layout.reversible), 0, self.flows)
+        measured, sigma = np.full(network.size, np.nan), np.zeros(network.size)
+        measured[: network.streams], sigma[: network.streams] = flows, np.nan_to_num(self.flow_sigma)
+        start = measured.copy()
+        flowing = np.abs(flows[np.abs(flows) > 0])
+        start[: network.streams][np.isnan(flows)] = np.median(flowing) if len(flowing) else 1
+        if not network.components:
+            return Problem(network.balances, measured, Errors(sigma, layout.correlation_root), start)
+
+        analyses, others = network.blocks[: network.analyses], network.blocks[network.analyses :]
+        fractions = np.vstack([self.fractions, layout.fixed_fractions])
+        measured[analyses], sigma[analyses[: len(self.fractions)]] = fractions, np.nan_to_num(self.fraction_sigma)
+        measured[others[flows[network.unanalysed] == 0]] = 0
+
+        gaps = np.isnan(fractions)
+        typical = np.nan_to_num(self.fractions).sum(axis=0) + 1e-3
+        rest = np.maximum(1 - np.nansum(fractions, axis=1, keepdims=True), 0)
+        start[analyses] = np.where(gaps, rest * divide(typical, (gaps * typical).sum(axis=1, keepdims=True)), fractions)
+        start[others] = start[network.unanalysed, None] * typical / typical.sum()
+
+        unfinished = np.flatnonzero(gaps.any(axis=1))
+        balances = network.balances
+        if len(unfinished):
+            balances = balances.with_rows(network.sums(unfinished), np.ones(len(unfinished)))
+        whole = np.flatnonzero(~gaps[: len(self.fractions)].any(axis=1))
+        errors = Errors(sigma, layout.correlation_root, analyses[whole], np.flatnonzero(layout.partial[whole]))
+        return Problem(balances, measured, errors, start)
+
+    def without(self, streams: Mask) -> "Observation":
+        """As if these streams' meters had failed."""
+        return replace(
+            self, flows=np.where(streams, np.nan, self.flows), flow_sigma=np.where(streams, np.nan, self.flow_sigma)
+        )
+
+
+def observe(layout: Layout, readings: Floats, percents: Floats, uncertainties: Floats | None = None) -> Observation:
+    """From readings by stream and percentages by analyser and listed component, on each analyser's own basis."""
+    relative, absolute = layout.meter_sigmas
+    flow_sigma = relative * np.abs(readings) + absolute
+    if uncertainties is not None:
+        flow_sigma = np.where(np.isnan(uncertainties), flow_sigma, uncertainties / layout.asset.coverage)
+    flow_sigma[readings == 0] = 0  # shut in, whatever the meter's uncertainty
+    flow_sigma[np.isnan(readings)] = np.nan
+
+    relative, absolute = layout.analyser_sigmas
+    masses = np.where(np.isnan(relative), np.nan, percents / 100 * layout.mass_per_unit)
+    totals = np.where(layout.partial, 1, masses.sum(axis=1))[:, None]
+    fractions = divide(masses, totals, np.nan)
+    sigma = relative * np.abs(fractions) + absolute * divide(layout.mass_per_unit, totals, np.nan)
+    if len(layout.components) > fractions.shape[1]:
+        rest = np.where(layout.partial, 1 - fractions.sum(axis=1), 0 * fractions.sum(axis=1))
+        fractions, sigma = np.column_stack([fractions, rest]), np.column_stack([sigma, 0 * rest])
+    return Observation(layout, readings, flow_sigma, fractions, sigma)
+
+
+class Observations:
+    """The measurements of many days, looked up by day."""
+
+    def __init__(self, layout: Layout, measurements: Measurements) -> None:
+        self._layout = layout
+        readings, analyses = measurements.readings, measurements.analyses
+        readings = readings[readings["tag"].isin(layout.stream_of_meter)]
+        self._reading_rows = readings.groupby("day").indices
+        self._streams = readings["tag"].map(layout.stream_of_meter).to_numpy(np.intp)
+        self._readings = readings[["value", "uncertainty"]].to_numpy(float)
+        self._problems = readings["problem"].fillna("").to_numpy(object)
+
+        components = {name: i for i, name in enumerate(layout.asset.components)}
+        analyses = analyses[analyses["tag"].isin(layout.analyser_index) & analyses["component"].isin(components)]
+        self._analysis_rows = analyses.groupby("day").indices
+        self._analysers = analyses["tag"].map(layout.analyser_index).to_numpy(np.intp)
+        self._components = analyses["component"].map(components).to_numpy(np.intp)
+        self._percents = analyses["value"].to_numpy(float)
+
+    def __contains__(self, day: date) -> bool:
+        return day in self._reading_rows or day in self._analysis_rows
+
+    def __getitem__(self, day: date) -> Observation:
+        layout, none = self._layout, np.arange(0)
+        rows = self._reading_rows.get(day, none)
+        readings = np.full((len(layout.streams), 2), np.nan)
+        readings[self._streams[rows]] = self._readings[rows]
+        problems = {int(self._streams[row]): self._problems[row] for row in rows[self._problems[rows] != ""]}
+
+        rows = self._analysis_rows.get(day, none)
+        percents = np.full((len(layout.analysers), len(layout.asset.components)), np.nan)
+        percents[self._analysers[rows], self._components[rows]] = self._percents[rows]
+        return replace(observe(layout, readings[:, 0], percents, readings[:, 1]), problems=problems)

@@ -1,0 +1,1 @@
+"""Weighted least squares under linear and bilinear balances. Arrays in, arrays out."""

@@ -1,0 +1,105 @@
+"""Flows and fractions that must not be negative."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import optimize, sparse
+
+from allocation.arrays import Floats, Indices, Mask, Matrix
+from allocation.reconciliation.network import Network
+from allocation.reconciliation.solver import Solution, solve
+
+
+def forced_to_zero(network: Network, flows: Floats, reversible: Mask) -> Mask:
+    """Unmeasured streams (NaN) that cannot flow, as everything on the other side of their node is shut in."""
+    nodes, streams, signs = network.ends
+    side = 2 * nodes + (signs > 0)
+    two_way = np.bincount(nodes, reversible[streams] & (flows[streams] != 0), network.nodes) > 0
+    shut = flows == 0
+    while True:
+        open_streams = np.bincount(side, ~shut[streams], 2 * network.nodes)
+        idle = streams[(open_streams[side ^ 1] == 0) & ~two_way[nodes] & np.isnan(flows[streams]) & ~shut[streams]]
+        if not len(idle):
+            return np.asarray(shut & np.isnan(flows))
+        shut[idle] = True
+
+
+def signs_of(network: Network, values: Floats, reversible: Mask) -> Floats:
+    """The sign that each variable must have, or 0 if it may have either."""
+    signs = np.ones(network.size)
+    signs[: network.streams][reversible] = 0
+    backward = reversible[network.unanalysed] & (values[network.unanalysed] < 0)
+    signs[network.blocks[network.analyses :][backward]] = -1
+    return signs
+
+
+def negatives(network: Network, solution: Solution, reversible: Mask) -> Indices:
+    """The determined variables that have the wrong sign by more than rounding error."""
+    dust = np.full(network.size, 1e-11 * np.abs(solution.values[: network.streams]).max())
+    dust[network.blocks[: network.analyses]] = 1e-12
+    wrong = signs_of(network, solution.values, reversible) * solution.values < -dust
+    return np.flatnonzero(wrong & solution.determined)
+
+
+def zero_noise(network: Network, solution: Solution, reversible: Mask, limit: float) -> tuple[Solution, Indices]:
+    """Hold at zero what is negative by no more than `limit` standard deviations, and solve again.
+
+    Returns the variables so held too. Anything more negative is left as it is, for the caller to refuse.
+    """
+    first, held = solution, np.arange(0)
+    while len(wrong := negatives(network, solution, reversible)):
+        if (np.abs(solution.values[wrong]) > limit * first.sigma[wrong]).any() or np.isin(wrong, held).any():
+            break
+        # Holding the worst often cures the others, so take only the worse half at a time.
+        depth = np.abs(solution.values[wrong]) / first.sigma[wrong]
+        worst = wrong[depth >= np.median(depth) * (1 - 1e-6)]
+        inside = network.blocks[network.block[np.intersect1d(worst, network.unanalysed)]].ravel()
+        held = np.union1d(held, np.concatenate([worst, inside]))
+        solution = solve(replace(first.problem.with_zeros(held), start=solution.values))
+        solution = replace(solution, doubt=first.doubt)
+        if len(solution.contradicted):
+            return first, np.arange(0)
+        solution.values[held] = 0
+    return solution, held
+
+
+def plausible(solution: Solution, flows: Floats, gradients: Matrix, direction: Floats) -> Floats | None:
+    """Component flows in which the undetermined ones are positive wherever they can be, or None if some cannot be.
+
+    `direction` is -1 for a stream that runs backward. Tracing needs flows that could be real.
+    Whether the choice matters is then seen from its derivatives.
+    """
+    linear = solution.linearisation
+    if not linear.null_directions.any():
+        return flows
+    loose = np.flatnonzero(~linear.determines(gradients.T))
+    if not len(loose):
+        return flows
+    free = np.flatnonzero(~solution.determined)
+    unit = np.abs(flows).max() or 1.0
+    effect = sparse.csr_array(gradients)[loose][:, free]
+    per_variable = sparse.diags_array(1 / np.maximum(abs(effect).max(axis=0).toarray(), 1e-6))
+    effect, balances = effect @ per_variable, sparse.csr_array(linear.jacobian)[:, free] @ per_variable
+    # Each loose flow earns a reward for being positive, up to a small cap, so that none is starved for another's sake.
+    signs = np.broadcast_to(direction, flows.shape).ravel()[loose]
+    now, effect = signs * flows.ravel()[loose] / unit, sparse.diags_array(signs) @ effect
+    answer = optimize.linprog(
+        np.concatenate([np.zeros(len(free)), -np.ones(len(loose))]),
+        A_ub=sparse.hstack([-effect, sparse.eye_array(len(loose))]),
+        b_ub=now,
+        A_eq=sparse.hstack([balances, sparse.csr_array((balances.shape[0], len(loose)))]),
+        b_eq=np.zeros(balances.shape[0]),
+        bounds=[(None, None)] * len(free) + [(0, 1e-5)] * len(loose),
+        options={"primal_feasibility_tolerance": 1e-10},
+    )
+    if not answer.success:
+        return None
+    chosen = flows.copy()
+    chosen.ravel()[loose] = signs * np.maximum(now + effect @ answer.x[: len(free)], 0) * unit
+    return chosen
+
+
+def oriented(network: Network, backward: Mask) -> tuple[Indices, Indices]:
+    """Each stream's source and target in the direction in which it flows."""
+    source = np.where(backward, network.target, network.source)
+    return source, np.where(backward, network.source, network.target)

@@ -1,0 +1,149 @@
+"""Simulated days of the four-platform gas system in Drysdale, Little, Stockton and Wilson.
+
+Each feed's flow wanders around its typical day; its gas stays the same. The plant sends a fixed share of each
+component to each product. Readings carry independent noise at the asset's stated uncertainties, and analyses are
+then normalised, as a chromatograph does. The truth is worked out here, with none of the engine's code.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from allocation.arrays import Floats
+from allocation.asset import Asset, load_asset
+from allocation.asset.values import Uncertainty
+from allocation.measurements import Measurements
+
+TYPICAL_DAY = Path(__file__).parents[1] / "tests" / "cases" / "north_sea"
+FEEDS = ["alpha", "bravo", "charlie", "delta"]
+FIELDS = [feed.title() for feed in FEEDS]
+PRODUCTS = ["sales", "ngl_1", "ngl_2", "co2_vent"]
+FIRST_DAY = date(2025, 1, 1)
+
+
+@dataclass(frozen=True)
+class Fault:
+    """From day number `first` to `last`, both included. `subject` is a meter, `TAG:component` or, for a leak, a node.
+
+    `size` is relative: the bias, the drift per day, the leak's share of the flow, or how many times wider the noise is.
+    """
+
+    kind: Literal["bias", "drift", "noise", "frozen", "outage", "leak"]
+    subject: str
+    first: int
+    last: int = 10**6
+    size: float = 0
+
+
+@dataclass(frozen=True)
+class Simulation:
+    days: list[date]
+    readings: pd.DataFrame  # day by meter; NaN in an outage
+    analyses: dict[str, pd.DataFrame]  # for each analyser, day by component, in mole percent
+    true_flows: pd.DataFrame  # day by stream
+    true_allocations: Floats  # day by product by field
+
+    def measurements(self) -> Measurements:
+        readings = self.readings.reset_index(names="day").melt("day", var_name="tag")
+        analyses = (
+            pd.concat(self.analyses, names=["tag", "day"]).reset_index().melt(["day", "tag"], var_name="component")
+        )
+        return Measurements(readings.assign(uncertainty=np.nan, problem=""), analyses.dropna())
+
+
+def north_sea() -> Asset:
+    return load_asset(TYPICAL_DAY)
+
+
+def simulate(
+    days: int,
+    seed: int | Sequence[int],
+    faults: Sequence[Fault] = (),
+    *,
+    swing: float = 0.12,
+    persistence: float = 0.8,
+    gases: Floats | None = None,
+) -> Simulation:
+    """`gases` replaces the four feeds' gases, in mole percent of the asset's components."""
+    asset, random = north_sea(), np.random.default_rng(seed)
+    molar = np.array([asset.molar_mass(name) for name in asset.components])
+    typical_flows, typical_gases = _typical_day(asset, molar)
+    dates = [FIRST_DAY + timedelta(days=i) for i in range(days)]
+
+    wander = random.standard_normal((days, 5))
+    for i in range(1, days):
+        wander[i] = persistence * wander[i - 1] + np.sqrt(1 - persistence**2) * wander[i]
+    feed_flows = np.array([typical_flows[feed] for feed in FEEDS]) * np.exp(swing * wander[:, :4] - swing**2 / 2)
+    feed_gases = np.array([typical_gases[feed] for feed in FEEDS]) if gases is None else _normalised(gases * molar)
+    fed = feed_flows[:, :, None] * feed_gases  # day by field by component
+
+    landed = fed * (1 - _profile(faults, "leak", "pipeline", days))[:, None, None]
+    processed = landed * (1 - _profile(faults, "leak", "plant", days))[:, None, None]
+    owned = processed[:, None] * _recoveries(asset, typical_flows, typical_gases)[:, None]
+    to_a = (0.49 + 0.02 * wander[:, 4])[:, None]
+    components = {
+        **{feed: fed[:, i] for i, feed in enumerate(FEEDS)},
+        "inlet_a": landed.sum(axis=1) * to_a,
+        "inlet_b": landed.sum(axis=1) * (1 - to_a),
+        **{product: owned[:, i].sum(axis=1) for i, product in enumerate(PRODUCTS)},
+    }
+
+    def measure(subject: str, truth: Floats, stated: Uncertainty | None) -> Floats:
+        assert stated is not None
+        noise = stated.amount / asset.coverage * random.standard_normal(days)
+        noise *= np.maximum(_profile(faults, "noise", subject, days), 1)
+        return truth * (1 + noise + _profile(faults, "bias", subject, days) + _profile(faults, "drift", subject, days))
+
+    readings, analyses = {}, {}
+    for name, stream in asset.streams.items():
+        if stream.meter:
+            values = measure(stream.meter, components[name].sum(axis=1), asset.meters[stream.meter].uncertainty)
+            readings[stream.meter] = _interrupted(values, faults, stream.meter)
+        if (tag := stream.analyser) and tag not in analyses:
+            columns = zip(asset.components, _normalised(components[name]).T, strict=True)
+            masses = [measure(f"{tag}:{c}", truth, asset.analysers[tag].uncertainty_of(c)) for c, truth in columns]
+            percent = _interrupted(100 * _normalised(np.array(masses).T / molar), faults, tag)
+            analyses[tag] = pd.DataFrame(percent, dates, list(asset.components))
+    true_flows = pd.DataFrame({name: flows.sum(axis=1) for name, flows in components.items()}, dates)
+    return Simulation(dates, pd.DataFrame(readings, dates), analyses, true_flows, owned.sum(axis=3))
+
+
+def _normalised(amounts: Floats) -> Floats:
+    return np.asarray(amounts / amounts.sum(axis=-1, keepdims=True))
+
+
+def _typical_day(asset: Asset, molar: Floats) -> tuple[dict[str, float], dict[str, Floats]]:
+    readings = pd.read_csv(TYPICAL_DAY / "readings.csv", index_col="tag")["value"]
+    analyses = pd.read_csv(TYPICAL_DAY / "analyses.csv", index_col="tag")[list(asset.components)]
+    measured = {name: stream for name, stream in asset.streams.items() if stream.meter}
+    gases = {name: _normalised(analyses.loc[stream.analyser].to_numpy() * molar) for name, stream in measured.items()}
+    return {name: float(readings[stream.meter]) for name, stream in measured.items()}, gases
+
+
+def _recoveries(asset: Asset, flows: dict[str, float], gases: dict[str, Floats]) -> Floats:
+    """Product by component: the share of each component that the typical day sends to each product."""
+    sold = np.array([flows[product] * gases[product] for product in PRODUCTS[:3]])
+    missing = sum(flows[feed] * gases[feed] for feed in FEEDS) - sold.sum(axis=0)
+    vented = np.where(np.array(asset.components) == "CO2", missing, 0)
+    return _normalised(np.vstack([sold, vented]).T).T
+
+
+def _profile(faults: Sequence[Fault], kind: str, subject: str, days: int) -> Floats:
+    sizes, day = np.zeros(days), np.arange(days)
+    for fault in faults:
+        if (fault.kind, fault.subject) == (kind, subject):
+            growth = day - fault.first + 1 if kind == "drift" else 1
+            sizes += fault.size * growth * ((fault.first <= day) & (day <= fault.last))
+    return sizes
+
+
+def _interrupted(values: Floats, faults: Sequence[Fault], tag: str) -> Floats:
+    for fault in faults:
+        if fault.subject == tag and fault.kind in ("outage", "frozen"):
+            values[fault.first : fault.last + 1] = np.nan if fault.kind == "outage" else values[fault.first - 1]
+    return values

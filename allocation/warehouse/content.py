@@ -1,0 +1,96 @@
+"""A day's result as the rows that a revision stores, and whether two of them are the same result."""
+
+import json
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from allocation.results import DayResult
+from allocation.warehouse import tables
+from allocation.warehouse.bulk import Row
+
+# Another processor or BLAS changes a solver's last digits. That must not restate a day.
+_RELATIVE_NOISE = 1e-9
+_NOISE_AT_ZERO = 1e-12  # of the column's largest value, since a computed zero is a difference of such values
+_QUANTITY_NOISE = 1e-15  # quantities are rounded and invoiced: any digit that a float can hold counts
+
+
+class Content(NamedTuple):
+    summary: Row  # the values of SUMMARY
+    details: dict[str, list[Row]]  # by the keys of `tables.details`, the values of `detail_columns`
+
+
+SUMMARY = [tables.revisions.c[name] for name in ("status", "backup", "unit", "chi_square", "dof")]
+
+
+def detail_columns(table: sa.Table) -> list[sa.Column[Any]]:
+    return [column for column in table.columns if not column.primary_key]
+
+
+def content_of(result: DayResult, unit: str, decimals: int) -> Content:
+    dof = None if result.dof is None else int(result.dof)
+    summary = (result.status, bool(result.backup), unit, _number(result.chi_square), dof)
+    details = {name: _rows(getattr(result, name), table, decimals) for name, table in tables.details.items()}
+    with_quantities = [name for name, table in tables.details.items() if "quantity" in table.columns]
+    if not all(math.isfinite(row.quantity) for name in with_quantities for row in getattr(result, name)):
+        if result.status != "held":
+            raise ValueError(f"{result.day} has a quantity that is not a number, and was not held.")
+        details.update({name: [] for name in with_quantities})  # nobody could approve them
+    return Content(summary, details)
+
+
+def _rows(records: Sequence[Any], table: sa.Table, decimals: int) -> list[Row]:
+    columns: list[Sequence[Any]] = []
+    for column in detail_columns(table):
+        values = [getattr(record, column.name) for record in records]
+        if column.name == "quantity":
+            values = [round(float(value), decimals) + 0.0 for value in values]  # adding turns -0.0 into 0.0
+        elif column.name == "alternatives":
+            values = [json.dumps(list(value), ensure_ascii=False) for value in values]
+        elif isinstance(column.type, sa.Double):
+            values = [_number(value) for value in values]
+        elif isinstance(column.type, sa.Boolean):
+            values = [bool(value) for value in values]
+        elif table is tables.details["findings"]:
+            # Findings quote the sources, and PostgreSQL's text cannot hold a NUL.
+            values = [value and value.replace("\0", "\N{REPLACEMENT CHARACTER}") for value in values]
+        columns.append(values)
+    return list(zip(*columns, strict=True))
+
+
+def _number(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def is_same(old: Content, new: Content) -> bool:
+    """Apart from the order of rows and floating-point noise."""
+    return _same_rows([old.summary], [new.summary], SUMMARY) and all(
+        _same_rows(old.details[name], new.details[name], detail_columns(table))
+        for name, table in tables.details.items()
+    )
+
+
+def _same_rows(old: list[Row], new: list[Row], columns: Sequence[sa.ColumnElement[Any]]) -> bool:
+    if old == new:
+        return True
+    if len(old) != len(new):
+        return False
+
+    def names(row: Row) -> list[str]:
+        return [value for value in row if isinstance(value, str)]
+
+    old_columns = zip(*sorted(old, key=names), strict=True)
+    new_columns = zip(*sorted(new, key=names), strict=True)
+    for column, before, after in zip(columns, old_columns, new_columns, strict=True):
+        if column.name == "quantity":
+            relative, absolute = _QUANTITY_NOISE, 0.0
+        else:
+            largest = max((abs(value) for value in after if isinstance(value, float)), default=0.0)
+            relative, absolute = _RELATIVE_NOISE, max(_RELATIVE_NOISE, _NOISE_AT_ZERO * largest)
+        for a, b in zip(before, after, strict=True):
+            both_numbers = isinstance(a, float) and isinstance(b, float)
+            if not (math.isclose(a, b, rel_tol=relative, abs_tol=absolute) if both_numbers else a == b):
+                return False
+    return True

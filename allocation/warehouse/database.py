@@ -1,0 +1,104 @@
+"""Connections, transactions and locks. Only this file and `bulk.py` know how the two databases differ."""
+
+import hashlib
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from allocation.errors import WarehouseError
+from allocation.warehouse import schema
+from allocation.warehouse.address import describe, parse_url
+
+_PATIENCE_SECONDS = 600  # for SQLite's one writer, which may be publishing years of days
+
+
+class Warehouse:
+    """A database, which is not touched until it is used. `str` names it without its password."""
+
+    def __init__(self, url: str | sa.URL | None = None, *, default_folder: Path = Path()) -> None:
+        self._url = parse_url(url, default_folder)
+        self._file = Path(str(self._url.database)) if self._url.drivername == "sqlite" else None
+
+    def __str__(self) -> str:
+        return describe(self._url)
+
+    def check(self) -> None:
+        """Raise `WarehouseError` now, not after a long run, if it cannot be used. Writes nothing."""
+        if self._file and not self._file.exists():
+            self._check_folder()
+            return
+        with self._connection() as connection:
+            schema.is_current(connection, str(self))
+
+    @contextmanager
+    def transaction(self) -> Iterator[sa.Connection]:
+        """Write all or nothing, to a warehouse that has been created or migrated if it needed to be."""
+        self._check_folder()
+        with self._connection() as connection:
+            if self._file:
+                _begin_sqlite_write(connection)
+            if not schema.is_current(connection, str(self)):
+                lock(connection, "schema")
+                if not schema.is_current(connection, str(self)):  # another process may have been first
+                    schema.upgrade(connection)
+            yield connection
+            connection.commit()
+
+    def _check_folder(self) -> None:
+        if self._file and not self._file.parent.is_dir():
+            raise WarehouseError(f"Cannot use the warehouse {self}: there is no folder {self._file.parent}.")
+
+    @contextmanager
+    def _connection(self) -> Iterator[sa.Connection]:
+        try:
+            with self._engine().connect() as connection:
+                yield connection
+        except sa.exc.DBAPIError as error:
+            # Not chained: a traceback through the driver would hold the password in its variables.
+            cause = " ".join(str(error.orig).split())
+            raise WarehouseError(f"Cannot use the warehouse {self}: {cause}") from None
+
+    def _engine(self) -> sa.Engine:
+        # No pool: Airflow forks, and a run opens only a few connections.
+        if self._file:
+            # With no isolation level the driver begins no transaction of its own, so that ours covers DDL too.
+            arguments = {"timeout": _PATIENCE_SECONDS, "isolation_level": None}
+            return sa.create_engine(self._url, poolclass=sa.NullPool, connect_args=arguments)
+        url = self._url.set(query={"connect_timeout": "30", "client_encoding": "utf8", **self._url.query})
+        try:
+            # Whoever has waited for a lock must then see what its holder committed, whatever the server's default.
+            return sa.create_engine(url, poolclass=sa.NullPool, isolation_level="READ COMMITTED")
+        except ImportError:
+            raise WarehouseError(
+                f"Cannot use the warehouse {self}: PostgreSQL's driver is missing. "
+                "Install this package with its extra, as airflow-allocation[postgres]."
+            ) from None
+        except sa.exc.ArgumentError:
+            raise WarehouseError(f"Cannot use the warehouse {self}: its URL's host or port is not valid.") from None
+
+
+def lock(connection: sa.Connection, name: str) -> None:
+    """Wait for whoever holds `name`, then hold it until the transaction ends. SQLite has one writer anyway."""
+    if connection.dialect.name == "postgresql":
+        key = int.from_bytes(hashlib.sha256(f"airflow-allocation {name}".encode()).digest()[:8], signed=True)
+        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(sa.cast(key, sa.BigInteger))))
+
+
+def _begin_sqlite_write(connection: sa.Connection) -> None:
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while True:
+        try:
+            connection.exec_driver_sql("PRAGMA journal_mode = WAL")  # readers and the writer do not block each other
+            break
+        except sa.exc.OperationalError as error:
+            # Changing the journal of a file that another process is creating fails at once, despite the timeout.
+            busy = getattr(error.orig, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY
+            if not busy or time.monotonic() > deadline:
+                raise
+            time.sleep(0.05)
+    connection.exec_driver_sql("PRAGMA foreign_keys = ON")
+    connection.exec_driver_sql("BEGIN IMMEDIATE")

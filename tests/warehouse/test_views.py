@@ -1,0 +1,102 @@
+import json
+from datetime import timedelta
+from decimal import Decimal
+
+import numpy as np
+import sqlalchemy as sa
+
+from allocation.results import FieldAllocation, Finding, StreamFlow
+from tests.warehouse.samples import ASSET, DAY, HOLD, engine, query, result, store
+
+ALLOCATION = "product field quantity uncertainty unit method revision"
+CONTRACT = {
+    "days": "revision status chi_square dof",
+    "stream_flows": "stream measured reconciled uncertainty z unit",
+    "stream_compositions": "stream component measured reconciled uncertainty",
+    "findings": "kind subject size probability alternatives message",
+    "inferred_splits": "node stream method split uncertainty metered_split",
+    "field_allocations": ALLOCATION,
+    "component_allocations": f"{ALLOCATION} component",
+    "owner_allocations": f"{ALLOCATION} owner",
+}
+
+
+def shown(url, view):
+    rows = query(url, f"SELECT {CONTRACT[view].replace(' ', ', ')} FROM {view}")
+    return [tuple(float(value) if isinstance(value, Decimal) else value for value in row) for row in rows]
+
+
+def test_the_views_have_the_columns_of_the_contract(warehouse_url):
+    store(warehouse_url, result())
+    inspector = sa.inspect(engine(warehouse_url))
+    columns = {view: [c["name"] for c in inspector.get_columns(view)] for view in inspector.get_view_names()}
+    assert columns == {view: ["asset", "day", *names.split()] for view, names in CONTRACT.items()}
+
+
+def test_the_views_show_what_was_stored(warehouse_url):
+    store(warehouse_url, result())
+    day = DAY.isoformat() if warehouse_url.startswith("sqlite") else DAY
+    assert query(warehouse_url, "SELECT asset, day FROM days") == [("north_sea", day)]
+    assert {view: shown(warehouse_url, view) for view in CONTRACT} == {
+        "days": [(1, "allocated", 1.25, 2)],
+        "stream_flows": [("alpha", 61.0, 60.1, 0.4, 1.5, "t"), ("vent", None, None, None, None, "t")],
+        "stream_compositions": [("alpha", "C1", 80.0, 80.5, 0.25)],
+        "findings": [("ambiguous", "FT-101", 4.5, 0.5, '["FT-102", "FT-103"]', "One of three reads high.")],
+        "inferred_splits": [("pipeline", "alpha", "weighted", 0.6, 0.01, None)],
+        "field_allocations": [
+            ("sales", "Alpha", 60.1, 0.5, "t", "reconciled", 1),
+            ("sales", "Bravo", 40.2, None, "t", "reconciled", 1),
+        ],
+        "component_allocations": [
+            ("sales", "Alpha", 60.1, 0.5, "t", "reconciled", 1, "C1"),
+            ("sales", "Bravo", 40.2, None, "t", "reconciled", 1, "C1"),
+        ],
+        "owner_allocations": [],
+    }
+
+
+def test_a_held_day_shows_its_findings_and_no_allocations(warehouse_url):
+    store(warehouse_url, result(findings=(HOLD,), backup=True))
+    assert query(warehouse_url, "SELECT status FROM days") == [("held",)]
+    assert query(warehouse_url, "SELECT kind, alternatives FROM findings") == [("infeasible", "[]")]
+    assert shown(warehouse_url, "field_allocations") == shown(warehouse_url, "component_allocations") == []
+    assert query(warehouse_url, "SELECT COUNT(*) FROM ledger_field_allocations") == [(2,)]  # kept, to be approved
+
+
+def test_days_and_assets_have_revisions_of_their_own(warehouse_url):
+    later = DAY + timedelta(days=1)
+    store(warehouse_url, result(), result(later, backup=True))
+    store(warehouse_url, result(alpha=70.0))
+    store(warehouse_url, result(alpha=1.0), asset=ASSET.model_copy(update={"name": "other"}))
+    rows = query(
+        warehouse_url,
+        "SELECT asset, d.revision, status, CAST(quantity AS FLOAT) FROM days d "
+        "JOIN field_allocations USING (asset, day) WHERE field = 'Alpha' ORDER BY asset, day",
+    )
+    assert rows == [("north_sea", 2, "allocated", 70), ("north_sea", 1, "backup", 60.1), ("other", 1, "allocated", 1)]
+
+
+def test_sums_are_exact_in_postgresql(postgres_url):
+    days = [DAY + timedelta(days=n) for n in range(450)]  # more than are written at once
+    store(postgres_url, *(result(day, alpha=0.1, bravo=31_000_000.201) for day in days))
+    for view in ("field_allocations", "component_allocations"):
+        assert query(postgres_url, f"SELECT SUM(quantity) FROM {view}") == [(450 * Decimal("31000000.301"),)]
+
+
+def test_names_stay_text(warehouse_url):
+    name = "O'Neil\"); DROP VIEW days; -- %s :x ? \\N\t\\.\nØst 田"
+    findings = (Finding("quality", name, f"{name}\0", alternatives=(name,)),)
+    odd = result(findings=findings, field_allocations=(FieldAllocation(name, name, 1.0, None, "reconciled"),))
+    asset = ASSET.model_copy(update={"name": name})
+    store(warehouse_url, odd, asset=asset)
+    assert query(warehouse_url, "SELECT asset, product, field FROM field_allocations") == [(name, name, name)]
+    ((subject, alternatives, message),) = query(warehouse_url, "SELECT subject, alternatives, message FROM findings")
+    assert (subject, json.loads(alternatives), message[:-1]) == (name, [name], name)
+    assert not store(warehouse_url, odd, asset=asset)[0].changed
+
+
+def test_numpy_numbers_are_stored_and_nan_is_null(warehouse_url):
+    flows = (StreamFlow("alpha", np.float32(0.5), np.float64(2), np.inf, np.nan),)
+    store(warehouse_url, result(alpha=np.float64(60.1), dof=np.int64(3), chi_square=np.nan, flows=flows))
+    assert shown(warehouse_url, "days") == [(1, "allocated", None, 3)]
+    assert shown(warehouse_url, "stream_flows") == [("alpha", 0.5, 2.0, None, None, "t")]

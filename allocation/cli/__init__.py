@@ -12,14 +12,16 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from allocation.cli.options import refuse_stray_url
 from allocation.cli.output import complain
 from allocation.errors import AllocationError
 
 __all__ = ["main"]
 
 # In the order of `--help`. The command `run` is the function `run` in the file `run.py`.
-_COMMANDS: list[str] = [
-    # one a line
+_COMMANDS = [
+    "init",
+    "run",
 ]
 
 _MISTAKE = 2
@@ -46,6 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     for name in _COMMANDS:
         app.command(name)(getattr(import_module(f"allocation.cli.{name}"), name))
     try:
+        refuse_stray_url(sys.argv[1:] if arguments is None else arguments)
         app(args=arguments, prog_name="allocation")
     except AllocationError as error:
         complain(f"Error: {error}")

@@ -1,6 +1,8 @@
 """The arguments that the commands share."""
 
+import itertools
 import re
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -22,6 +24,14 @@ def parse_day(text: str) -> date:
 def check_range(first: date | None, last: date | None) -> None:
     if first and last and first > last:
         raise AllocationError(f"--from {first} is after --to {last}.")
+
+
+def refuse_stray_url(arguments: Sequence[str]) -> None:
+    """Any other message about a misplaced argument would repeat it, password and all."""
+    for before, argument in itertools.pairwise(["", *arguments]):
+        in_place = before == "--warehouse" or argument.startswith("--warehouse=")
+        if not in_place and re.search(r"://.*(@|password=)", argument):
+            raise AllocationError("A database's URL goes straight after --warehouse.")
 
 
 AssetPath = Annotated[Path, typer.Argument(metavar="ASSET", help="The asset's folder, or its file.")]

@@ -1,0 +1,39 @@
+"""`allocation run`."""
+
+import getpass
+import socket
+
+import typer
+
+from allocation.cli.options import AssetPath, FirstDay, LastDay, WarehouseUrl, check_range
+
+
+def run(asset: AssetPath, first: FirstDay = None, last: LastDay = None, warehouse: WarehouseUrl = None) -> None:
+    """Allocate days and publish them to the warehouse.
+
+    With neither --from nor --to, it runs every day that has readings. In a range, a day with no readings is held.
+    The exit status is 0 if every day is published, 1 if a day is held, and 2 for a mistake, with nothing written.
+    """
+    from allocation import pipeline
+    from allocation.cli.summary import show_summary
+    from allocation.warehouse import Origin, Warehouse
+
+    check_range(first, last)
+    file = pipeline.AssetFile.load(asset)
+    target = Warehouse(warehouse)
+    target.check()
+
+    batch = pipeline.extract(file, first, last)
+    batch = pipeline.validate(pipeline.allocate(pipeline.check(batch)))
+    days = pipeline.publish(batch, target, Origin(_user(), f"the command line on {socket.gethostname()}"))
+
+    show_summary(file.asset, days, str(target))
+    if any(outcome.status == "held" for _, outcome in days):
+        raise typer.Exit(1)
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return "unknown"

@@ -1,0 +1,49 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+PACKAGES := --constraint constraints.txt --editable ".[postgres,dev]"
+
+.PHONY: install test lint demo pins
+
+install: $(INSTALLED)
+
+# uv takes seconds where pip takes minutes, but only pip knows a mirror that is set in pip's own configuration.
+$(INSTALLED): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=...")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode $(PACKAGES) || $(BIN)/pip install $(PACKAGES)
+	touch $@
+
+test: install
+	$(BIN)/pytest
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# The demo keeps to its own warehouse and its own Airflow, whatever the environment names.
+demo: export ALLOCATION_WAREHOUSE := sqlite:///$(CURDIR)/allocation.db
+demo: export AIRFLOW_HOME := $(CURDIR)/build/airflow
+demo: export AIRFLOW_CONFIG := $(CURDIR)/build/airflow/airflow.cfg
+demo: export AIRFLOW__DATABASE__SQL_ALCHEMY_CONN := sqlite:///$(CURDIR)/build/airflow/airflow.db
+demo: export AIRFLOW__CORE__DAGS_FOLDER := $(CURDIR)/dags
+demo: export AIRFLOW__CORE__LOAD_EXAMPLES := False
+demo: install
+	@echo "== The simulated North Sea example's history, from the command line"
+	@$(BIN)/allocation run examples/north_sea --to 2025-04-29 || test $$? = 1
+	@echo; echo "== Its last day, through the Airflow DAG (the log is build/airflow/demo.log)"
+	@mkdir -p build/airflow
+	@{ $(BIN)/airflow db migrate && $(BIN)/airflow dags test allocation_north_sea --conf '{"day": "2025-04-30"}'; } \
+		> build/airflow/demo.log 2>&1 || { tail -n 40 build/airflow/demo.log; exit 1; }
+	@grep -o 'north_sea 2025-04-30: .* revision [0-9]*' build/airflow/demo.log
+	@echo; echo "== Who got what that day. The command line agrees with the DAG, so it leaves the day unchanged"
+	@$(BIN)/allocation run examples/north_sea --from 2025-04-30 --to 2025-04-30
+
+# Pins what pyproject.toml has gained and keeps the rest. To move on: make pins UPGRADE=--upgrade
+pins:
+	test -x $(BIN)/uv || $(MAKE) install
+	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 $(UPGRADE) \
+		--no-annotate --custom-compile-command "make pins" --output-file constraints.txt

@@ -1,8 +1,8 @@
 """Simulated days of the four-platform gas system in Drysdale, Little, Stockton and Wilson.
 
 Each feed's flow wanders around its typical day; its gas stays the same. The plant sends a fixed share of each
-component to each product. Readings carry independent noise at the asset's stated uncertainties, and analyses are
-then normalised, as a chromatograph does. The truth is worked out here, with none of the engine's code.
+component to each product. Readings carry independent noise at the asset's stated uncertainties. So do the
+components of an analysis, given that they sum to 100. The truth is worked out here, with none of the engine's code.
 """
 
 from collections.abc import Sequence
@@ -16,7 +16,6 @@ import pandas as pd
 
 from allocation.arrays import Floats
 from allocation.asset import Asset, load_asset
-from allocation.asset.values import Uncertainty
 from allocation.measurements import Measurements
 
 TYPICAL_DAY = Path(__file__).parents[1] / "tests" / "cases" / "north_sea"
@@ -68,8 +67,12 @@ def simulate(
     swing: float = 0.12,
     persistence: float = 0.8,
     gases: Floats | None = None,
+    raw_noise: bool = False,
 ) -> Simulation:
-    """`gases` replaces the four feeds' gases, in mole percent of the asset's components."""
+    """`gases` replaces the four feeds' gases, in mole percent of the asset's components.
+
+    With `raw_noise`, the analyses' errors are independent until they are normalised, as `stated_for: raw` assumes.
+    """
     asset, random = north_sea(), np.random.default_rng(seed)
     molar = np.array([asset.molar_mass(name) for name in asset.components])
     typical_flows, typical_gases = _typical_day(asset, molar)
@@ -93,21 +96,27 @@ def simulate(
         **{product: owned[:, i].sum(axis=1) for i, product in enumerate(PRODUCTS)},
     }
 
-    def measure(subject: str, truth: Floats, stated: Uncertainty | None) -> Floats:
-        assert stated is not None
-        noise = stated.amount / asset.coverage * random.standard_normal(days)
-        noise *= np.maximum(_profile(faults, "noise", subject, days), 1)
-        return truth * (1 + noise + _profile(faults, "bias", subject, days) + _profile(faults, "drift", subject, days))
+    def noise(subject: str, sigma: Floats) -> Floats:
+        return sigma * random.standard_normal(days) * np.maximum(_profile(faults, "noise", subject, days), 1)
+
+    def gain(subject: str) -> Floats:
+        return 1 + _profile(faults, "bias", subject, days) + _profile(faults, "drift", subject, days)
 
     readings, analyses = {}, {}
     for name, stream in asset.streams.items():
-        if stream.meter:
-            values = measure(stream.meter, components[name].sum(axis=1), asset.meters[stream.meter].uncertainty)
-            readings[stream.meter] = _interrupted(values, faults, stream.meter)
+        if tag := stream.meter:
+            truth = components[name].sum(axis=1)
+            error = noise(tag, truth * asset.meters[tag].uncertainty.amount / asset.coverage)
+            readings[tag] = _interrupted(truth * gain(tag) + error, faults, tag)
         if (tag := stream.analyser) and tag not in analyses:
-            columns = zip(asset.components, _normalised(components[name]).T, strict=True)
-            masses = [measure(f"{tag}:{c}", truth, asset.analysers[tag].uncertainty_of(c)) for c, truth in columns]
-            percent = _interrupted(100 * _normalised(np.array(masses).T / molar), faults, tag)
+            truth, subjects = _normalised(components[name]), [f"{tag}:{c}" for c in asset.components]
+            stated = [asset.analysers[tag].uncertainty_of(c) for c in asset.components]
+            sigma = truth * [u.amount / asset.coverage for u in stated if u]
+            error = np.array([noise(*pair) for pair in zip(subjects, sigma.T, strict=True)]).T
+            if not raw_noise:
+                error -= _normalised(sigma**2) * error.sum(axis=1, keepdims=True)
+            masses = truth * np.array([gain(subject) for subject in subjects]).T + error
+            percent = _interrupted(100 * _normalised(masses / molar), faults, tag)
             analyses[tag] = pd.DataFrame(percent, dates, list(asset.components))
     true_flows = pd.DataFrame({name: flows.sum(axis=1) for name, flows in components.items()}, dates)
     return Simulation(dates, pd.DataFrame(readings, dates), analyses, true_flows, owned.sum(axis=3))

@@ -40,6 +40,7 @@ def _one_or_each(value: object) -> Uncertainty | dict[str, Uncertainty]:
 
 class Analyser(AnalyserInput):
     uncertainty: Annotated[Uncertainty | dict[str, Uncertainty], PlainValidator(_one_or_each)]
+    stated_for: Literal["normalised", "raw"] = "normalised"
     max_age: Duration = timedelta(days=7)
 
     def uncertainty_of(self, component: str) -> Uncertainty | None:

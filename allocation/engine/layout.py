@@ -28,6 +28,7 @@ class Layout:
         self.analysers = list(dict.fromkeys(stream.analyser for stream in streams if stream.analyser))
         self.analyser_index = {tag: i for i, tag in enumerate(self.analysers)}
         self.partial = np.array([asset.analysers[tag].partial for tag in self.analysers], dtype=bool)
+        self.stated_raw = np.array([asset.analysers[tag].stated_for == "raw" for tag in self.analysers], dtype=bool)
         self.components = [*asset.components, *[REMAINDER] * any(a.partial for a in asset.analysers.values())]
         self.fixed_streams = [i for i, stream in enumerate(streams) if stream.composition is not None]
 

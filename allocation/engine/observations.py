@@ -62,7 +62,10 @@ class Observation:
         if len(unfinished):
             balances = balances.with_rows(network.sums(unfinished), np.ones(len(unfinished)))
         whole = np.flatnonzero(~gaps[: len(self.fractions)].any(axis=1))
-        errors = Errors(sigma, layout.correlation_root, analyses[whole], np.flatnonzero(layout.partial[whole]))
+        # Normalising spreads a raw analysis's errors in proportion. A partial assay's all fall on its remainder.
+        spread = np.where(layout.stated_raw[:, None], self.fractions, np.nan)
+        spread[layout.partial] = np.arange(network.components) == network.components - 1
+        errors = Errors(sigma, layout.correlation_root, analyses[whole], spread[whole])
         return Problem(balances, measured, errors, start)
 
     def without(self, streams: Mask) -> "Observation":

@@ -14,14 +14,14 @@ class Errors:
     """Standard deviations (0 for exact and unmeasured values), their correlations, and analyses that sum to one.
 
     Each row of `analyses` lists the variables of one analysis, whose errors sum to zero. That is the same as a
-    closure constraint on independent errors, but costs no balance and counts no degree of freedom. Where `partial`
-    is set, the last variable is the unmeasured rest and takes the sum alone.
+    closure constraint on independent errors, but costs no balance and counts no degree of freedom. A row of `spread`
+    that is not NaN says instead how the sum of the errors is taken back from the analysis's variables.
     """
 
     sigma: Floats
     correlation_root: Matrix | None = None
     analyses: Indices | None = None
-    partial: Indices | None = None  # rows of `analyses`
+    spread: Floats | None = None
 
     def root(self, dense: bool) -> Matrix:
         size = len(self.sigma)
@@ -37,8 +37,8 @@ class Errors:
         members, groups = self.analyses.ravel(), np.repeat(np.arange(count), width)
         sums = assemble(np.ones(len(members)), groups, members, (count, size), dense) @ root
         shares = np.asarray((root[members] * sums[groups]).sum(axis=1)).reshape(count, width)
-        if self.partial is not None:
-            shares[self.partial] = np.arange(width) == width - 1
+        if self.spread is not None:
+            shares = np.where(np.isnan(self.spread), shares, self.spread)
         shares = divide(shares, shares.sum(axis=1, keepdims=True))
         return root - assemble(shares.ravel(), members, groups, (size, count), dense) @ sums
 

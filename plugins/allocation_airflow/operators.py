@@ -1,0 +1,199 @@
+"""An operator for each of the five steps. Each returns the day and a key to its staged batch, for the next one.
+
+Constructors only store, and the library is imported when a task runs, so that parsing a DAG stays quick.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from collections.abc import Callable, Sequence
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast
+
+from airflow.sdk import BaseOperator, Context
+from airflow.sdk.exceptions import AirflowFailException
+
+from allocation.errors import AllocationError, AssetError
+from allocation_airflow.production_day import production_day
+from allocation_airflow.warehouse_connection import open_warehouse
+
+if TYPE_CHECKING:
+    from airflow.sdk import XComArg
+
+    from allocation.pipeline import AssetFile, Batch
+    from allocation.warehouse import Warehouse
+
+Notifier = Callable[[Context], None]
+
+
+class _StepOperator(BaseOperator):
+    ui_color = "#d9ecf2"
+
+    def __init__(
+        self,
+        *,
+        asset: str | os.PathLike[str],
+        warehouse: str | None = None,
+        warehouse_conn_id: str | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        self.asset = os.fspath(asset)
+        # Not a templated field: Airflow stores and shows those, and a URL may hold a password.
+        self.warehouse = warehouse
+        self.warehouse_conn_id = warehouse_conn_id
+
+    def _open(self) -> tuple[AssetFile, Warehouse]:
+        from allocation.pipeline import AssetFile
+
+        try:
+            file = AssetFile.load(Path(self.asset))
+        except AssetError as error:
+            raise AirflowFailException(str(error)) from None  # trying again would not mend it
+        return file, open_warehouse(self.warehouse, self.warehouse_conn_id)
+
+    def _extract(self, file: AssetFile, day: date) -> Batch:
+        from allocation import pipeline
+        from allocation_airflow.source_connections import AirflowConnections
+
+        self.log.info("Reading the sources of %s for %s", file.asset.name, day)
+        return pipeline.extract(file, day, day, AirflowConnections())
+
+    def _stage(self, batch: Batch, warehouse: Warehouse, context: Context) -> dict[str, str]:
+        from allocation import pipeline
+
+        task = [self.dag_id, context["run_id"], self.task_id, context["ti"].map_index]
+        key = hashlib.sha256(json.dumps(task).encode()).hexdigest()
+        pipeline.stage(batch, warehouse, key)
+        return {"day": batch.days[0].isoformat(), "key": key}
+
+
+class ExtractOperator(_StepOperator):
+    """Read one production day from the asset's sources.
+
+    :param asset: the asset's folder or file.
+    :param warehouse: a SQLAlchemy URL.
+    :param warehouse_conn_id: an Airflow connection, in place of the URL.
+    :param day: YYYY-MM-DD (templated). By default, the run's partition, else the last day that has ended.
+    """
+
+    template_fields: Sequence[str] = ("day",)
+
+    def __init__(self, *, day: str | None = None, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.day = day
+
+    def execute(self, context: Context) -> dict[str, str]:
+        file, warehouse = self._open()
+        run = context["dag_run"]
+        try:
+            day = production_day(file.asset, run.partition_key, self.day, run.logical_date or run.run_after)
+        except AllocationError as error:
+            raise AirflowFailException(str(error)) from None
+        return self._stage(self._extract(file, day), warehouse, context)
+
+
+class _LaterStepOperator(_StepOperator):
+    template_fields: Sequence[str] = ("batch",)
+
+    def __init__(self, *, batch: XComArg, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.batch = batch
+
+    def _resume(self) -> tuple[Batch, Warehouse]:
+        from allocation import pipeline
+
+        handed: Any = self.batch  # Airflow has put the earlier task's output in its place
+        if not handed:
+            raise AirflowFailException("The task before this one has left no batch. Clear it, and this one with it.")
+        file, warehouse = self._open()
+        day = date.fromisoformat(handed["day"])
+        batch = pipeline.unstage(file, day, warehouse, handed["key"])
+        if batch is None:
+            self.log.info("The staged batch is gone or out of date, so the earlier steps run again in this task")
+            batch = self._extract(file, day)
+        return batch, warehouse
+
+
+class CheckOperator(_LaterStepOperator):
+    """Screen the readings and analyses. `batch` is the output of an `ExtractOperator`."""
+
+    def execute(self, context: Context) -> dict[str, str]:
+        from allocation import pipeline
+
+        batch, warehouse = self._resume()
+        return self._stage(pipeline.check(batch), warehouse, context)
+
+
+class AllocateOperator(_LaterStepOperator):
+    """Reconcile the day and allocate its products. `batch` is the output of a `CheckOperator`."""
+
+    def execute(self, context: Context) -> dict[str, str]:
+        from allocation import pipeline
+
+        batch, warehouse = self._resume()
+        return self._stage(pipeline.allocate(batch), warehouse, context)
+
+
+class ValidateOperator(_LaterStepOperator):
+    """Check the result. `batch` is the output of an `AllocateOperator`."""
+
+    def execute(self, context: Context) -> dict[str, str]:
+        from allocation import pipeline
+
+        batch, warehouse = self._resume()
+        return self._stage(pipeline.validate(batch), warehouse, context)
+
+
+class PublishOperator(_LaterStepOperator):
+    """Store the day. A held day is stored with its findings, and then fails the task, with no retry.
+
+    :param batch: the output of a `ValidateOperator`.
+    :param notifier: called for a backup or held day, with the task's context and the day under `allocation`.
+    """
+
+    def __init__(self, *, notifier: Notifier | None = None, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.notifier = notifier
+
+    def execute(self, context: Context) -> dict[str, Any]:
+        from allocation import pipeline
+        from allocation.warehouse import Origin
+
+        batch, warehouse = self._resume()
+        run = context["dag_run"]
+        origin = Origin(run.triggering_user_name or "airflow", f"Airflow DAG {self.dag_id}, run {run.run_id}")
+        ((result, outcome),) = pipeline.publish(batch, warehouse, origin)
+
+        name = batch.file.asset.name
+        report = {
+            "asset": name,
+            "day": result.day.isoformat(),
+            "status": result.status,
+            "revision": outcome.revision,
+            "reasons": result.reasons,
+            "findings": [finding.message for finding in result.findings],
+        }
+        stored = "stored as" if outcome.changed else "unchanged from"
+        self.log.info(
+            "%s %s: %s, %s revision %s in %s", name, result.day, result.status, stored, outcome.revision, warehouse
+        )
+        for finding in result.findings:
+            self.log.warning("%s: %s", finding.kind, finding.message)
+        if result.status != "allocated":
+            self._notify(context, report)
+        if result.status == "held":
+            raise AirflowFailException(f"{name} {result.day} is held. {' '.join(result.reasons)}")
+        return report
+
+    def _notify(self, context: Context, report: dict[str, Any]) -> None:
+        if self.notifier is None:
+            return
+        try:
+            self.notifier(cast(Context, {**context, "allocation": report}))
+        except Exception:
+            # As with Airflow's callbacks. The task's state must tell what became of the day, not of the message.
+            self.log.exception("The notifier failed")

@@ -1,0 +1,117 @@
+"""One run for each production day, with the day as its partition key.
+
+Airflow's `CronPartitionTimetable` dates a partition at the cron's time. For a day that starts at 06:00, a backfill
+"to 3 January" then stops at midnight and leaves that day out, without a word. Here a partition is dated at the
+midnight of the day's name, and only the run waits for the day's end.
+"""
+
+import secrets
+from collections.abc import Iterator
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import pendulum
+from airflow.exceptions import InvalidPartitionKeyError
+from airflow.timetables.base import DagRunInfo, DataInterval, TimeRestriction, Timetable
+from airflow.utils.types import DagRunType
+
+_DAY = timedelta(days=1)
+
+
+def parse_day(text: str) -> date:
+    """Strictly YYYY-MM-DD, so that a day has one partition key."""
+    try:
+        if (day := date.fromisoformat(text)).isoformat() == text:
+            return day
+    except ValueError:
+        pass
+    raise ValueError(f"'{text}' is not a production day: write it as YYYY-MM-DD.")
+
+
+class ProductionDayTimetable(Timetable):
+    partitioned = True
+    run_ordering = ("run_after",)
+
+    def __init__(self, starts: time, timezone: str, delay: timedelta = timedelta()) -> None:
+        self._starts = starts
+        self._zone = ZoneInfo(timezone)
+        self._delay = delay
+        self.description = f"Each production day, {delay} after it ends at {starts:%H:%M} {timezone}"
+
+    def end_of(self, day: date) -> datetime:
+        return datetime.combine(day + _DAY, self._starts, self._zone).astimezone(UTC)
+
+    def last_ended(self, moment: datetime) -> date:
+        day = moment.astimezone(self._zone).date()
+        while self.end_of(day) > moment:
+            day -= _DAY
+        return day
+
+    @property
+    def summary(self) -> str:
+        return f"days from {self._starts:%H:%M} {self._zone.key}"
+
+    def serialize(self) -> dict[str, Any]:
+        return {"starts": self._starts.isoformat(), "timezone": self._zone.key, "delay": self._delay.total_seconds()}
+
+    @classmethod
+    def deserialize(cls, data: dict[str, Any]) -> Timetable:
+        return cls(time.fromisoformat(data["starts"]), data["timezone"], timedelta(seconds=data["delay"]))
+
+    def next_dagrun_info_v2(
+        self, *, last_dagrun_info: DagRunInfo | None, restriction: TimeRestriction
+    ) -> DagRunInfo | None:
+        """A DAG's start and end dates name its first and last production days."""
+        candidates = []
+        if last_dagrun_info and last_dagrun_info.partition_key:
+            candidates.append(parse_day(last_dagrun_info.partition_key) + _DAY)
+        if restriction.earliest:
+            candidates.append(self._named_day(restriction.earliest))
+        if not (restriction.catchup and candidates):
+            candidates.append(self.last_ended(datetime.now(UTC) - self._delay))
+        day = max(candidates)
+        if restriction.latest and day > self._named_day(restriction.latest):
+            return None
+        return self._run_for(day)
+
+    def next_dagrun_info(
+        self, *, last_automated_data_interval: DataInterval | None, restriction: TimeRestriction
+    ) -> DagRunInfo | None:
+        raise NotImplementedError("A partitioned run has no data interval: use next_dagrun_info_v2.")
+
+    def iter_partition_dagrun_infos(self, *, earliest: datetime, latest: datetime) -> Iterator[DagRunInfo]:
+        """A backfill's dates name its first and last production days. Days that have not ended are left out."""
+        first, last = earliest.date(), min(latest.date(), self.last_ended(datetime.now(UTC)))
+        for offset in range((last - first).days + 1):
+            yield self._run_for(first + offset * _DAY)
+
+    def infer_manual_data_interval(self, *, run_after: pendulum.DateTime) -> DataInterval:
+        return DataInterval.exact(run_after)
+
+    def localize_partition_datetime(self, dt: datetime) -> pendulum.DateTime:
+        return pendulum.instance(dt.replace(tzinfo=self._zone)).in_timezone("UTC")
+
+    def generate_run_id(
+        self, *, run_type: DagRunType, run_after: pendulum.DateTime, data_interval: DataInterval | None, **extra: Any
+    ) -> str:
+        # A day can be backfilled many times, and each run needs an id of its own.
+        label = extra.get("partition_key") or run_after.isoformat()
+        return run_type.generate_run_id(suffix=f"{label}__{secrets.token_hex(4)}")
+
+    def _decode_partition_date(self, partition_key: str) -> datetime:
+        try:
+            return self._midnight(parse_day(partition_key))
+        except ValueError as error:
+            raise InvalidPartitionKeyError(str(error)) from None
+
+    def _run_for(self, day: date) -> DagRunInfo:
+        return DagRunInfo(pendulum.instance(self.end_of(day) + self._delay), None, self._midnight(day), day.isoformat())
+
+    def _midnight(self, day: date) -> pendulum.DateTime:
+        return self.localize_partition_datetime(datetime.combine(day, time()))
+
+    def _named_day(self, moment: datetime) -> date:
+        """Airflow turns a start date into UTC. Midnight there, or in the asset's zone, means the date as written."""
+        utc = moment.astimezone(UTC)
+        return utc.date() if utc.time() == time() else moment.astimezone(self._zone).date()

@@ -1,15 +1,106 @@
 """asset.yml to a checked model."""
 
+import codecs
+import gc
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import chain, islice
 from pathlib import Path
 
-import yaml
-
+from allocation.asset import schema
+from allocation.asset.compositions import check_compositions
+from allocation.asset.correlations import check_correlations
+from allocation.asset.document import Document, Mapping, Unreadable
+from allocation.asset.metering import check_metering
+from allocation.asset.mistakes import Mistake, quoted
 from allocation.asset.model import Asset
+from allocation.asset.references import Damage, check_network
+from allocation.asset.unsupported import unsupported
+from allocation.errors import AssetError
+
+MOST_BYTES = 64 * 2**20
+_MOST_MISTAKES = 200
 
 
 def load_asset(path: str | Path) -> Asset:
-    """Read an asset from its folder or its file."""
-    file = Path(path) / "asset.yml" if Path(path).is_dir() else Path(path)
-    asset = Asset.model_validate(yaml.safe_load(file.read_bytes()))
-    asset._path = file.resolve()
+    """Read an asset from its folder or its file. Raises one `AssetError` that lists every mistake."""
+    file, text = _read(Path(path))
+    with _no_garbage_collection():
+        try:
+            document = Document(text)
+        except Unreadable as unreadable:
+            raise _error(file, unreadable.args) from None
+        if not isinstance(document.root, Mapping):
+            raise _error(file, [Mistake((), "this is not an asset file: `allocation init` writes one", 1)])
+        asset, wrong, keys = schema.validate(document)
+        damage = Damage(keys | {mistake.key for mistake in document.mistakes})
+        written = (mistake for mistake in document.mistakes if mistake.key not in keys)
+        found = chain(wrong, written, _disagreements(asset, damage, file) if asset else ())
+        mistakes = [
+            mistake._replace(line=mistake.line or document.locate(mistake.key)[0])
+            for mistake in islice(found, _MOST_MISTAKES + 1)
+        ]
+    if mistakes or asset is None:
+        raise _error(file, mistakes)
+    asset._path, asset._text = file.resolve(), text
     return asset
+
+
+def _disagreements(asset: Asset, damage: Damage, file: Path) -> Iterator[Mistake]:
+    for check in (check_network, check_compositions, check_correlations, check_metering):
+        yield from check(asset, damage)
+    for table, suites in asset.quality.suites.items():
+        for position, suite in enumerate(suites):
+            if not os.path.isfile(file.parent / suite):
+                message = f"there is no file {quoted(suite)}: write the suite's path from the asset file's folder"
+                yield Mistake(("quality", "suites", table, position), message)
+    yield from unsupported(asset)
+
+
+def _read(path: Path) -> tuple[Path, str]:
+    file = path / "asset.yml" if os.path.isdir(path) else path
+    try:
+        with file.open("rb") as stream:
+            content = stream.read(MOST_BYTES + 1)
+    except FileNotFoundError:
+        other = file.with_suffix(".yaml")
+        advice = f"rename {other.name}" if other.is_file() else "name an asset's folder, or its file"
+        raise AssetError(f"{file} does not exist: {advice}.") from None
+    except OSError as error:
+        raise AssetError(f"{file} cannot be read: {error.strerror}.") from None
+    if len(content) > MOST_BYTES:
+        raise AssetError(f"{file} is larger than the {MOST_BYTES // 2**20} MB that an asset file may have.")
+    encoding = "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+    try:
+        return file, content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise _error(file, [Mistake((), "this is not UTF-8 text: save the file as UTF-8", line)]) from None
+
+
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """A large file makes a million containers and no cycles. Scanning them again and again doubles the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def _error(file: Path, mistakes: Iterable[Mistake]) -> AssetError:
+    mistakes = list(mistakes)
+    lines: dict[object, str] = {}
+    for key, message, line in sorted(mistakes[:_MOST_MISTAKES], key=lambda mistake: mistake.line or 1):
+        name = ".".join(part[:80] for part in key if isinstance(part, str))
+        ending = "" if message.endswith("?") else "."
+        # A mistake under an anchor is listed once, not once for each alias.
+        same = (line, key[-1:], message) if "uncertainty" in key[:-1] else (line, key, message)
+        lines.setdefault(same, f"  {file}, line {line}{f', {name}' if name else ''}: {message}{ending}")
+    count = f"{len(lines)} mistake{'s' if len(lines) > 1 else ''}"
+    if len(mistakes) > _MOST_MISTAKES:
+        count = f"over {_MOST_MISTAKES} mistakes, of which these are the first"
+    return AssetError("\n".join([f"The asset file has {count}:", *lines.values()]))

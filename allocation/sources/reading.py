@@ -23,9 +23,9 @@ def read_measurements(
             raise SourceError(f"{name}: {error}") from error
         return rows[(rows["day"] >= (first or date.min)) & (rows["day"] <= (last or date.max))]
 
-    readings = table(asset.sources.readings).reindex(columns=["day", "tag", "value", "uncertainty"])
+    readings = table(asset.sources.readings[0].path).reindex(columns=["day", "tag", "value", "uncertainty"])
     readings = readings.astype({"value": float}).assign(problem="")
     analyses = pd.DataFrame({"day": [], "tag": [], "component": [], "value": []})
     if asset.sources.analyses:
-        analyses = table(asset.sources.analyses).melt(["day", "tag"], var_name="component").dropna()
+        analyses = table(asset.sources.analyses[0].path).melt(["day", "tag"], var_name="component").dropna()
     return Measurements(readings.reset_index(drop=True), analyses.reset_index(drop=True))

@@ -137,7 +137,7 @@ class Sources(Section):
 
 
 class QualitySettings(Section):
-    window: Annotated[Duration, Field(le=timedelta(days=400))] = timedelta(days=30)
+    window: Annotated[Duration, Field(le=timedelta(days=400))] = timedelta(days=31)
     checks: dict[Check, Action] = Field(default_factory=dict)
     suites: dict[Table, Names] = Field(default_factory=dict)
 

@@ -1,31 +1,76 @@
 """Read an asset's sources for a range of production days."""
 
+from collections import defaultdict
 from datetime import date
 
+import numpy as np
 import pandas as pd
 
 from allocation.asset import Asset
-from allocation.errors import SourceError
-from allocation.measurements import Measurements
+from allocation.measurements import ANALYSIS_COLUMNS, READING_COLUMNS, Measurements, with_history
+from allocation.results import Finding
+from allocation.sources import counters, series
+from allocation.sources.analyses import daily_analyses
 from allocation.sources.connections import Connections
+from allocation.sources.conversion import in_asset_unit, needs_analysis
+from allocation.sources.days import Calendar, Span
+from allocation.sources.meters import daily_totals
+from allocation.sources.rows import read_rows
+
+_UNKNOWN = "is not in the asset file"
 
 
 def read_measurements(
     asset: Asset, first: date | None, last: date | None, connections: Connections | None = None
 ) -> Measurements:
-    """The days from `first` to `last`, both included. None is open-ended."""
+    """The days from `first` to `last`, both included. None is open-ended.
 
-    def table(name: str) -> pd.DataFrame:
-        try:
-            rows = pd.read_csv(asset.path.parent / name, dtype={"tag": str}, float_precision="round_trip")
-            rows["day"] = [date.fromisoformat(day) for day in rows["day"]]
-        except (OSError, ValueError, KeyError) as error:
-            raise SourceError(f"{name}: {error}") from error
-        return rows[(rows["day"] >= (first or date.min)) & (rows["day"] <= (last or date.max))]
+    A source that cannot be read raises `SourceError`. A value that cannot be used fails its meter for one day.
+    """
+    wanted, calendar = Span.of(first, last), Calendar(asset.day)
+    needed = wanted.widened(_days_looked_back(asset), 0)
+    reading_rows = read_rows(asset, "readings", needed, connections)
+    analysis_rows = read_rows(asset, "analyses", needed, connections)
 
-    readings = table(asset.sources.readings[0].path).reindex(columns=["day", "tag", "value", "uncertainty"])
-    readings = readings.astype({"value": float}).assign(problem="")
-    analyses = pd.DataFrame({"day": [], "tag": [], "component": [], "value": []})
-    if asset.sources.analyses:
-        analyses = table(asset.sources.analyses[0].path).melt(["day", "tag"], var_name="component").dropna()
-    return Measurements(readings.reset_index(drop=True), analyses.reset_index(drop=True))
+    of_meters = reading_rows["known"] & reading_rows["tag"].isin(list(asset.meters))
+    totals = daily_totals(asset, reading_rows[of_meters], calendar)
+    analysed, notes = daily_analyses(asset, analysis_rows[analysis_rows["known"]], totals, calendar)
+    readings = in_asset_unit(asset, totals, reading_rows[reading_rows["known"] & ~of_meters], analysed, calendar)
+    readings = readings[readings["day"].isin(readings["day"][~readings["opening"]].unique())]
+
+    readings = pd.concat([readings, _strangers(reading_rows).assign(problem=_UNKNOWN, estimated=False)])
+    analyses = analysed.melt(var_name="component", ignore_index=False).dropna().reset_index()
+    analyses = pd.concat([analyses, _strangers(analysis_rows).assign(component="")])
+    whole = with_history(asset, Measurements(_tidy(readings, READING_COLUMNS), _tidy(analyses, ANALYSIS_COLUMNS)))
+
+    findings = defaultdict(list)
+    for day, tag, message in sorted({*totals.notes, *notes}):
+        if wanted.overlaps(day, day):
+            findings[date.fromordinal(day)].append(Finding("quality", tag, message))
+    readings, analyses = (
+        table[table["day"].between(first or date.min, last or date.max)].reset_index(drop=True)
+        for table in (whole.readings, whole.analyses)
+    )
+    return Measurements(readings, analyses, {day: tuple(found) for day, found in findings.items()})
+
+
+def _days_looked_back(asset: Asset) -> int:
+    """Enough that a day comes out the same in any range: its history, and what each day of that needs."""
+    days = asset.quality.window.days + 1
+    has_counters = any(meter.reads == "counter" for meter in asset.meters.values())
+    days += counters.DAYS_LOOKED_BACK if has_counters else series.DAYS_LOOKED_BACK
+    if any(needs_analysis(asset, meter) for meter in asset.meters.values()):
+        days += max((analyser.max_age.days for analyser in asset.analysers.values()), default=0)
+    return days
+
+
+def _strangers(rows: pd.DataFrame) -> pd.DataFrame:
+    """One row for a day and an unknown tag, for the checks to report."""
+    return rows.loc[~rows["known"], ["day", "tag"]].drop_duplicates().assign(value=np.nan)
+
+
+def _tidy(table: pd.DataFrame, columns: dict[str, type]) -> pd.DataFrame:
+    table = table.reindex(columns=list(columns)).sort_values(["day", "tag"], kind="stable", ignore_index=True)
+    ordinals, codes = np.unique(table["day"].to_numpy(dtype=int), return_inverse=True)
+    days = np.array([date.fromordinal(ordinal) for ordinal in ordinals.tolist()], dtype=object)
+    return table.assign(day=days[codes]).astype(columns)

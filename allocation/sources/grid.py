@@ -1,0 +1,68 @@
+"""A source's cells before anything is made of them, and the limits on their size."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from allocation.errors import SourceError
+
+Cells: TypeAlias = NDArray[np.object_]
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.intp]
+Flags: TypeAlias = NDArray[np.bool_]
+
+MOST_BYTES = 2**30  # of one file, and of what a workbook unpacks to
+MOST_ROWS = 10_000_000  # of one file or query
+MOST_CELLS = 60_000_000
+MOST_TITLE_ROWS = 100
+
+
+@dataclass(frozen=True)
+class Grid:
+    origin: str  # the file, the sheet or the query
+    header: Sequence[str]
+    cells: Cells  # rows by columns: text, or what a spreadsheet or a database gave
+    lines: Integers
+    row_word: str = "row"
+    delimiter: str | None = None
+
+    def error(self, row: int, message: str) -> SourceError:
+        return SourceError(f"{self.origin}, {self.row_word} {self.lines[row]}: {message}.")
+
+
+def check_size(origin: str, rows: int, columns: int) -> None:
+    if rows > MOST_ROWS or rows * columns > MOST_CELLS:
+        limit = f"{MOST_ROWS:,} rows" if rows > MOST_ROWS else f"{MOST_CELLS:,} cells"
+        raise SourceError(f"{origin} has over {limit}: split it into dated files, or run fewer days at once.")
+
+
+def as_cells(values: Iterable[Any], columns: int) -> Cells:
+    """From the cells of one row after another."""
+    return np.fromiter(values, dtype=object).reshape(-1, columns)
+
+
+def distinct(cells: Cells) -> tuple[list[Any], Integers]:
+    """A column's different cells, and which of them each row has. Each is then parsed only once."""
+    listed = cells.tolist()
+    try:
+        found = dict.fromkeys(listed)
+    except TypeError:  # a list or a JSON value from a database
+        listed = [str(cell) if isinstance(cell, list | dict | set | bytearray) else cell for cell in listed]
+        found = dict.fromkeys(listed)
+    codes = dict(zip(found, range(len(found)), strict=True))
+    return list(found), np.fromiter(map(codes.__getitem__, listed), dtype=np.intp, count=len(listed))
+
+
+def text_of(cell: object) -> str:
+    """A spreadsheet keeps the tag 101 as the number 101.0."""
+    if cell is None or cell != cell:
+        return ""
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()
+
+
+def texts(cells: Cells) -> Cells:
+    found, codes = distinct(cells)
+    return np.array([text_of(cell) for cell in found], dtype=object)[codes]

@@ -26,7 +26,7 @@ Check = Literal[
     "component_range",
     "stale",
 ]
-Table = Literal["readings", "analyses", "balances", "totals", "allocations"]
+Table = Literal["readings", "analyses", "allocations"]
 
 
 def _clock(value: object) -> time:

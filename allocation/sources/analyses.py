@@ -42,7 +42,7 @@ def daily_analyses(
     daily = samples[~several].droplevel("time")
     if several.any():
         weighing = _Weighing(asset, totals, calendar, notes)
-        means = {key: weighing.mean(*key, some) for key, some in samples[several].groupby(["tag", "day"])}
+        means = {key: weighing.mean(key[0], key[1], some) for key, some in samples[several].groupby(["tag", "day"])}
         index = pd.MultiIndex.from_tuples(list(means), names=["tag", "day"])
         daily = pd.concat([daily, pd.DataFrame(list(means.values()), index, samples.columns)]).dropna(how="all")
     return daily.sort_index(), notes

@@ -119,9 +119,8 @@ def data_rows(grid: Grid, layout: Layout, vocabulary: Vocabulary) -> Grid:
         cells = [fold(text_of(cell)) for cell in grid.cells[row]]
         filled = [cell for cell in cells if cell]
         named = "tag" in layout.roles and vocabulary.tag(cells[layout.roles["tag"]])
-        if not filled or cells == header or (_SUMMARY.fullmatch(filled[0]) and not named):
-            keep[row] = False
-        elif not keep[:row].any() and not named and _take_units(grid, row, layout):
+        no_data = not filled or cells == header or (_SUMMARY.fullmatch(filled[0]) and not named)
+        if no_data or (row < 5 and not keep[:row].any() and not named and _take_units(grid, row, layout)):
             keep[row] = False
         elif len(filled) > 1 or named:
             break  # it is refused as a date

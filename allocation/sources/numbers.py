@@ -33,6 +33,9 @@ class Numbers(NamedTuple):
     percent: Flags  # written as 5%
     below: Flags  # written as <0.01
 
+    def take(self, which: slice) -> "Numbers":
+        return Numbers(self.values[which], self.percent[which], self.below[which])
+
 
 def read_numbers(
     cells: Cells, decimal: str | None, delimiter: str | None, error: Callable[[int, str], SourceError]

@@ -94,7 +94,7 @@ class _Tidying:
     def column(self, role: str) -> Cells:
         if role not in self.layout.roles:
             return np.full(len(self.row), "", object)
-        return self.grid.cells[self.row, self.layout.roles[role]]
+        return self.grid.cells[:, self.layout.roles[role]][self.row]
 
     def _tags(self) -> tuple[Cells, Flags, Flags]:
         found, codes = distinct(self.column("tag"))
@@ -163,7 +163,7 @@ class _Tidying:
             self.grid.delimiter,
             lambda position, message: self.grid.error(self.row[position % count], message),
         )
-        return Numbers(*(part[:count] for part in numbers)), Numbers(*(part[count:] for part in numbers))
+        return numbers.take(slice(count)), numbers.take(slice(count, None))
 
     def _values(self, numbers: Numbers, problem: Cells) -> Floats:
         value = numbers.values.copy()

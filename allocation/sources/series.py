@@ -38,7 +38,8 @@ class Profile(NamedTuple):
 
     def between(self, cuts: Floats) -> Floats:
         """What passed, in either direction, between consecutive `cuts`."""
-        return np.diff(np.interp(cuts, self.edges, np.concatenate([[0], np.cumsum(np.abs(self.amounts))])))
+        passed: Floats = np.interp(cuts, self.edges, np.concatenate([[0], np.cumsum(np.abs(self.amounts))]))
+        return np.diff(passed)
 
 
 class Outcome(NamedTuple):

@@ -45,7 +45,7 @@ def read_query(folder: Path, vocabulary: Vocabulary, span: Span, connections: Co
 def _bind(origin: str, query: str, span: Span) -> sa.TextClause:
     # Wider than the days, so that it does not matter in which time zone the database compares its timestamps.
     first, last = map(date.fromordinal, span.widened(1, 2))
-    parameters = {
+    parameters: dict[str, sa.BindParameter[Any]] = {
         "first_day": sa.bindparam("first_day", first, sa.Date),
         "last_day": sa.bindparam("last_day", last, sa.Date),
         "start": sa.bindparam("start", datetime.combine(first, time.min), sa.DateTime),

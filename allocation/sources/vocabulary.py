@@ -60,7 +60,9 @@ class Vocabulary:
         self._components = {short_name(name) or fold(name): name for name in sorted(self._unmapped)}
         self._ignored = [fold(pattern).replace("[", "[[]") for pattern in source.ignore]
         self._statuses = {word: status for status, words in _STATUSES.items() for word in words.split(",")}
-        self._statuses |= {"": "good"} | {fold(word): status for status, words in source.statuses for word in words}
+        self._statuses[""] = "good"
+        for status in _STATUSES:
+            self._statuses |= dict.fromkeys(map(fold, getattr(source.statuses, status)), status)
 
     def role(self, header: str) -> str | None:
         if (mapped := self._mapped.get(fold(header))) is not None:

@@ -4,19 +4,16 @@ The command line runs them in one process, over a range of days. The DAG runs ea
 stages the batch in the warehouse between them.
 """
 
-import codecs
 import hashlib
 import json
-import time
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from importlib import metadata
-from pathlib import Path
 
-from allocation.asset import Asset, load_asset
+from allocation.asset import Asset
 from allocation.errors import AllocationError, SourceError
 from allocation.measurements import Measurements
-from allocation.results import DayResult
+from allocation.results import DayResult, Finding
 from allocation.sources import Connections, read_measurements
 from allocation.warehouse import Origin, Outcome, Provenance, Warehouse, staging, store_results
 from allocation.warehouse.encoding import decode, encode
@@ -24,22 +21,9 @@ from allocation.warehouse.encoding import decode, encode
 # A held day stays in the ledger for ever, so a mistyped year must not hold thousands.
 _MOST_DAYS_WITHOUT_READINGS = 366
 
-
-@dataclass(frozen=True)
-class AssetFile:
-    """An asset with the text that it was loaded from, which its revisions keep."""
-
-    asset: Asset
-    text: str
-
-    @classmethod
-    def load(cls, path: str | Path) -> "AssetFile":
-        started = time.time_ns()
-        asset = load_asset(path)
-        content = asset.path.read_bytes()
-        if started <= asset.path.stat().st_mtime_ns <= time.time_ns():  # saved meanwhile: the two may differ
-            return cls.load(path)
-        return cls(asset, _decode_text(content))
+_UNMETERED = Finding(
+    "quality", None, "No meter has a usable reading for this day. Supply its readings and run it again.", holds=True
+)
 
 
 @dataclass(frozen=True)
@@ -48,7 +32,7 @@ class Batch:
     not run. So nothing can be published unchecked, however a DAG is wired or its tasks are cleared.
     """
 
-    file: AssetFile
+    asset: Asset
     days: tuple[date, ...]
     extracted: Measurements
     checked: Measurements | None = None
@@ -56,21 +40,22 @@ class Batch:
     validated: bool = False
 
 
-def extract(file: AssetFile, first: date | None, last: date | None, connections: Connections | None = None) -> Batch:
+def extract(asset: Asset, first: date | None, last: date | None, connections: Connections | None = None) -> Batch:
     """Read the sources, and settle which days to run.
 
     With neither end, those are the days that have readings. Otherwise they are all the days of the range, so that
     one with no readings is held; an open end is the first or the last day that has readings.
     """
-    asset = file.asset
     earliest = first and date.fromordinal(max(1, first.toordinal() - asset.history_days))
     measurements = read_measurements(asset, earliest, last, connections)
-    present = sorted(day for day in set(measurements.readings["day"]) if (first or day) <= day <= (last or day))
+    readings = measurements.readings
+    days_read = set(readings["day"][readings["tag"].isin(list(asset.meters))])
+    present = sorted(day for day in days_read if (first or day) <= day <= (last or day))
     if not present and not (first and last):
         where = f" from {first} on" if first else f" up to {last}" if last else ""
-        raise SourceError(f"{asset.path}: the source of readings has no readings{where}.")
+        raise SourceError(f"{asset.path}: its source has no readings of its meters{where}.")
     if not first and not last:
-        return Batch(file, tuple(present), measurements)
+        return Batch(asset, tuple(present), measurements)
 
     first, last = first or present[0], last or present[-1]
     count = (last - first).days + 1
@@ -79,7 +64,7 @@ def extract(file: AssetFile, first: date | None, last: date | None, connections:
             f"{count - len(present)} of the days from {first} to {last} have no readings, and each would be held. "
             "Check the dates, or leave both out to run the days that have readings."
         )
-    return Batch(file, tuple(first + timedelta(days=n) for n in range(count)), measurements)
+    return Batch(asset, tuple(first + timedelta(days=n) for n in range(count)), measurements)
 
 
 def check(batch: Batch) -> Batch:
@@ -92,7 +77,15 @@ def allocate(batch: Batch) -> Batch:
     from allocation.engine import allocate_days  # late, like the checks: a task pays only for its own step
 
     checked = _checked(batch)
-    return replace(batch, checked=checked, results=tuple(allocate_days(batch.file.asset, checked, batch.days)))
+    metered = set(checked.readings["day"][checked.readings["value"].notna()])
+    results = [
+        # Analyses alone give proportions, and flows of zero fit any proportions. That is no ground for an invoice.
+        result
+        if result.day in metered or result.reasons
+        else DayResult(result.day, findings=(_UNMETERED, *result.findings))
+        for result in allocate_days(batch.asset, checked, batch.days)
+    ]
+    return replace(batch, checked=checked, results=tuple(results))
 
 
 def validate(batch: Batch) -> Batch:
@@ -100,7 +93,7 @@ def validate(batch: Batch) -> Batch:
     from allocation.quality import validate_results
 
     batch = batch if batch.results else allocate(batch)
-    return replace(batch, results=tuple(validate_results(batch.file.asset, list(batch.results))), validated=True)
+    return replace(batch, results=tuple(validate_results(batch.asset, list(batch.results))), validated=True)
 
 
 def publish(batch: Batch, warehouse: Warehouse, origin: Origin) -> list[tuple[DayResult, Outcome]]:
@@ -108,8 +101,8 @@ def publish(batch: Batch, warehouse: Warehouse, origin: Origin) -> list[tuple[Da
     batch = batch if batch.validated else validate(batch)
     if tuple(result.day for result in batch.results) != batch.days:
         raise RuntimeError("The results are not for the days that were asked for.")
-    provenance = Provenance(batch.file.text, batch.extracted, _checked(batch), origin)
-    outcomes = store_results(warehouse, batch.file.asset, batch.results, provenance)
+    provenance = Provenance(batch.extracted, _checked(batch), origin)
+    outcomes = store_results(warehouse, batch.asset, batch.results, provenance)
     return list(zip(batch.results, outcomes, strict=True))
 
 
@@ -117,22 +110,22 @@ def stage(batch: Batch, warehouse: Warehouse, key: str) -> None:
     """Leave a batch of one day for the next task."""
     (day,) = batch.days
     content = {
-        "made_with": _made_with(batch.file),
+        "made_with": _made_with(batch.asset),
         "extracted": encode(batch.extracted),
         "checked": batch.checked and encode(batch.checked),
         "results": [encode(result) for result in batch.results],
         "validated": batch.validated,
     }
-    staging.put(warehouse, key, batch.file.asset.name, day, json.dumps(content))
+    staging.put(warehouse, key, batch.asset.name, day, json.dumps(content))
 
 
-def unstage(file: AssetFile, day: date, warehouse: Warehouse, key: str) -> Batch | None:
+def unstage(asset: Asset, day: date, warehouse: Warehouse, key: str) -> Batch | None:
     """None if the batch has been cleaned up, or was made with another asset file or release: extract it again."""
-    text = staging.get(warehouse, key, file.asset.name, day)
-    if text is None or (content := json.loads(text))["made_with"] != _made_with(file):
+    text = staging.get(warehouse, key, asset.name, day)
+    if text is None or (content := json.loads(text))["made_with"] != _made_with(asset):
         return None
     return Batch(
-        file,
+        asset,
         (day,),
         decode(Measurements, content["extracted"]),
         content["checked"] and decode(Measurements, content["checked"]),
@@ -146,14 +139,8 @@ def _checked(batch: Batch) -> Measurements:
         return batch.checked
     from allocation.quality import check_measurements
 
-    return check_measurements(batch.file.asset, batch.extracted, batch.days)
+    return check_measurements(batch.asset, batch.extracted, batch.days)
 
 
-def _made_with(file: AssetFile) -> list[str]:
-    return [metadata.version("airflow-allocation"), hashlib.sha256(file.text.encode()).hexdigest()]
-
-
-def _decode_text(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16")
-    return content.decode("utf-8-sig", "backslashreplace")
+def _made_with(asset: Asset) -> list[str]:
+    return [metadata.version("airflow-allocation"), hashlib.sha256(asset.text.encode()).hexdigest()]

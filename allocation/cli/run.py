@@ -15,19 +15,20 @@ def run(asset: AssetPath, first: FirstDay = None, last: LastDay = None, warehous
     The exit status is 0 if every day is published, 1 if a day is held, and 2 for a mistake, with nothing written.
     """
     from allocation import pipeline
+    from allocation.asset import load_asset
     from allocation.cli.summary import show_summary
     from allocation.warehouse import Origin, Warehouse
 
     check_range(first, last)
-    file = pipeline.AssetFile.load(asset)
+    model = load_asset(asset)
     target = Warehouse(warehouse)
     target.check()
 
-    batch = pipeline.extract(file, first, last)
+    batch = pipeline.extract(model, first, last)
     batch = pipeline.validate(pipeline.allocate(pipeline.check(batch)))
     days = pipeline.publish(batch, target, Origin(_user(), f"the command line on {socket.gethostname()}"))
 
-    show_summary(file.asset, days, str(target))
+    show_summary(model, days, str(target))
     if any(outcome.status == "held" for _, outcome in days):
         raise typer.Exit(1)
 

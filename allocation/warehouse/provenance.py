@@ -11,6 +11,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
+from allocation.asset import Asset
 from allocation.measurements import Measurements
 from allocation.warehouse import tables
 from allocation.warehouse.encoding import encode_by_day
@@ -26,15 +27,14 @@ class Origin(NamedTuple):
 
 @dataclass(frozen=True)
 class Provenance:
-    asset_text: str
     extracted: Measurements
     checked: Measurements
     origin: Origin
 
 
-def record_run(connection: sa.Connection, provenance: Provenance) -> int:
+def record_run(connection: sa.Connection, asset: Asset, provenance: Provenance) -> int:
     """Add a run with its asset file and its inputs, and give its id."""
-    asset_text = _PASSWORD.sub(lambda match: f"{match[1] or match[2]}***", provenance.asset_text)
+    asset_text = _PASSWORD.sub(lambda match: f"{match[1] or match[2]}***", asset.text)
     extracted, checked = encode_by_day(provenance.extracted, provenance.checked)
     _store_documents(connection, [asset_text, *extracted.values(), *checked.values()])
     run = tables.runs.insert().values(

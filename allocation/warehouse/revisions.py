@@ -63,7 +63,7 @@ def store_results(
                 if changed:
                     additions[result.day] = (revision, content)
             if additions:
-                run_id = run_id or record_run(connection, provenance)
+                run_id = run_id or record_run(connection, asset, provenance)
                 _append(connection, asset, run_id, additions)
             staging.discard(connection, asset.name, days)
     return outcomes

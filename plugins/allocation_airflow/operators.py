@@ -1,6 +1,6 @@
 """An operator for each of the five steps. Each returns the day and a key to its staged batch, for the next one.
 
-Constructors only store, and the library is imported when a task runs, so that parsing a DAG stays quick.
+Constructors only store, and the steps are imported when a task runs, so that parsing a DAG stays quick.
 """
 
 from __future__ import annotations
@@ -10,12 +10,12 @@ import json
 import os
 from collections.abc import Callable, Sequence
 from datetime import date
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from airflow.sdk import BaseOperator, Context
 from airflow.sdk.exceptions import AirflowFailException
 
+from allocation.asset import Asset, load_asset
 from allocation.errors import AllocationError, AssetError
 from allocation_airflow.production_day import production_day
 from allocation_airflow.warehouse_connection import open_warehouse
@@ -23,7 +23,7 @@ from allocation_airflow.warehouse_connection import open_warehouse
 if TYPE_CHECKING:
     from airflow.sdk import XComArg
 
-    from allocation.pipeline import AssetFile, Batch
+    from allocation.pipeline import Batch
     from allocation.warehouse import Warehouse
 
 Notifier = Callable[[Context], None]
@@ -46,21 +46,19 @@ class _StepOperator(BaseOperator):
         self.warehouse = warehouse
         self.warehouse_conn_id = warehouse_conn_id
 
-    def _open(self) -> tuple[AssetFile, Warehouse]:
-        from allocation.pipeline import AssetFile
-
+    def _open(self) -> tuple[Asset, Warehouse]:
         try:
-            file = AssetFile.load(Path(self.asset))
+            asset = load_asset(self.asset)
         except AssetError as error:
             raise AirflowFailException(str(error)) from None  # trying again would not mend it
-        return file, open_warehouse(self.warehouse, self.warehouse_conn_id)
+        return asset, open_warehouse(self.warehouse, self.warehouse_conn_id)
 
-    def _extract(self, file: AssetFile, day: date) -> Batch:
+    def _extract(self, asset: Asset, day: date) -> Batch:
         from allocation import pipeline
         from allocation_airflow.source_connections import AirflowConnections
 
-        self.log.info("Reading the sources of %s for %s", file.asset.name, day)
-        return pipeline.extract(file, day, day, AirflowConnections())
+        self.log.info("Reading the sources of %s for %s", asset.name, day)
+        return pipeline.extract(asset, day, day, AirflowConnections())
 
     def _stage(self, batch: Batch, warehouse: Warehouse, context: Context) -> dict[str, str]:
         from allocation import pipeline
@@ -87,13 +85,13 @@ class ExtractOperator(_StepOperator):
         self.day = day
 
     def execute(self, context: Context) -> dict[str, str]:
-        file, warehouse = self._open()
+        asset, warehouse = self._open()
         run = context["dag_run"]
         try:
-            day = production_day(file.asset, run.partition_key, self.day, run.logical_date or run.run_after)
+            day = production_day(asset, run.partition_key, self.day, run.logical_date or run.run_after)
         except AllocationError as error:
             raise AirflowFailException(str(error)) from None
-        return self._stage(self._extract(file, day), warehouse, context)
+        return self._stage(self._extract(asset, day), warehouse, context)
 
 
 class _LaterStepOperator(_StepOperator):
@@ -109,12 +107,12 @@ class _LaterStepOperator(_StepOperator):
         handed: Any = self.batch  # Airflow has put the earlier task's output in its place
         if not handed:
             raise AirflowFailException("The task before this one has left no batch. Clear it, and this one with it.")
-        file, warehouse = self._open()
+        asset, warehouse = self._open()
         day = date.fromisoformat(handed["day"])
-        batch = pipeline.unstage(file, day, warehouse, handed["key"])
+        batch = pipeline.unstage(asset, day, warehouse, handed["key"])
         if batch is None:
             self.log.info("The staged batch is gone or out of date, so the earlier steps run again in this task")
-            batch = self._extract(file, day)
+            batch = self._extract(asset, day)
         return batch, warehouse
 
 
@@ -168,7 +166,7 @@ class PublishOperator(_LaterStepOperator):
         origin = Origin(run.triggering_user_name or "airflow", f"Airflow DAG {self.dag_id}, run {run.run_id}")
         ((result, outcome),) = pipeline.publish(batch, warehouse, origin)
 
-        name = batch.file.asset.name
+        name = batch.asset.name
         report = {
             "asset": name,
             "day": result.day.isoformat(),

@@ -56,7 +56,9 @@ def measurements(values):
 
 def store(url, *results, asset=ASSET, text="name: north_sea\n", extracted=None, checked=None):
     extracted = extracted or measurements({result.day: 61.0 for result in results})
-    provenance = Provenance(text, extracted, checked or extracted, Origin("ada", "a test"))
+    asset = asset.model_copy()
+    asset._text = text
+    provenance = Provenance(extracted, checked or extracted, Origin("ada", "a test"))
     return store_results(Warehouse(url), asset, results, provenance)
 
 

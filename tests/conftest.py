@@ -1,12 +1,23 @@
 """Fixtures that several folders of tests share."""
 
 import os
+import tempfile
 import uuid
+from contextlib import contextmanager
 
 import pytest
 import sqlalchemy as sa
 
 POSTGRES = os.environ.get("ALLOCATION_TEST_POSTGRES", "postgresql+psycopg://postgres@127.0.0.1:5432/postgres")
+
+
+def pytest_configure(config):
+    """Importing Airflow reads and writes its home, so it gets one of its own before any test is collected."""
+    for name in [name for name in os.environ if name.startswith("AIRFLOW")]:
+        del os.environ[name]
+    home = tempfile.TemporaryDirectory(prefix="airflow-home-")
+    os.environ["AIRFLOW_HOME"] = home.name
+    config.add_cleanup(home.cleanup)
 
 
 @pytest.fixture(scope="session")
@@ -20,15 +31,23 @@ def postgres_server():
     return engine
 
 
+@contextmanager
+def new_database(server):
+    name = f"allocation_test_{uuid.uuid4().hex}"
+    with server.connect() as connection:
+        connection.exec_driver_sql(f"CREATE DATABASE {name}")
+    try:
+        yield server.url.set(database=name).render_as_string(hide_password=False)
+    finally:
+        with server.connect() as connection:
+            connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
+
+
 @pytest.fixture
 def postgres_url(postgres_server):
     """The URL of a new, empty database."""
-    name = f"allocation_test_{uuid.uuid4().hex}"
-    with postgres_server.connect() as connection:
-        connection.exec_driver_sql(f"CREATE DATABASE {name}")
-    yield postgres_server.url.set(database=name).render_as_string(hide_password=False)
-    with postgres_server.connect() as connection:
-        connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
+    with new_database(postgres_server) as url:
+        yield url
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])

@@ -1,0 +1,98 @@
+import json
+import subprocess
+import sys
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import pytest
+import sqlalchemy as sa
+from airflow.serialization.serialized_objects import DagSerialization
+
+from allocation.errors import AssetError, WarehouseError
+from allocation_airflow import allocation_dag
+from allocation_airflow.warehouse_connection import open_warehouse
+from tests.airflow_plugin.deployment import environment
+
+ROOT = Path(__file__).parents[2]
+NORTH_SEA = ROOT / "tests" / "cases" / "north_sea"
+PARSE = """
+import json, sys
+from airflow.dag_processing.dagbag import DagBag
+
+bag = DagBag(sys.argv[1])
+heavy = [name for name in ("scipy", "great_expectations", "numba") if name in sys.modules]
+print(json.dumps({"dags": sorted(bag.dags), "errors": bag.import_errors, "heavy": heavy}))
+"""
+
+
+def test_the_dag_files_parse_without_scipy_or_great_expectations(tmp_path, command):
+    command("init", tmp_path / "dags" / "my plant")
+    (tmp_path / "dags" / "shipped").symlink_to(ROOT / "dags")
+    parse = [sys.executable, "-c", PARSE, tmp_path / "dags"]
+    parsed = subprocess.run(parse, env=environment(tmp_path), capture_output=True, text=True)
+    assert parsed.returncode == 0, parsed.stderr
+    found = json.loads(parsed.stdout.splitlines()[-1])
+    assert (found["errors"], found["heavy"]) == ({}, [])
+    assert {"allocation_my_plant", "allocation_north_sea"} <= set(found["dags"])
+
+
+def test_the_five_steps_follow_one_another():
+    assert {task.task_id: task.downstream_task_ids for task in allocation_dag(NORTH_SEA).tasks} == {
+        "extract": {"check"},
+        "check": {"allocate"},
+        "allocate": {"validate"},
+        "validate": {"publish"},
+        "publish": {"allocated", "backup"},
+        "allocated": set(),
+        "backup": set(),
+    }
+
+
+def test_a_dag_with_a_start_date_catches_up_unless_told_not_to():
+    start = datetime(2025, 1, 1)
+    options = [
+        {},
+        {"start_date": start},
+        {"default_args": {"start_date": start}},
+        {"start_date": start, "catchup": False},
+    ]
+    assert [allocation_dag(NORTH_SEA, **some).catchup for some in options] == [False, True, True, False]
+
+
+def test_airflow_stores_no_password_from_a_url():
+    dag = allocation_dag(NORTH_SEA, warehouse="postgresql://ada:hunter2@127.0.0.1/books", dag_id="mine")
+    stored = json.dumps(DagSerialization.to_dict(dag))
+    assert '"mine"' in stored
+    assert "hunter2" not in stored
+
+
+def test_mistakes_show_when_the_dag_is_parsed(tmp_path):
+    with pytest.raises(ValueError, match="not both"):
+        allocation_dag(NORTH_SEA, warehouse="sqlite:///a.db", warehouse_conn_id="books")
+    with pytest.raises(ValueError, match="delay"):
+        allocation_dag(NORTH_SEA, delay=timedelta(hours=-1))
+    with pytest.raises(AssetError, match="absent"):
+        allocation_dag(tmp_path / "absent")
+
+
+def test_a_connection_may_be_sqlite_but_no_other_database(tmp_path, monkeypatch):
+    monkeypatch.setenv("AIRFLOW_CONN_FILE", json.dumps({"conn_type": "sqlite", "host": str(tmp_path / "books.db")}))
+    monkeypatch.setenv("AIRFLOW_CONN_OTHER", json.dumps({"conn_type": "mysql"}))
+    assert str(open_warehouse(None, "file")) == f"sqlite:///{tmp_path / 'books.db'}"
+    with pytest.raises(WarehouseError, match="'other' is of type 'mysql'"):
+        open_warehouse(None, "other")
+
+
+def test_the_extras_of_a_postgres_connection_reach_the_server(postgres_url, monkeypatch):
+    url = sa.make_url(postgres_url)
+    server = {
+        "host": url.host,
+        "port": url.port,
+        "schema": url.database,
+        "login": url.username,
+        "password": url.password,
+    }
+    extra = {"application_name": "books", "cursor": "dictcursor"}  # the second is for the hook alone
+    monkeypatch.setenv("AIRFLOW_CONN_BOOKS", json.dumps({"conn_type": "postgres", "extra": extra, **server}))
+    with open_warehouse(None, "books").transaction() as connection:
+        assert connection.exec_driver_sql("SHOW application_name").scalar() == "books"

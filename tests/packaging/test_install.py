@@ -1,0 +1,85 @@
+"""The product as a user gets it: installed in a new environment, far from this checkout."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tomllib
+import zipfile
+from pathlib import Path
+
+import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+from tests.airflow_plugin.deployment import environment
+from tests.warehouse.samples import query
+
+ROOT = Path(__file__).parents[2]
+UV = [sys.executable, "-m", "uv"]
+
+
+def call(*command, cwd):
+    # Under a git hook, GIT_DIR would point these commands at the checkout.
+    variables = {k: v for k, v in environment(cwd / "airflow").items() if not k.startswith(("GIT_", "PYTHONPATH"))}
+    done = subprocess.run(command, cwd=cwd, env=variables, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    """The working tree as one commit, so that changes are tested before they are committed."""
+    if not shutil.which("git") or not (ROOT / ".git").exists():
+        pytest.skip("needs git and a clone")
+    copy = tmp_path_factory.mktemp("repository")
+    listing = ["git", "ls-files", "-z", "--cached", "--others", "--exclude-standard"]
+    for name in os.fsdecode(subprocess.check_output(listing, cwd=ROOT)).split("\0"):
+        if (ROOT / name).is_file():
+            (copy / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, copy / name)
+    settings = "-c", "user.name=Test", "-c", "user.email=test@example.org", "-c", "commit.gpgsign=false"
+    for step in (["init"], ["add", "."], ["commit", "--message", "Test"]):
+        call("git", *settings, *step, cwd=copy)
+    return copy
+
+
+@pytest.fixture(scope="module")
+def wheel(repository, tmp_path_factory):
+    """Built from the source distribution, so that this is tested too."""
+    folder = tmp_path_factory.mktemp("dist")
+    call(*UV, "build", "--python", sys.executable, "--out-dir", folder, cwd=repository)
+    return next(folder.glob("*.whl"))
+
+
+def test_the_wheel_installs_two_packages_and_no_other_name(wheel):
+    names = {name.partition("/")[0] for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name}
+    assert names == {"allocation", "allocation_airflow"}
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_a_new_environment_can_init_and_run(source, repository, wheel, tmp_path):
+    call(*UV, "venv", "--python", sys.executable, "venv", cwd=tmp_path)
+    package = wheel if source == "wheel" else f"git+{repository.as_uri()}"
+    call(*UV, "pip", "install", "--python", "venv", "--constraint", ROOT / "constraints.txt", package, cwd=tmp_path)
+
+    allocation = tmp_path / "venv" / "bin" / "allocation"
+    call(allocation, "init", "plant", cwd=tmp_path)
+    assert "7 allocated" in call(allocation, "run", "plant", cwd=tmp_path)
+    assert query(f"sqlite:///{tmp_path / 'allocation.db'}", "SELECT COUNT(*) FROM field_allocations") == [(7 * 2 * 2,)]
+    shutil.rmtree(tmp_path / "venv")  # a gigabyte, which pytest would keep
+
+
+def test_every_dependency_is_pinned_and_no_index_is_named():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    lines = [line for line in (ROOT / "constraints.txt").read_text().splitlines() if not line.startswith("#")]
+    assert [line for line in lines if "==" not in line or "://" in line] == []
+    pins = {canonicalize_name(pin.name): next(iter(pin.specifier)).version for pin in map(Requirement, lines)}
+    wanted = [
+        *project["dependencies"],
+        *(text for extra in project["optional-dependencies"].values() for text in extra),
+    ]
+    for requirement in map(Requirement, wanted):
+        pinned = pins.get(canonicalize_name(requirement.name))
+        assert pinned, f"{requirement} is not pinned: run `make pins`"
+        assert pinned in requirement.specifier, f"{requirement} is pinned at {pinned}: run `make pins`"

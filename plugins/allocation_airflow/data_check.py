@@ -1,0 +1,67 @@
+"""The quality checks as one task, for a DAG that loads the data and leaves the allocation to another."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from airflow.sdk import BaseOperator, Context
+from airflow.sdk.exceptions import AirflowFailException
+
+from allocation.asset import load_asset
+from allocation.errors import AllocationError
+from allocation_airflow.production_day import production_day
+
+
+class DataCheckOperator(BaseOperator):
+    """Read one production day from an asset's sources and check it. It needs no warehouse and writes to none.
+
+    The task fails, with no retry, if a check holds the day or the day has no usable reading. Otherwise it returns
+    the day and its findings.
+
+    :param asset: the asset's folder or file.
+    :param day: YYYY-MM-DD (templated). By default, the run's partition, else the last day that has ended.
+    :param strict: fail on any finding, a warning or a failed meter too.
+    :param data_docs: a folder to build Great Expectations' Data Docs in (templated).
+    """
+
+    template_fields: Sequence[str] = ("day", "data_docs")
+    ui_color = "#d9ecf2"
+
+    def __init__(
+        self,
+        *,
+        asset: str | os.PathLike[str],
+        day: str | None = None,
+        strict: bool = False,
+        data_docs: str | os.PathLike[str] | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        self.asset = os.fspath(asset)
+        self.day = day
+        self.strict = strict
+        self.data_docs = None if data_docs is None else os.fspath(data_docs)
+
+    def execute(self, context: Context) -> dict[str, Any]:
+        from allocation.quality import check_measurements, data_findings
+        from allocation.sources import read_measurements
+        from allocation_airflow.source_connections import AirflowConnections
+
+        run = context["dag_run"]
+        try:
+            asset = load_asset(self.asset)
+            # Someone else's DAG may be partitioned by something other than days.
+            partition = None if self.day else run.partition_key
+            day = production_day(asset, partition, self.day, run.logical_date or run.run_after)
+        except AllocationError as error:
+            raise AirflowFailException(str(error)) from None  # trying again would not mend it
+
+        measurements = read_measurements(asset, day, day, AirflowConnections())
+        checked = check_measurements(asset, measurements, [day], docs=Path(self.data_docs) if self.data_docs else None)
+        findings = data_findings(asset, checked, [day])[day]
+        for finding in findings:
+            self.log.warning("%s: %s", finding.kind, finding.message)
+        if reasons := [finding.message for finding in findings if finding.holds or self.strict]:
+            raise AirflowFailException(f"The data of {asset.name} for {day} fails its checks. {' '.join(reasons)}")
+        return {"asset": asset.name, "day": day.isoformat(), "findings": [finding.message for finding in findings]}

@@ -37,8 +37,9 @@ demo: install
 	@echo; echo "== Its last day, through the Airflow DAG (the log is build/airflow/demo.log)"
 	@mkdir -p build/airflow
 	@{ $(BIN)/airflow db migrate && $(BIN)/airflow dags test allocation_north_sea --conf '{"day": "2025-04-30"}'; } \
-		> build/airflow/demo.log 2>&1 || { tail -n 40 build/airflow/demo.log; exit 1; }
-	@grep -o 'north_sea 2025-04-30: .* revision [0-9]*' build/airflow/demo.log
+		> build/airflow/demo.log 2>&1 \
+		&& grep -m 1 -o 'north_sea 2025-04-30: .* revision [0-9]*' build/airflow/demo.log \
+		|| { tail -n 40 build/airflow/demo.log; exit 1; }
 	@echo; echo "== Who got what that day. The command line agrees with the DAG, so it leaves the day unchanged"
 	@$(BIN)/allocation run examples/north_sea --from 2025-04-30 --to 2025-04-30
 

@@ -2,7 +2,7 @@
 
 import os
 import re
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Any
 
 from airflow.providers.standard.operators.empty import EmptyOperator
@@ -70,9 +70,13 @@ def allocation_dag(
         title="Production day",
         description="Leave it empty for the run's partition, or else the last day that has ended.",
     )
+    # Given to the DAG, an end date would leave a later manual run with no tasks, and Airflow calls that a success.
+    end = None if "schedule" in dag_options else dag_options.pop("end_date", None)
     options = {
         "dag_id": "allocation_" + re.sub(r"[^\w-]+", "_", model.name),
-        "schedule": ProductionDayTimetable(model.day.starts, model.day.timezone, delay),
+        "schedule": ProductionDayTimetable(
+            model.day.starts, model.day.timezone, delay, end and date(end.year, end.month, end.day)
+        ),
         # Without catching up, the days of an outage would be missing and nothing would say so.
         "catchup": bool(dag_options.get("start_date") or (dag_options.get("default_args") or {}).get("start_date")),
         "tags": {"allocation"},

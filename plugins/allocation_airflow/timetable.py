@@ -33,10 +33,11 @@ class ProductionDayTimetable(Timetable):
     partitioned = True
     run_ordering = ("run_after",)
 
-    def __init__(self, starts: time, timezone: str, delay: timedelta = timedelta()) -> None:
+    def __init__(self, starts: time, timezone: str, delay: timedelta = timedelta(), last: date | None = None) -> None:
         self._starts = starts
         self._zone = ZoneInfo(timezone)
         self._delay = delay
+        self._last = last
         self.description = f"Each production day, {delay} after it ends at {starts:%H:%M} {timezone}"
 
     def end_of(self, day: date) -> datetime:
@@ -53,11 +54,17 @@ class ProductionDayTimetable(Timetable):
         return f"days from {self._starts:%H:%M} {self._zone.key}"
 
     def serialize(self) -> dict[str, Any]:
-        return {"starts": self._starts.isoformat(), "timezone": self._zone.key, "delay": self._delay.total_seconds()}
+        return {
+            "starts": self._starts.isoformat(),
+            "timezone": self._zone.key,
+            "delay": self._delay.total_seconds(),
+            "last": self._last and self._last.isoformat(),
+        }
 
     @classmethod
     def deserialize(cls, data: dict[str, Any]) -> Timetable:
-        return cls(time.fromisoformat(data["starts"]), data["timezone"], timedelta(seconds=data["delay"]))
+        last = parse_day(data["last"]) if data["last"] else None
+        return cls(time.fromisoformat(data["starts"]), data["timezone"], timedelta(seconds=data["delay"]), last)
 
     def next_dagrun_info_v2(
         self, *, last_dagrun_info: DagRunInfo | None, restriction: TimeRestriction
@@ -71,7 +78,7 @@ class ProductionDayTimetable(Timetable):
         if not (restriction.catchup and candidates):
             candidates.append(self.last_ended(datetime.now(UTC) - self._delay))
         day = max(candidates)
-        if restriction.latest and day > self._named_day(restriction.latest):
+        if day > (self._last or day) or (restriction.latest and day > self._named_day(restriction.latest)):
             return None
         return self._run_for(day)
 

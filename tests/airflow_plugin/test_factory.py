@@ -59,6 +59,16 @@ def test_a_dag_with_a_start_date_catches_up_unless_told_not_to():
     assert [allocation_dag(NORTH_SEA, **some).catchup for some in options] == [False, True, True, False]
 
 
+def test_an_end_date_ends_the_schedule_and_leaves_manual_runs_their_tasks():
+    dag = allocation_dag(NORTH_SEA, start_date=datetime(2025, 1, 1), end_date=datetime(2025, 1, 2))
+    stored = DagSerialization.from_dict(DagSerialization.to_dict(dag))
+    runs = [None]
+    while run := stored.next_dagrun_info(last_automated_run_info=runs[-1]):
+        runs.append(run)
+    assert [run.partition_key for run in runs[1:]] == ["2025-01-01", "2025-01-02"]
+    assert {task.end_date for task in stored.tasks} == {None}
+
+
 def test_airflow_stores_no_password_from_a_url():
     dag = allocation_dag(NORTH_SEA, warehouse="postgresql://ada:hunter2@127.0.0.1/books", dag_id="mine")
     stored = json.dumps(DagSerialization.to_dict(dag))

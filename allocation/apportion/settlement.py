@@ -20,6 +20,10 @@ class Settlement:
     def at_readings(cls, streams: Indices, readings: Floats) -> "Settlement":
         return cls(streams, readings[streams], selector(streams, len(readings), False).T, np.zeros((len(streams), 0)))
 
+    def sigma(self, reading_sigma: Floats) -> Floats:
+        """The figures' standard deviations, taking the readings as independent."""
+        return np.sqrt((self.gain * self.gain) @ np.nan_to_num(reading_sigma) ** 2 + (self.doubt**2).sum(axis=1))
+
     def joined(self, other: "Settlement") -> "Settlement":
         doubt = np.zeros(np.add(self.doubt.shape, other.doubt.shape))
         rows, columns = self.doubt.shape

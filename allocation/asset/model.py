@@ -1,19 +1,27 @@
 """An asset file as a frozen model."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import Field, PlainValidator, PrivateAttr
+from pydantic import Field, PlainValidator, PrivateAttr, field_validator, model_validator
 
 from allocation.asset import components
 from allocation.asset.inputs import AnalyserInput, AssetInput, MeterInput
 from allocation.asset.values import Duration, Percent, Section, StatedUncertainty, Uncertainty, parse_uncertainty
 
 REMAINDER = "other"  # the component that stands for whatever partial assays leave out
+BackupMethod = Literal["reconciled", "optimised", "weighted", "component", "by_difference", "last_good"]
 
 
-class Node(Section):
+class Suspicion(Section):
+    """`prior` is the share of days on which this is at fault, from its history."""
+
+    prior: float | None = Field(None, gt=0, lt=1)
+    suspect: bool = True
+
+
+class Node(Suspicion):
     lag: Duration | None = None
     stock: str | None = None
 
@@ -28,8 +36,22 @@ class Stream(Section):
     reversible: bool = False
 
 
-class Meter(MeterInput):
+class Period(Section):
+    """Production days, both ends included. With no `to`, it has not ended."""
+
+    first: date = Field(alias="from")
+    last: date = Field(date.max, alias="to")
+
+    @model_validator(mode="after")
+    def _runs_forward(self) -> "Period":
+        if self.last < self.first:
+            raise ValueError("it ends before it starts: swap `from` and `to`")
+        return self
+
+
+class Meter(MeterInput, Suspicion):
     uncertainty: StatedUncertainty
+    out_of_service: tuple[Period, ...] = ()
 
 
 def _one_or_each(value: object) -> Uncertainty | dict[str, Uncertainty]:
@@ -38,7 +60,7 @@ def _one_or_each(value: object) -> Uncertainty | dict[str, Uncertainty]:
     return parse_uncertainty(value)
 
 
-class Analyser(AnalyserInput):
+class Analyser(AnalyserInput, Suspicion):
     uncertainty: Annotated[Uncertainty | dict[str, Uncertainty], PlainValidator(_one_or_each)]
     stated_for: Literal["normalised", "raw"] = "normalised"
     max_age: Duration = timedelta(days=7)
@@ -66,8 +88,16 @@ class GrossErrorSettings(Section):
 
 
 class BackupSettings(Section):
-    method: Literal["reconciled"] = "reconciled"
+    method: tuple[BackupMethod, ...] = Field(("reconciled",), min_length=1)
     max_uncertainty: Percent = 5
+    max_age: Duration = timedelta(days=30)  # of the reading that `last_good` carries forward
+    components: tuple[str, ...] = ()  # that the `component` method goes by
+    exclude: tuple[str, ...] = ()  # components that are removed on the way
+
+    @field_validator("method", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: object) -> object:
+        return [value] if isinstance(value, str) else value
 
 
 class MonitoringSettings(Section):
@@ -103,7 +133,8 @@ class Asset(AssetInput):
     @property
     def history_days(self) -> int:
         """How many earlier days of data a day's result may depend on."""
-        return 0
+        ages = [self.monitoring.window, *(analyser.max_age for analyser in self.analysers.values())]
+        return max(*ages, self.backup.max_age * ("last_good" in self.backup.method)).days
 
     def molar_mass(self, component: str) -> float | None:
         return self.molar_masses.get(component) or components.molar_mass(component)

@@ -20,9 +20,9 @@ _BLOCK_CELLS = 4_000_000  # numbers in one block of derivatives
 
 
 class CannotAllocate(Exception):
-    def __init__(self, finding: Finding, undetermined: bool = False) -> None:
+    def __init__(self, finding: Finding) -> None:
         super().__init__(finding.message)
-        self.finding, self.undetermined = finding, undetermined
+        self.finding = finding
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,7 @@ def _undetermined(layout: Layout, solution: Solution) -> CannotAllocate:
         f"The allocation depends on the {what} of {names}, which the day's data leaves undetermined. "
         f"{needed} {listed(options, 'or')} is needed to settle it."
     )
-    return CannotAllocate(Finding("quality", options[0], message, holds=True), undetermined=True)
+    return CannotAllocate(Finding("quality", options[0], message, holds=True))
 
 
 def allocation_rows(

@@ -46,6 +46,8 @@ class Layout:
             equals=np.array([constraint.equals for constraint in asset.constraints], dtype=float),
         )
 
+        self.feeds = (self.network.source == OUTSIDE) & self.network.piped
+
         # A reversible product brings gas in when it runs backward, and that gas needs an owner too.
         owners = {
             i: stream.field or name
@@ -123,6 +125,20 @@ class Layout:
             names |= {i: f"{tag}:{name}" for i, name in zip(block, self.asset.components, strict=False)}
         return names
 
+    @cached_property
+    def inlets(self) -> list[Indices]:
+        return _by_node(self.network.target, len(self.nodes))
+
+    @cached_property
+    def outlets(self) -> list[Indices]:
+        return _by_node(self.network.source, len(self.nodes))
+
+    @cached_property
+    def commingling_nodes(self) -> list[int]:
+        """Those where differently analysed streams meet."""
+        analysis = self.network.analysis
+        return [node for node, inlets in enumerate(self.inlets) if len(set(analysis[inlets].tolist()) - {-1}) > 1]
+
     def streams_of_block(self, block: int) -> Indices:
         return np.flatnonzero(self.network.block == block)
 
@@ -141,3 +157,8 @@ class Layout:
         """A quantity for a message: about four significant figures, and never an exponent."""
         decimals = int(np.clip(3 - np.floor(np.log10(abs(value) or 1e3)), 0, 9))
         return f"{value:,.{decimals}f} {self.asset.unit}"
+
+
+def _by_node(ends: Indices, nodes: int) -> list[Indices]:
+    order = np.argsort(ends, kind="stable")
+    return np.split(order, np.searchsorted(ends[order], np.arange(nodes)))[1:]

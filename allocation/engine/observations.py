@@ -35,6 +35,14 @@ class Observation:
         return np.asarray(~np.isnan(self.fractions).all(axis=1))
 
     @cached_property
+    def spread(self) -> Floats:
+        """Normalising spreads a raw analysis's errors in proportion. A partial assay's all fall on its remainder."""
+        width = self.fractions.shape[1]
+        spread = np.where(self.layout.stated_raw[:, None], self.fractions, np.nan)
+        spread[self.layout.partial] = np.arange(width) == width - 1
+        return spread
+
+    @cached_property
     def problem(self) -> Problem:
         layout, network = self.layout, self.layout.network
         flows = np.where(forced_to_zero(network, self.flows, layout.reversible), 0, self.flows)
@@ -62,10 +70,7 @@ class Observation:
         if len(unfinished):
             balances = balances.with_rows(network.sums(unfinished), np.ones(len(unfinished)))
         whole = np.flatnonzero(~gaps[: len(self.fractions)].any(axis=1))
-        # Normalising spreads a raw analysis's errors in proportion. A partial assay's all fall on its remainder.
-        spread = np.where(layout.stated_raw[:, None], self.fractions, np.nan)
-        spread[layout.partial] = np.arange(network.components) == network.components - 1
-        errors = Errors(sigma, layout.correlation_root, analyses[whole], spread[whole])
+        errors = Errors(sigma, layout.correlation_root, analyses[whole], self.spread[whole])
         return Problem(balances, measured, errors, start)
 
     def without(self, streams: Mask) -> "Observation":
@@ -100,6 +105,8 @@ class Observations:
 
     def __init__(self, layout: Layout, measurements: Measurements) -> None:
         self._layout = layout
+        meters = layout.stream_of_meter.items()
+        self._outages = [(i, period) for tag, i in meters for period in layout.asset.meters[tag].out_of_service]
         readings, analyses = measurements.readings, measurements.analyses
         readings = readings[readings["tag"].isin(layout.stream_of_meter)]
         self._reading_rows = readings.groupby("day").indices
@@ -114,15 +121,15 @@ class Observations:
         self._components = analyses["component"].map(components).to_numpy(np.intp)
         self._percents = analyses["value"].to_numpy(float)
 
-    def __contains__(self, day: date) -> bool:
-        return day in self._reading_rows or day in self._analysis_rows
-
     def __getitem__(self, day: date) -> Observation:
         layout, none = self._layout, np.arange(0)
         rows = self._reading_rows.get(day, none)
         readings = np.full((len(layout.streams), 2), np.nan)
         readings[self._streams[rows]] = self._readings[rows]
         problems = {int(self._streams[row]): self._problems[row] for row in rows[self._problems[rows] != ""]}
+        for stream, period in self._outages:
+            if period.first <= day <= period.last:
+                readings[stream], problems[stream] = np.nan, "is declared out of service"
 
         rows = self._analysis_rows.get(day, none)
         percents = np.full((len(layout.analysers), len(layout.asset.components)), np.nan)

@@ -44,7 +44,8 @@ def negatives(network: Network, solution: Solution, reversible: Mask) -> Indices
 def zero_noise(network: Network, solution: Solution, reversible: Mask, limit: float) -> tuple[Solution, Indices]:
     """Hold at zero what is negative by no more than `limit` standard deviations, and solve again.
 
-    Returns the variables so held too. Anything more negative is left as it is, for the caller to refuse.
+    Returns the variables so held too. Anything more negative is left as it is, for the caller to refuse. The
+    uncertainties stay as they were: a flow that could as well have been large is not made certain by holding it.
     """
     first, held = solution, np.arange(0)
     while len(wrong := negatives(network, solution, reversible)):
@@ -55,11 +56,11 @@ def zero_noise(network: Network, solution: Solution, reversible: Mask, limit: fl
         worst = wrong[depth >= np.median(depth) * (1 - 1e-6)]
         inside = network.blocks[network.block[np.intersect1d(worst, network.unanalysed)]].ravel()
         held = np.union1d(held, np.concatenate([worst, inside]))
-        solution = solve(replace(first.problem.with_zeros(held), start=solution.values))
-        solution = replace(solution, doubt=first.doubt)
-        if len(solution.contradicted):
+        bounded = solve(replace(first.problem.with_zeros(held), start=solution.values))
+        if len(bounded.contradicted):
             return first, np.arange(0)
-        solution.values[held] = 0
+        bounded.values[held] = 0
+        solution = replace(first, values=bounded.values, chi_square=bounded.chi_square)
     return solution, held
 
 

@@ -1,0 +1,1 @@
+"""The feeds' shares of a mixture, from compositions alone. Arrays in, arrays out."""

@@ -1,0 +1,65 @@
+"""Run a strategy, and reconcile again with what it found corrected."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from allocation.arrays import Floats
+from allocation.detection.evidence import Evidence, Fault, Suspects, Verdict
+from allocation.detection.principal import pca
+from allocation.detection.serial import glr, serial_elimination, sicc
+from allocation.detection.weighed import weighed
+from allocation.reconciliation.robust import robust_solve
+from allocation.reconciliation.solver import Solution, solve
+
+STRATEGIES = ("weighed", "sicc", "serial_elimination", "glr", "pca")
+_ROUNDS = 6
+
+
+@dataclass(frozen=True)
+class Case:
+    """A plain least-squares solution, and what may be wrong with it."""
+
+    plain: Solution
+    suspects: Suspects
+    signs: Floats  # that each variable must have, or 0
+    weights: Floats  # that bring the variables to one unit: for a fraction, the flow that it describes
+
+    def evidence(self, near: Solution | None = None) -> Evidence:
+        return Evidence(self.plain.problem, near or self.plain, self.suspects, self.signs)
+
+
+@dataclass(frozen=True)
+class Identification:
+    faults: tuple[Fault, ...]
+    corrected: Solution
+
+
+def identify(case: Case, strategy: str, alpha: float) -> Identification:
+    """A large fault bends bilinear balances' linearisation, so the search is repeated at the corrected values."""
+    problem, corrected = case.plain.problem, case.plain
+    for _ in range(_ROUNDS if problem.balances.bilinear else 1):
+        near = replace(corrected, doubt=None) if corrected.doubt else corrected
+        verdict = _verdict(case, case.evidence(near), strategy, alpha)
+        if verdict.correction is None:
+            corrected = case.plain
+            break
+        compensated, doubt = verdict.correction.apply(problem, case.suspects)
+        corrected = replace(solve(replace(compensated, start=near.values)), doubt=doubt)
+        if (np.abs(corrected.values - near.values) <= 0.1 * corrected.sigma + 1e-9 * np.abs(near.values))[
+            corrected.determined
+        ].all():
+            break
+    if verdict.robust:
+        corrected = replace(robust_solve(corrected, "cauchy"), doubt=corrected.doubt)
+    return Identification(verdict.faults, corrected)
+
+
+def _verdict(case: Case, evidence: Evidence, strategy: str, alpha: float) -> Verdict:
+    if not evidence.linear.dof:
+        return Verdict()
+    if strategy == "pca":
+        return pca(evidence, alpha, case.weights)
+    return {"weighed": weighed, "sicc": sicc, "serial_elimination": serial_elimination, "glr": glr}[strategy](
+        evidence, alpha
+    )

@@ -1,0 +1,185 @@
+"""The default strategy: weigh whole explanations against each other, and accuse only where the odds are clear.
+
+A fault's size is taken to be normal with 12 standard deviations of the instrument's noise, with rarer and wider
+alternatives so that a wild reading is neither shrunk nor blamed on a larger meter. Faults are independent.
+A large network is cut into the neighbourhoods of its strongest suspects, each weighed given the others' best guess.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+from scipy.sparse import csgraph
+
+from allocation.arrays import Floats, Indices, Mask, divide
+from allocation.detection.evidence import Correction, Evidence, Fault, Verdict, default_odds
+from allocation.detection.explanations import Bounds, Candidates, Explanations, search
+from allocation.detection.serial import MOST_FAULTS, Elimination
+
+_SIZE = 12.0
+_WIDER, _WIDER_ODDS = 8.0, 0.05  # each further prior is this much wider, and this much less likely
+ACCUSE = 0.67  # above 2/3, which each of three meters gets when any two of them would do
+_REPORT = 0.8  # that one of a group is at fault
+_ALL_AT_ONCE = 160  # suspects
+_NEIGHBOURS = 40
+
+
+def weighed(evidence: Evidence, alpha: float) -> Verdict:
+    del alpha  # the priors take its place
+    z = np.abs(np.nan_to_num(evidence.z))[evidence.testable]
+    usual = evidence.suspects.odds.max(initial=0) <= default_odds(1)
+    if not len(z) or (usual and z.max() < 2.5 and evidence.p_value > 0.05):
+        return Verdict()
+    faults: list[Fault] = []
+    corrections = []
+    for group, given in _neighbourhoods(evidence):
+        posterior = _weigh(evidence, group, given)
+        if found := list(posterior.faults()):
+            faults += found
+            corrections.append(posterior.correction())
+    if not faults:
+        return Verdict()
+    suspects, sizes = np.concatenate([c.suspects for c in corrections]), np.concatenate([c.sizes for c in corrections])
+    return Verdict(tuple(faults), Correction(suspects, sizes, linalg.block_diag(*(c.root for c in corrections))))
+
+
+def _neighbourhoods(evidence: Evidence) -> Iterator[tuple[Indices, Indices]]:
+    """Groups of suspects to weigh together, each with the faults elsewhere to take as given."""
+    everyone = np.flatnonzero(evidence.testable)
+    if len(everyone) <= _ALL_AT_ONCE:
+        yield everyone, np.arange(0)
+        return
+
+    suspects = evidence.suspects
+    precision = divide(1, (_SIZE * suspects.sigma) ** 2)
+    state, likely = Elimination(evidence), []
+    while len(state.taken) < MOST_FAULTS:
+        z, odds = state.z[everyone], suspects.odds[everyone]
+        spread = np.log1p(state.information[everyone] / precision[everyone])
+        gain = np.where((z != 0) & (z * suspects.sign[everyone] >= 0), z**2 / 2 - spread / 2 + np.log(odds), -np.inf)
+        if gain.max() < -3:
+            break
+        likely.append(gain.max() > 0)
+        state.take(everyone[[gain.argmax()]])
+    if not state.taken:
+        return
+
+    taken = np.array(state.taken)
+    unit = np.sqrt(evidence.information)
+    likeness = np.abs(evidence.cross_information(taken)[everyone]) / np.outer(unit[everyone], unit[taken])
+    floor = np.clip(np.sort(likeness, axis=0)[-_NEIGHBOURS], 0.1, 0.9)
+    near = likeness >= floor * (1 - 1e-9)
+    close = (near & (likeness > 0.3)).astype(float)
+    _, labels = csgraph.connected_components(close.T @ close, directed=False)
+    home = np.where(near.any(axis=1), labels[(likeness * near).argmax(axis=1)], -1)
+    for label in np.unique(labels):
+        yield everyone[home == label], taken[(labels != label) & likely]
+
+
+def _weigh(evidence: Evidence, group: Indices, given: Indices) -> "_Posterior":
+    suspects, both = evidence.suspects, np.concatenate([group, given])
+    cross, response, count = evidence.cross_information(both)[both], evidence.response(both), len(group)
+    score, information, values = evidence.score[group], cross[:count, :count], evidence.values
+    if len(given):
+        inverse = np.linalg.inv(cross[count:, count:])
+        sizes, carried = inverse @ evidence.score[given], inverse @ cross[count:, :count]
+        score, information = score - cross[:count, count:] @ sizes, information - cross[:count, count:] @ carried
+        values, response = values + response[:, count:] @ sizes, response[:, :count] - response[:, count:] @ carried
+
+    # A wider prior stands beside the usual one wherever the size that the data asks for is out of the usual's reach.
+    diagonal = np.maximum(np.diag(information), 0)
+    asked = np.abs(divide(score, diagonal)) / (_SIZE * suspects.sigma[group]) * (score**2 > 9 * diagonal)
+    widths = [np.arange(count), *(np.flatnonzero(asked > 2 * _WIDER**step) for step in range(5))]
+    member, step = np.concatenate(widths), np.repeat(np.arange(len(widths)), [len(w) for w in widths])
+    scale = _SIZE * suspects.sigma[group][member] * _WIDER**step
+
+    bounded = np.flatnonzero((evidence.signs != 0) & evidence.near.determined & (evidence.near.sigma > 0))
+    signs = evidence.signs[bounded]
+    candidates = Candidates(
+        score=score[member] * scale,
+        information=information[np.ix_(member, member)] * np.outer(scale, scale),
+        log_odds=np.log(suspects.odds[group][member]) + step * np.log(_WIDER_ODDS),
+        sign=suspects.sign[group][member],
+        suspect=member,
+        bounds=Bounds(
+            np.maximum(signs * values[bounded], 0),
+            evidence.near.sigma[bounded] ** 2,
+            (signs[:, None] * response[bounded][:, member] * scale).T,
+        ),
+    )
+    unit = np.sqrt(diagonal)
+    twins = np.abs(divide(information, np.outer(unit, unit))) > 1 - 1e-7
+    return _Posterior.of(search(candidates), member, scale, group, twins)
+
+
+@dataclass(frozen=True)
+class _Posterior:
+    """Explanations are rows, and the suspects of `group` are columns."""
+
+    group: Indices
+    twins: Mask  # suspects with the same signature
+    weight: Floats
+    present: Mask
+    sizes: Floats
+    spread: Floats  # the sizes' covariance within an explanation, averaged over them
+
+    @classmethod
+    def of(
+        cls, levels: list[Explanations], member: Indices, scale: Floats, group: Indices, twins: Mask
+    ) -> "_Posterior":
+        log_weight = np.concatenate([[0], *(level.log_weight for level in levels)])
+        weight = np.exp(log_weight - np.logaddexp.reduce(log_weight))
+        shape, first = (len(weight), len(group)), 1
+        present, sizes, spread = np.zeros(shape, dtype=bool), np.zeros(shape), np.zeros((len(group), len(group)))
+        for level in levels:
+            rows, columns, units = first + np.arange(len(level.members)), member[level.members], scale[level.members]
+            present[rows[:, None], columns], sizes[rows[:, None], columns] = True, level.sizes * units
+            parts = weight[rows, None, None] * level.covariance * units[:, :, None] * units[:, None, :]
+            np.add.at(spread, (columns[:, :, None], columns[:, None, :]), parts)
+            first += len(rows)
+        kept = weight > 1e-12
+        return cls(group, twins, weight[kept], present[kept], sizes[kept], spread)
+
+    def correction(self) -> Correction:
+        mean = self.weight @ self.sizes
+        covariance = self.spread + (self.sizes - mean).T * self.weight @ (self.sizes - mean)
+        unit = np.sqrt(np.diag(covariance))
+        values, vectors = np.linalg.eigh(divide(covariance, np.outer(unit, unit)))
+        large = values > 1e-9
+        return Correction(self.group, mean, unit[:, None] * vectors[:, large] * np.sqrt(values[large]))
+
+    def faults(self) -> Iterator[Fault]:
+        probability = self.weight @ self.present
+        order = [int(i) for i in np.argsort(-probability.round(9), kind="stable") if probability[i] > 1e-6]
+        named = set[int]()
+        for suspect in order:
+            if suspect in named or probability[suspect] < 0.02:
+                continue
+            rivals, together = [suspect], probability[suspect]
+            if together < ACCUSE:
+                rivals, together = self._rivals(suspect, [i for i in order if probability[i] < ACCUSE], probability)
+                if together < _REPORT or 2 * len(named.intersection(rivals)) > len(rivals):
+                    continue
+            named.update(rivals)
+            share = self.weight * self.present[:, suspect] / probability[suspect]
+            size = share @ self.sizes[:, suspect]
+            variance = (
+                self.spread[suspect, suspect] / probability[suspect] + share @ (self.sizes[:, suspect] - size) ** 2
+            )
+            first, *others = self.group[rivals].tolist()
+            yield Fault(
+                first, float(size), float(np.sqrt(variance)), min(float(probability[suspect]), 1), tuple(others)
+            )
+
+    def _rivals(self, suspect: int, others: list[int], probability: Floats) -> tuple[list[int], float]:
+        """Those that are at fault when this one is not, and the probability that one of them all is."""
+        rivals, unexplained = [suspect], self.weight * ~self.present[:, suspect]
+        for other in others:
+            instead, rest = unexplained @ self.present[:, other], unexplained.sum()
+            # An unrelated suspect is as likely with the group at fault as without.
+            stands_in = instead > 0.01 and instead > probability[other] * min(2 * rest, (1 + rest) / 2)
+            if other != suspect and (stands_in or self.twins[other, rivals].any()):
+                rivals.append(other)
+                unexplained = unexplained * ~self.present[:, other]
+        return rivals, float(1 - unexplained.sum())

@@ -1,0 +1,92 @@
+"""Name a day's faulty meters, analysers and leaks, in findings that say what to do."""
+
+import numpy as np
+from scipy import special
+
+from allocation.detection.evidence import Fault
+from allocation.detection.identification import Case, identify
+from allocation.engine.feasibility import infeasible
+from allocation.engine.layout import Layout
+from allocation.engine.observations import Observation
+from allocation.engine.suspects import case_of
+from allocation.engine.wording import listed
+from allocation.reconciliation.solver import Solution
+from allocation.results import Finding, FindingKind
+
+ACTIONS = {
+    "correct": "The day is allocated on corrected values.",
+    "report": "The day is allocated without a correction.",
+    "hold": "The day is held, as gross_errors.action asks.",
+}
+
+
+def fails_global_test(solution: Solution, alpha: float) -> bool:
+    return bool(solution.dof and special.chdtrc(solution.dof, solution.chi_square) < alpha)
+
+
+def imbalance(solution: Solution, alpha: float) -> Finding:
+    limit = special.chdtri(solution.dof, alpha)
+    message = (
+        f"The readings disagree by more than their uncertainties explain (chi-square {solution.chi_square:,.1f}, limit "
+        f"{limit:,.1f}), and no culprit stands out. One clean day in {1 / alpha:.0f} fails this test; if it goes on, "
+        "run `allocation diagnose`."
+    )
+    return Finding("imbalance", None, message)
+
+
+def false_zeros(observation: Observation, plain: Solution) -> list[Finding]:
+    """A dead meter that reads zero would give its field nothing, and have sound meters blamed for the gap."""
+    layout, alpha = observation.layout, observation.layout.asset.gross_errors.alpha
+    if not (observation.flows == 0).any() or not fails_global_test(plain, alpha):
+        return []
+    case, findings = case_of(observation, plain, zeros=True), []
+    for fault in identify(case, "weighed", alpha).faults:
+        stream = case.suspects.variable[fault.suspect]
+        if 0 <= stream < len(layout.streams) and observation.flows[stream] == 0:
+            tag, needed = layout.tags[stream], layout.amount(-fault.size)
+            message = (
+                f"{tag} reads zero, but the balances are best explained by about {needed} in {layout.streams[stream]}. "
+                "If the stream was not shut in, give the reading a bad status and run the day again."
+            )
+            findings.append(infeasible(tag, message, fault.size))
+    return findings
+
+
+def fault_finding(layout: Layout, case: Case, fault: Fault) -> Finding:
+    suspects, action = case.suspects, layout.asset.gross_errors.action
+    subject, variable = suspects.names[fault.suspect], int(suspects.variable[fault.suspect])
+    size = fault.size * (case.weights[variable] if variable >= 0 else 1)
+    odds = "" if fault.probability is None else f" (probability {min(fault.probability, 0.99):.0%})"
+    claim, remedy = describe(layout, case, fault)
+    kind: FindingKind = "leak" if variable < 0 else "bias"
+    if fault.alternatives:
+        others = [
+            f"a leak at {suspects.names[i]}" if suspects.leak[i] else suspects.names[i] for i in fault.alternatives
+        ]
+        kind = "ambiguous"
+        message = (
+            f"Most likely {claim}{odds}, but the data cannot rule out {listed(others, 'or')}: check them in that order."
+        )
+    else:
+        message = f"{claim}{odds}: {remedy}."
+    alternatives = tuple(suspects.names[i] for i in fault.alternatives)
+    message = f"{message} {ACTIONS[action]}"
+    return Finding(kind, subject, message, float(size), fault.probability, alternatives, holds=action == "hold")
+
+
+def describe(layout: Layout, case: Case, fault: Fault) -> tuple[str, str]:
+    """What the fault is, and what to do about it."""
+    name, variable = case.suspects.names[fault.suspect], int(case.suspects.variable[fault.suspect])
+    size, spread = abs(fault.size), layout.asset.coverage * fault.sigma
+    way = "high" if fault.size > 0 else "low"
+    amount = f"{layout.amount(size)} ± {layout.amount(spread)}"
+    if variable < 0:
+        return f"{name} loses {amount}", "look for a leak or an unmetered offtake there"
+    if variable >= len(layout.streams):
+        return (
+            f"{name} reads {way} by {100 * size:.3g} ± {100 * spread:.2g} points of mass percent",
+            "check the analyser",
+        )
+    truth = case.plain.problem.measured[variable] - fault.size
+    relative = f", or {size / abs(truth):.1%}" if np.abs(truth) > spread else ""
+    return f"{name} reads {way} by {amount}{relative}", "have the meter checked"

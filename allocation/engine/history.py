@@ -1,0 +1,87 @@
+"""The days before the one being allocated.
+
+An earlier day is judged on its own measurements alone. So a result never depends on other results, nor on data older
+than the asset's `history_days`, and days can run in any order.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import date, timedelta
+from functools import lru_cache
+
+import numpy as np
+
+from allocation.arrays import Floats
+from allocation.engine.layout import Layout
+from allocation.engine.observations import Observation, Observations
+from allocation.measurements import Measurements
+from allocation.reconciliation.forecast import drift_per_day
+from allocation.reconciliation.solver import NoSolution, Solution, solve
+from allocation.results import Finding
+
+
+class History:
+    def __init__(self, layout: Layout, measurements: Measurements) -> None:
+        self.layout = layout
+        remember = lru_cache(maxsize=layout.asset.history_days + 2)
+        self.observation: Callable[[date], Observation] = remember(Observations(layout, measurements).__getitem__)
+        self._production: Callable[[date], float] = remember(self._find_production)
+
+    def before(self, day: date, length: timedelta) -> list[date]:
+        """Oldest first."""
+        return [day - timedelta(days=back) for back in range(min(length.days, day.toordinal() - 1), 0, -1)]
+
+    def readings(self, day: date, length: timedelta) -> Floats:
+        """Day by stream."""
+        rows = [self.observation(earlier).flows for earlier in self.before(day, length)]
+        return np.array(rows).reshape(len(rows), len(self.layout.streams))
+
+    def shares(self, day: date) -> Floats:
+        """Each reading over the window as a share of its day's production, day by stream."""
+        window = self.layout.asset.monitoring.window
+        totals = np.array([self._production(earlier) for earlier in self.before(day, window)])
+        return self.readings(day, window) / np.where(totals > 0, totals, np.nan)[:, None]
+
+    def _find_production(self, day: date) -> float:
+        observation = self.observation(day)
+        fed = observation.flows[self.layout.feeds]
+        if np.isnan(fed).any() and not np.isnan(observation.flows).all():
+            try:
+                return production(self.layout, solve(observation.problem))
+            except NoSolution:
+                return np.nan
+        return float(fed.sum())
+
+    def with_last_analyses(self, day: date) -> tuple[Observation, list[Finding]]:
+        """The day's observation, with each missing analysis replaced by the last good one and made less certain."""
+        layout, today = self.layout, self.observation(day)
+        fractions, sigma, findings = today.fractions.copy(), today.fraction_sigma.copy(), []
+        for index in np.flatnonzero(~today.analysed):
+            tag = layout.analysers[index]
+            max_age = layout.asset.analysers[tag].max_age
+            days = self.before(day, max(max_age, layout.asset.monitoring.window))
+            last = next((d for d in days[::-1] if day - d <= max_age and self.observation(d).analysed[index]), None)
+            if last is None:
+                limit = f", and none from the {max_age.days} days before" if max_age.days else ""
+                message = f"{tag} has no analysis{limit}. Its composition is left to the balances: supply one."
+            else:
+                age, then = (day - last).days, self.observation(last)
+                noise = then.fraction_sigma[index]
+                drift = drift_per_day(np.array([self.observation(d).fractions[index] for d in days]), noise)
+                fractions[index], sigma[index] = then.fractions[index], np.sqrt(noise**2 + age * (noise**2 + drift))
+                message = (
+                    f"{tag} has no analysis, so that of {last} stands in, with a wider uncertainty. "
+                    f"It serves until {last + timedelta(days=max_age.days)}."
+                )
+            if (today.flows[layout.streams_of_block(index)] != 0).any():
+                findings.append(Finding("quality", tag, message))
+        if today.analysed.all():
+            return today, []
+        return replace(today, fractions=fractions, fraction_sigma=sigma), findings
+
+
+def production(layout: Layout, solution: Solution) -> float:
+    """All feeds together, or NaN if the balances leave that open."""
+    feeds = np.zeros((len(solution.values), 1))
+    feeds[np.flatnonzero(layout.feeds)] = 1
+    return float(solution.values @ feeds[:, 0]) if solution.linearisation.determines(feeds)[0] else np.nan

@@ -1,0 +1,1 @@
+"""Seeded benchmarks on simulated data. Run one with `python -m benchmarks.NAME`."""

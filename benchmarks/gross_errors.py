@@ -1,0 +1,93 @@
+"""Compare the strategies on the same simulated days: `python -m benchmarks.gross_errors [NETWORK.csv ...]`.
+
+A faulty day has one to three biases of 5 to 20 standard deviations. Only a `bias` or `leak` finding is an accusation.
+The row "ties guessed" is serial elimination as it is usually published: it accuses the first of a tie.
+"""
+
+import argparse
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from allocation.detection.identification import STRATEGIES, identify
+from allocation.engine.layout import Layout
+from allocation.engine.observations import observe
+from allocation.engine.suspects import case_of
+from allocation.reconciliation.solver import solve
+from simulation import networks
+from simulation.networks import Flowsheet, Seed
+
+GUESSED = "serial_elimination, ties guessed"
+
+
+def compare(flowsheet: Flowsheet, trials: int, seed: Seed, strategies: tuple[str, ...] = STRATEGIES) -> pd.DataFrame:
+    """One row a strategy. `trials` faulty days and as many clean ones."""
+    layout, random, rows = Layout(flowsheet.asset()), np.random.default_rng(seed), []
+    for trial in range(2 * trials):
+        readings, bias = flowsheet.day(random, 1 + trial % 3 if trial < trials else 0)
+        observation = observe(layout, readings, np.zeros((0, 0)))
+        case = case_of(observation, solve(observation.problem))
+        guilty = {flowsheet.streams[i] for i in np.flatnonzero(bias)}
+        for strategy in strategies:
+            found = identify(case, strategy, 0.05)
+            error = np.mean(((found.corrected.values - flowsheet.flows) / flowsheet.sigma) ** 2)
+            names = case.suspects.names
+            mentioned = {names[i] for fault in found.faults for i in (fault.suspect, *fault.alternatives)}
+            for name in (strategy, GUESSED) if strategy == "serial_elimination" else (strategy,):
+                accused = {names[fault.suspect] for fault in found.faults if name == GUESSED or not fault.alternatives}
+                rows.append(
+                    (name, len(guilty), len(accused & guilty), len(accused - guilty), len(mentioned & guilty), error)
+                )
+
+    days = pd.DataFrame(rows, columns=["strategy", "biases", "right", "wrong", "listed", "error"])
+    faulty = days[days["biases"] > 0].groupby("strategy", sort=False).sum()
+    clean = days[days["biases"] == 0]
+    return pd.DataFrame(
+        {
+            "power": faulty["right"] / faulty["biases"],
+            "named or listed": faulty["listed"] / faulty["biases"],
+            "wrong a day": faulty["wrong"] / trials,
+            "selectivity": faulty["right"] / (faulty["right"] + faulty["wrong"]),
+            "flow error": np.sqrt(faulty["error"] / trials),
+            "clean days accused": (clean["wrong"] > 0).groupby(clean["strategy"], sort=False).mean(),
+        }
+    )
+
+
+def large_day(streams: int, seed: Seed) -> tuple[float, set[str], list[list[str]]]:
+    """Seconds to reconcile and diagnose a day with five biases, the biased meters, and each finding's suspects."""
+    flowsheet = networks.looped(streams, seed)
+    layout = Layout(flowsheet.asset())
+    readings, bias = flowsheet.day(np.random.default_rng(seed), 5, (10, 20))
+    started = time.perf_counter()
+    observation = observe(layout, readings, np.zeros((0, 0)))
+    case = case_of(observation, solve(observation.problem))
+    faults = identify(case, "weighed", 0.05).faults
+    found = [[case.suspects.names[i] for i in (fault.suspect, *fault.alternatives)] for fault in faults]
+    return time.perf_counter() - started, {flowsheet.streams[i] for i in np.flatnonzero(bias)}, found
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("files", nargs="*", type=Path, help="CSV with the columns stream, from, to and true_flow")
+    parser.add_argument("--trials", type=int, default=1500)
+    parser.add_argument("--seed", type=int, default=1)
+    arguments = parser.parse_args()
+    flowsheets = {str(file): networks.from_file(file) for file in arguments.files} or {
+        "exchanger": networks.exchanger(),
+        "Sunoco": networks.sunoco(),
+        **{f"looped {size}": networks.looped(size, arguments.seed) for size in (20, 50, 200)},
+    }
+    for name, flowsheet in flowsheets.items():
+        table = compare(flowsheet, arguments.trials, arguments.seed)
+        print(f"\n{name}: {len(flowsheet.streams)} streams\n{table.round(3).to_string()}", flush=True)
+    if not arguments.files:
+        large_day(1000, arguments.seed)  # loads the compiled loops
+        seconds, biased, found = large_day(10_000, arguments.seed)
+        print(f"\n10,000 streams in {seconds:.1f} s. Biased: {sorted(biased)}. Found: {found}")
+
+
+if __name__ == "__main__":
+    main()

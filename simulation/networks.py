@@ -1,0 +1,121 @@
+"""Flow networks with known true flows, and days of readings with known faults."""
+
+import csv
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from allocation.arrays import Floats
+from allocation.asset import Asset, load_asset
+
+Seed = int | Sequence[int]
+
+
+@dataclass(frozen=True)
+class Flowsheet:
+    """Each stream's meter has the stream's name, and a standard deviation of `noise` times its true flow."""
+
+    streams: list[str]
+    source: list[str | None]
+    target: list[str | None]
+    flows: Floats
+    noise: float = 0.025
+
+    @property
+    def sigma(self) -> Floats:
+        return self.noise * self.flows
+
+    def asset(self, **settings: object) -> Asset:
+        ends = list(zip(self.streams, self.source, self.target, strict=True))
+        return Asset.model_validate(
+            {
+                "version": 1,
+                "name": "simulated",
+                "unit": "t",
+                "coverage": 1,
+                "sources": {"readings": "readings.csv"},
+                "nodes": {node: {} for node in [*self.source, *self.target] if node},
+                "streams": {name: {"from": source, "to": target, "meter": name} for name, source, target in ends},
+                "meters": {name: {"uncertainty": sigma} for name, sigma in zip(self.streams, self.sigma, strict=True)},
+                "monitoring": {"window": "0d"},
+                **settings,
+            }
+        )
+
+    def day(
+        self, random: np.random.Generator, biases: int, sizes: tuple[float, float] = (5, 20)
+    ) -> tuple[Floats, Floats]:
+        """Readings, and the biases in them: on meters chosen at random, of either sign, in standard deviations."""
+        bias = np.zeros(len(self.flows))
+        chosen = random.choice(len(bias), biases, replace=False)
+        bias[chosen] = random.uniform(*sizes, biases) * random.choice([-1, 1], biases) * self.sigma[chosen]
+        return self.flows + self.sigma * random.standard_normal(len(bias)) + bias, bias
+
+
+def from_file(path: Path) -> Flowsheet:
+    """A CSV file with the columns stream, from, to and true_flow. An empty end is the outside."""
+    with path.open(newline="", encoding="utf-8-sig") as file:
+        rows = list(csv.DictReader(file))
+    source, target = ([row[end] or None for row in rows] for end in ("from", "to"))
+    return Flowsheet(
+        [row["stream"] for row in rows], source, target, np.array([float(row["true_flow"]) for row in rows])
+    )
+
+
+def exchanger() -> Flowsheet:
+    """The heat exchanger with a bypass of Badillo-Herrera et al., table 1."""
+    source = [None, "splitter", "splitter", "exchanger", "valve", "mixer"]
+    target = ["splitter", "exchanger", "valve", "mixer", "mixer", None]
+    return Flowsheet([f"F{i}" for i in range(1, 7)], source, target, np.array([100.0, 64, 36, 64, 36, 100]), 0.01)
+
+
+def sunoco() -> Flowsheet:
+    """Sunoco's hydrocracker fractionation plant, with its first set of readings, brought to balance, as the truth."""
+    folder = Path(__file__).parents[1] / "tests" / "cases" / "sunoco"
+    streams = load_asset(folder).streams
+    readings = pd.read_csv(folder / "readings.csv").groupby("tag")["value"].first()
+    flows = np.array([readings[stream.meter] for stream in streams.values()])
+    source, target = [s.source for s in streams.values()], [s.target for s in streams.values()]
+    balances = np.array(
+        [
+            [(to == node) - (of == node) for of, to in zip(source, target, strict=True)]
+            for node in sorted(filter(None, set(source)))
+        ]
+    )
+    flows -= flows**2 * (balances.T @ np.linalg.solve(balances * flows**2 @ balances.T, balances @ flows))
+    return Flowsheet(list(streams), source, target, flows)
+
+
+def looped(streams: int, seed: Seed) -> Flowsheet:
+    """A line of nodes with feeds, products, and links that skip ahead or recycle: about 2.5 streams a node."""
+    random = np.random.default_rng(seed)
+    nodes = max(round(streams / 2.5), 2)
+    ends = [(-1, 0), *((i, i + 1) for i in range(nodes - 1)), (nodes - 1, -1)]
+    taken = set(ends)
+    while len(ends) < streams:
+        node, kind = int(random.integers(nodes)), random.random()
+        other = node + int(random.choice([-3, -2, 2, 3, 4, 5]))
+        pair = (-1, node) if kind < 0.25 else (node, -1) if kind < 0.5 else (node, other)
+        if kind >= 0.5 and not 0 <= other < nodes:
+            continue
+        if pair not in taken or len(taken) >= 3 * nodes:
+            ends.append(pair)
+            taken.add(pair)
+
+    source, target = np.array(ends).T
+    fed, leaves = source < 0, source >= 0
+    share = random.uniform(0.2, 1, len(ends))
+    share[leaves] /= np.bincount(source[leaves], share[leaves])[source[leaves]]
+    link = leaves & (target >= 0)
+    passed_on = sparse.csc_array((share[link], (target[link], source[link])), shape=(nodes, nodes))
+    through = spsolve(
+        sparse.eye_array(nodes, format="csc") - passed_on, np.bincount(target[fed], 200 * share[fed], nodes)
+    )
+    flows = share * np.where(fed, 200, through[source])
+    names = ([f"n{i}" if i >= 0 else None for i in end] for end in (source, target))
+    return Flowsheet([f"s{i}" for i in range(len(ends))], next(names), next(names), flows)

@@ -97,8 +97,8 @@ def _error(file: Path, mistakes: Iterable[Mistake]) -> AssetError:
     for key, message, line in sorted(mistakes[:_MOST_MISTAKES], key=lambda mistake: mistake.line or 1):
         name = ".".join(part[:80] for part in key if isinstance(part, str))
         ending = "" if message.endswith("?") else "."
-        # A mistake under an anchor is listed once, not once for each alias.
-        same = (line, key[-1:], message) if "uncertainty" in key[:-1] else (line, key, message)
+        # A mistake in an analyser's anchored uncertainties is listed once, not once for each alias.
+        same = (line, key[-1:] if "uncertainty" in key[:-1] else name, message)
         lines.setdefault(same, f"  {file}, line {line}{f', {name}' if name else ''}: {message}{ending}")
     count = f"{len(lines)} mistake{'s' if len(lines) > 1 else ''}"
     if len(mistakes) > _MOST_MISTAKES:

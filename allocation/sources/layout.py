@@ -15,6 +15,7 @@ from allocation.sources.grid import Grid, distinct, text_of
 from allocation.sources.vocabulary import Vocabulary, spellings, squeezed
 
 _SUMMARY = re.compile(r"(grand |sub ?)?(totals?|sum|average|mean|min|minimum|max|maximum):?")
+_LIKE_STATUS = ("quality", "flag", "flags", "valid", "estimated", "questionable")
 _STATUS_OF_TAG = re.compile(r"(.*?)[ ._:-]+(status|quality)", re.IGNORECASE)
 
 
@@ -59,6 +60,7 @@ def find_layout(grid: Grid, vocabulary: Vocabulary) -> Layout:
         if position in known or vocabulary.ignores(header):
             continue
         words = {squeezed(header), *re.split(r"[\W_]+", fold(header))} if long else {squeezed(header)}
+        words = {"status" if word in _LIKE_STATUS else word for word in words}
         if role := next(filter(None, (nearest(word, absent, cutoff=0.75) for word in sorted(words))), None):
             advice = f"give the source `columns: {{{role}: {header}}}`, or `ignore: [{header}]`"
             raise SourceError(f"{grid.origin}: the column {quoted(header)} may be the {role}: {advice}.")

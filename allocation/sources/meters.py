@@ -12,9 +12,9 @@ from allocation.asset.mistakes import quoted
 from allocation.asset.model import Meter
 from allocation.errors import SourceError
 from allocation.sources.counters import read_counter
-from allocation.sources.days import HOUR, Calendar
+from allocation.sources.days import DAY, HOUR, Calendar
 from allocation.sources.duplicates import resolve
-from allocation.sources.series import Day, Outcome, Profile, Samples, add_totals, integrate_rates
+from allocation.sources.series import DAYS_LOOKED_BACK, Day, Outcome, Profile, Samples, add_totals, integrate_rates
 
 _COLUMNS = ["day", "tag", "value", "uncertainty", "problem", "estimated", "negative_part", "opening"]
 _NO_VALUE = "has no value"
@@ -22,7 +22,7 @@ _NO_VALUE = "has no value"
 
 @dataclass
 class Totals:
-    """`opening` marks a day that has nothing but the reading that opens the next one."""
+    """`opening` marks a day that has nothing but the first or the last sample of an export."""
 
     table: pd.DataFrame
     profiles: dict[tuple[str, int], Profile] = field(default_factory=dict)
@@ -141,8 +141,7 @@ def _timed(tag: str, meter: Meter, rows: pd.DataFrame, calendar: Calendar, total
         else:
             outcome = (add_totals if meter.reads == "total" else integrate_rates)(samples, day)
         if outcome.profile is None:
-            opening = meter.reads != "total" and bool(np.isin(samples.time[own], day[:2]).all())
-            opening = opening and _only_opens_or_closes(samples, own, day)
+            opening = meter.reads != "total" and _only_opens_or_closes(samples, own, day)
             yield ordinal, tag, np.nan, np.nan, outcome.problem, False, np.nan, opening
             continue
         totals.profiles[tag, ordinal] = outcome.profile
@@ -155,8 +154,11 @@ def _timed(tag: str, meter: Meter, rows: pd.DataFrame, calendar: Calendar, total
 
 def _only_opens_or_closes(samples: Samples, own: np.ndarray, day: Day) -> bool:
     """Whether a day's one sample is the first of an export, at the day's end, or the last, at its start."""
-    before = samples.between(day.start - 2 * HOUR, day.end).time
-    return len(own) == 1 and (len(before) == 1 if samples.time[own[0]] == day.end else len(before) > 1)
+    if len(own) > 1:
+        return False
+    if samples.time[own[0]] == day.end:
+        return len(samples.between(day.start - DAYS_LOOKED_BACK * DAY, day.end).time) == 1
+    return bool(samples.time[own[0]] == day.start) and len(samples.between(day.start - 2 * HOUR, day.start).time) > 1
 
 
 def _uncertainty(meter: Meter, total: float, values: Any, stated: Any, relative: Any, day: Day) -> float:

@@ -1,5 +1,7 @@
 """Give each row of a grid its production day, and its instant if it has one."""
 
+import re
+from datetime import date, datetime
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -33,9 +35,7 @@ def read_timing(grid: Grid, layout: Layout, source: Source, calendar: Calendar, 
     if "day" in layout.roles and not joined:
         dated = bool(np.all(clock == 0))
     else:
-        dated = not joined and all(
-            isinstance(cell, str) and ":" not in cell and len(cell) < 12 for cell in _times(grid, layout)
-        )
+        dated = not joined and all(map(_has_no_clock, _times(grid, layout)))
     if dated:
         never = np.full(len(clock), np.nan)
         return Timing((stamps.local // DAY).astype(np.intp) + EPOCH, never, never, np.zeros(len(clock), dtype=bool))
@@ -46,6 +46,12 @@ def read_timing(grid: Grid, layout: Layout, source: Source, calendar: Calendar, 
     zone = _zone(grid, layout, source) or calendar.zone
     first, second, skipped = _instants(stamps, zone)
     return Timing(calendar.days_of(first, closing), first, second, skipped)
+
+
+def _has_no_clock(cell: object) -> bool:
+    if isinstance(cell, date):
+        return not isinstance(cell, datetime)
+    return not re.search(r":|\d{8}[Tt]?\d", text_of(cell))
 
 
 def _times(grid: Grid, layout: Layout) -> list[object]:

@@ -16,8 +16,13 @@ from allocation.measurements import Measurements
 from allocation.warehouse import tables
 from allocation.warehouse.encoding import encode_by_day
 
-# In a URL, after the user's name; or as an option of a URL or of an ODBC string.
-_PASSWORD = re.compile(r"(://[^\s:/]*:)\S*(?=@)|(\b(?:password|passwd|pwd)(?:=|%3D))(?:\{[^}\n]*\}|[^\s&;]+)", re.I)
+_PASSWORD = re.compile(
+    r"""(://[^\s:/]*:) \S* (?=@)                  # in a URL, after the user's name
+    | (\b(?:password|passwd|pwd)(?:=|%3D))        # or as an option of a URL or of an ODBC string,
+      (?: \{[^}\n]*\} | [^\s&;]+? (?=["',}]*(?:[\s&;]|$)) )  # without the YAML that closes around it
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
 
 
 class Origin(NamedTuple):

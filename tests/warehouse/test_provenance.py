@@ -54,6 +54,7 @@ def test_an_asset_file_and_a_day_of_inputs_are_stored_once(warehouse_url):
             "url: postgresql://db/x?password=hunter2&sslmode=require",
             "url: postgresql://db/x?password=***&sslmode=require",
         ),
+        ('{url: "postgresql://db/x?password=hun,ter2"}', '{url: "postgresql://db/x?password=***"}'),
         ("url: mssql://?odbc_connect=UID=ada;PWD={hun ter2};X=1", "url: mssql://?odbc_connect=UID=ada;PWD=***;X=1"),
         ("url: postgresql://ada@db:5432/x  # ada@example.org", "url: postgresql://ada@db:5432/x  # ada@example.org"),
     ],

@@ -1,4 +1,5 @@
 import getpass
+import json
 import re
 import subprocess
 import sys
@@ -104,6 +105,31 @@ def test_names_are_printed_as_they_are_written(plant, command):
     edit(plant / "asset.yml", "field: North", 'field: "[/red] :smile: [bold]N"')
     status, output, _ = command("run", plant)
     assert (status, "[/red] :smile: [bold]N" in output) == (0, True)
+
+
+def test_the_summary_of_a_large_asset_is_short_and_still_adds_up(tmp_path, command):
+    feeds = {f"well_{n}": {"to": "plant", "meter": f"FT-{n}"} for n in range(1, 101)}
+    streams = feeds | {"sales": {"from": "plant", "meter": "FT-5050"}}
+    meters = {stream["meter"]: {"uncertainty": "1%"} for stream in streams.values()}
+    asset = {"version": 1, "name": "wells", "unit": "t", "sources": {"readings": "readings.csv"}}
+    (tmp_path / "asset.yml").write_text(
+        json.dumps(asset | {"nodes": {"plant": {}}, "streams": streams, "meters": meters})
+    )
+    (tmp_path / "readings.csv").write_text(
+        "day,tag,value\n" + "".join(f"2025-01-01,{tag},{tag[3:]}\n" for tag in meters)
+    )
+    status, output, _ = command("run", tmp_path, "--warehouse", f"sqlite:///{tmp_path / 'books.db'}")
+    lines = [line.split() for line in output.splitlines()]
+    assert (status, len(lines) < 60) == (0, True)
+    assert ["well_100", "100.000"] in lines
+    assert lines[-3:-1] == [["(60", "more)", "1,830.000"], ["(total)", "5,050.000"]]
+
+
+def test_a_defect_is_not_mistaken_for_a_held_day(plant, command, monkeypatch):
+    monkeypatch.setattr("allocation.pipeline.allocate", lambda batch: 1 / 0)
+    status, _, error = command("run", plant)
+    assert (status, "ZeroDivisionError" in error) == (3, True)
+    assert list(plant.parent.iterdir()) == [plant]
 
 
 @pytest.mark.parametrize(

@@ -106,8 +106,8 @@ class Document:
                 self.mistakes.append(Mistake(self._key(), "it has no value: give it one, or remove the key", line))
             if value in _NULLS:
                 value = None
-            elif _WHOLE_NUMBER.fullmatch(value):
-                value = int(value)
+        if value and top and top.key is not None and _WHOLE_NUMBER.fullmatch(value):
+            value = int(value)
         self._add(value, line)
 
     def _start(self, event: Any, line: int) -> None:

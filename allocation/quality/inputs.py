@@ -32,10 +32,8 @@ def check_measurements(
     measurements = with_history(asset, measurements)
     readings, analyses = readings_table(asset, measurements.readings), analyses_table(asset, measurements.analyses)
     with running(docs) as runner:
-        of_readings, of_analyses = (
-            runner.failures(name, table, load_checks(asset, name), {"tags": list(tags)})
-            for name, table, tags in (("readings", readings, asset.meters), ("analyses", analyses, asset.analysers))
-        )
+        of_readings = runner.failures("readings", readings, load_checks(asset, "readings"))
+        of_analyses = runner.failures("analyses", analyses, load_checks(asset, "analyses"))
 
     wanted = set(days)
     findings = defaultdict(list, {day: list(found) for day, found in measurements.findings.items()})

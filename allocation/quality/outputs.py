@@ -34,7 +34,7 @@ def validate_results(asset: Asset, results: list[DayResult]) -> list[DayResult]:
             rows = [(result.day, *row) for result in judged for row in rows_of(asset, result)]
             table = pd.DataFrame(rows, columns=["day", "subject", "what", *columns])
             table = table.assign(unit=asset.unit, last_digit=10.0**-asset.allocation.decimals)
-            for check, day, row in runner.failures(name, table, checks, {}):
+            for check, day, row in runner.failures(name, table, checks):
                 record = {} if row is None else table.iloc[row].to_dict()
                 message = f"{record.get('what', 'The table of allocations')} {check.problem(record)}. {check.advice}"
                 finding = Finding("quality", record.get("subject"), message.rstrip(), holds=check.action != "warn")

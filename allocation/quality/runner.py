@@ -37,7 +37,7 @@ class Runner:
         self._source = context.data_sources.add_pandas("allocation")
 
     def failures(
-        self, name: str, table: pd.DataFrame, checks: Sequence[Check], parameters: Mapping[str, Any]
+        self, name: str, table: pd.DataFrame, checks: Sequence[Check]
     ) -> list[Failure]:
         """In the order of `checks`. `table` has a column `day` and is indexed by position."""
         expectations = {position: _expectation(check, position) for position, check in enumerate(checks)}
@@ -51,7 +51,7 @@ class Runner:
         found = []
         days = table["day"].to_numpy()
         for title, rows, chosen in batches:
-            for position, failed in self._validate(title, rows, chosen, checks, parameters):
+            for position, failed in self._validate(title, rows, chosen, checks):
                 check = checks[position]
                 if failed is None:
                     found.append((position, Failure(check, rows["day"].iloc[0], None)))
@@ -65,12 +65,11 @@ class Runner:
         rows: pd.DataFrame,
         expectations: Mapping[int, Expectation],
         checks: Sequence[Check],
-        parameters: Mapping[str, Any],
     ) -> Iterator[tuple[int, list[int] | None]]:
         """The positions of the checks that fail, each with its rows if it names any."""
         data = self._source.add_dataframe_asset(title).add_batch_definition_whole_dataframe(title)
         suite = gx.ExpectationSuite(title, [expectation.copy() for expectation in expectations.values()])
-        options: dict[str, Any] = {"expectation_parameters": dict(parameters), "result_format": dict(_EVERY_ROW)}
+        options: dict[str, Any] = {"result_format": dict(_EVERY_ROW)}
         batch = {"dataframe": rows}
         try:
             if self._keeps_results:

@@ -32,6 +32,7 @@ def readings_table(asset: Asset, readings: pd.DataFrame) -> pd.DataFrame:
     return table.assign(
         value=value,
         unit=asset.unit,
+        unknown_tag=tags.mask(tags.isin(list(asset.meters))),
         estimated=table.get("estimated", False),
         times=(value.abs() / table["usual"]).map(lambda ratio: float(f"{ratio:.2g}")),
         lowest=lowest,
@@ -66,6 +67,7 @@ def analyses_table(asset: Asset, analyses: pd.DataFrame) -> pd.DataFrame:
     tolerance[known] = closure_tolerances(asset, table["tag"][known].tolist(), percent[known].to_numpy())
     ages = {tag: analyser.max_age.total_seconds() / 86400 for tag, analyser in asset.analysers.items()}
     table = table.assign(
+        unknown_tag=table["tag"].mask(known),
         total=percent.sum(axis=1, min_count=1),
         lowest=percent.min(axis=1),
         tolerance=tolerance.round(2),

@@ -47,7 +47,10 @@ def read_stamps(cells: Cells, order: str | None, error: Callable[[int, str], Sou
             continue
         meanings[written] = _meanings(written)
         if not meanings[written]:
-            raise fail(position, "is not a date: write it as 2024-03-31, or 2024-03-31 06:00")
+            advice = "write it as 2024-03-31, or 2024-03-31 06:00"
+            if re.fullmatch(r"\d{5}([.,]\d+)?", written):  # its year zero is 1900 or 1904, and nothing says which
+                advice = "it looks like a spreadsheet's day number, so format the column as dates"
+            raise fail(position, f"is not a date: {advice}" if written else "is not a date: every row needs one")
         if not orders & meanings[written].keys():
             rule = f"`dates: {order}`" if order else f"the order of day and month in {quoted(witness)}"
             raise fail(position, f"does not fit {rule}: write all of a source's dates in one way")

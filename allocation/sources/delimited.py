@@ -23,6 +23,7 @@ _MARKS = {  # UTF-32's starts with UTF-16's, so it comes first
 }
 _CODE_PAGES = (
     "cp1252",
+    "utf-8",  # with a stray byte
     "cp1250",
     "cp1251",
     "cp1253",
@@ -60,7 +61,7 @@ def read_delimited(origin: str, content: bytes, vocabulary: Vocabulary) -> Grid:
     lines: list[int] = []
     padded_line, last_is_optional = 0, False
     for line, row in rows:
-        if not row or row[0].startswith("#"):
+        if not row or row[0].startswith("# "):
             continue
         if len(row) > width:
             if any(cell.strip() for cell in row[width:]):

@@ -15,6 +15,7 @@ from allocation.sources.grid import Grid, distinct, text_of
 from allocation.sources.vocabulary import Vocabulary, spellings, squeezed
 
 _SUMMARY = re.compile(r"(grand |sub ?)?(totals?|sum|average|mean|min|minimum|max|maximum):?")
+_REMARK = re.compile(r"\W*(\d+ +)?[^\W\d]{3}")
 _LIKE_STATUS = ("quality", "flag", "flags", "valid", "estimated", "questionable")
 _STATUS_OF_TAG = re.compile(r"(.*?)[ ._:-]+(status|quality)", re.IGNORECASE)
 
@@ -119,7 +120,7 @@ def data_rows(grid: Grid, layout: Layout, vocabulary: Vocabulary) -> Grid:
     header = [fold(name) for name in grid.header]
     for row in np.flatnonzero(undated).tolist():
         cells = [fold(text_of(cell)) for cell in grid.cells[row]]
-        filled = [cell for cell in cells if cell]
+        filled = [cell for cell in cells if cell.strip("-= ")]
         named = "tag" in layout.roles and vocabulary.tag(cells[layout.roles["tag"]])
         no_data = not filled or cells == header or (_SUMMARY.fullmatch(filled[0]) and not named)
         if no_data or (row < 5 and not keep[:row].any() and not named and _take_units(grid, row, layout)):
@@ -130,7 +131,7 @@ def data_rows(grid: Grid, layout: Layout, vocabulary: Vocabulary) -> Grid:
             keep[row] = any(map(str.isdigit, filled[0])) and not filled[0][0].isalpha()
     for row in range(len(codes) - 1, -1, -1):  # "Exported 2024-03-31", "9 rows"
         filled = [cell for cell in map(text_of, grid.cells[row]) if cell]
-        if keep[row] and (len(filled) > 1 or not re.search(r"[^\W\d]{4}", filled[0])):
+        if keep[row] and (len(filled) > 1 or not _REMARK.match(filled[0])):
             break
         keep[row] = False
     return replace(grid, cells=grid.cells[keep], lines=grid.lines[keep])
@@ -140,7 +141,8 @@ def _take_units(grid: Grid, row: int, layout: Layout) -> bool:
     positions = [column.position for column in layout.wide if column.known] or [layout.roles["value"]]
     units = {position: text_of(grid.cells[row, position]).strip("()[]") for position in positions}
     stated = [unit for unit in units.values() if unit]
-    if not stated or not all(parse_unit(unit).kind or parse_density(unit) or unit[-1] == "%" for unit in stated):
+    # One known unit makes it a row of units. The others are then refused by name, and not passed over.
+    if not any(parse_unit(unit).kind or parse_density(unit) or unit[-1] == "%" for unit in stated):
         return False
     layout.wide = [column._replace(unit=units.get(column.position) or column.unit) for column in layout.wide]
     if "value" in layout.roles:

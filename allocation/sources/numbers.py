@@ -16,7 +16,8 @@ from allocation.errors import SourceError
 from allocation.sources.grid import Cells, Flags, Floats, distinct, text_of
 
 _LARGEST = 1e30  # historians write 3.4e38, the largest single-precision number, for "no value"
-_TYPOGRAPHY = str.maketrans("\u00a0\u202f\u2009\u2019\u2212\u2013", "   '--")
+_FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}  # not NFKC, which would also turn 10² into 102
+_TYPOGRAPHY = _FULL_WIDTH | str.maketrans("\u00a0\u202f\u2009\u2019\u2212\u2013", "   '--")
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:

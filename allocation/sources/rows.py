@@ -87,6 +87,8 @@ class _Tidying:
             strange = np.repeat(np.array([column.name not in vocabulary.own_tags for column in wide], bool), rows)
             strange[strange] = texts(self.cells[strange]) != ""
             self.tag, self.known, self.wanted = names, in_asset, in_asset | strange
+        nameless = np.flatnonzero(self.tag == "")  # a template's rows, dated in advance
+        self.wanted[nameless] &= texts(self.cells[nameless]) != ""
         self.component = names if self.analyses and wide else np.full(len(self.row), "", object)
         if self.analyses and not wide:
             self._name_components()

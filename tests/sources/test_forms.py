@@ -35,7 +35,11 @@ FORMS = {
     "other headers": CLEAN.replace("day,tag,value", "Production Date,Tag Name,Reading"),
     "trailing commas": CLEAN.replace("\n", ",\n"),
     "a remark over two lines": CLEAN.replace("value", "value,note").replace(",300", ',300,"proved,\nall well"'),
-    "unit in the header": "day,tag,value (kg)\n2024-03-15,FT-101,1200500\n2024-03-15,FT-102,3e5\n2024-03-15,FT-301,1500250",
+    "unit in the header": CLEAN.replace("value", "value (kg)").replace(".5", "500").replace("300", "3e5").replace(".25", "250"),
+    "full-width digits": CLEAN.replace("300", "\uff13\uff10\uff10"),
+    "a rule under the header": CLEAN.replace("\n", "\n---,---,-----\n", 1),
+    "comments": CLEAN.replace("\n", "\n# proved, 2 runs\n"),
+    "rows dated in advance": CLEAN + "2024-03-16,,\n",
     "wide": WIDE,
     "wide with a unit": WIDE.replace("FT-102", "FT-102 [kg]").replace(",300,", ",300000,"),
     "wide with a row of units": WIDE.replace("\n", "\n,t,kg,t\n", 1).replace(",300,", ",300000,"),
@@ -134,7 +138,9 @@ def test_an_empty_value_is_a_failed_meter_and_a_zero_is_not(tmp_path):
         (CLEAN.replace("FT-101", '"FT-101').replace("FT-301", 'FT-301"'), "line 2: a quote is not closed"),
         (CLEAN.replace("2024-03-15,FT-102", "2024-02-30,FT-102"), "line 3: '2024-02-30' is not a date"),
         (CLEAN.replace("2024-03-15,FT-102", ",FT-102"), "line 3: '' is not a date"),
-        (CLEAN.replace("2024-03-15", "45366"), "line 2: '45366' is not a date"),
+        (CLEAN.replace("2024-03-15", "45366"), "line 2: '45366' is not a date: .*format the column as dates"),
+        (CLEAN + "2024-03-15;FT-101;7;Good", "line 5: '2024-03-15;FT-101;7;Good' is not a date"),
+        (WIDE.replace("\n", "\n,t,tons,t\n", 1), "line 3: FT-102 is in 'tons'"),
         (WIDE.replace("2024-03-15", "yesterday"), "line 2: 'yesterday' is not a date"),
         ("day,tag,value\n13/01/2024,FT-101,1\n01/13/2024,FT-101,1\n", "line 3: '01/13/2024' does not fit"),
         (CLEAN.replace("300", "3\x000"), "line 3: this is not text"),
@@ -158,6 +164,11 @@ def test_a_missing_file_is_named(tmp_path):
 def test_the_asset_files_names_tell_the_code_page(tmp_path, tag, code_page):
     text = CLEAN.replace("FT-101", tag).encode(code_page)
     assert values(read(tmp_path, text, source={"tags": {"FT-101": tag}})) == EXPECTED
+
+
+def test_a_stray_byte_does_not_garble_the_names_of_a_utf8_file(tmp_path):
+    text = b"Report \x96 March\n" + CLEAN.replace("FT-101", "Mæling").encode()
+    assert values(read(tmp_path, text, source={"tags": {"FT-101": "Mæling"}})) == EXPECTED
 
 
 def test_columns_and_tags_can_be_mapped_and_ignored(tmp_path):

@@ -14,6 +14,8 @@ _ROUNDING = 1e-6  # in percentage points
 def check_compositions(asset: Asset, damage: Damage) -> Iterator[Mistake]:
     if damage.within("components"):
         return
+    for setting in ("components", "exclude"):
+        yield from _known(asset, ("backup", setting), getattr(asset.backup, setting))
     fixed = {name: stream.composition for name, stream in asset.streams.items() if stream.composition is not None}
     if not asset.components:
         if asset.analysers or fixed:

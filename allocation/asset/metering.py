@@ -22,8 +22,10 @@ def check_metering(asset: Asset, damage: Damage) -> Iterator[Mistake]:
     yield from _distinct("meters", asset.meters)
     yield from _distinct("analysers", asset.analysers)
     stream_of = {stream.meter: stream for stream in asset.streams.values()}
+    # A mistake in a stream may be all that keeps a meter from the analysis that gives its density.
+    misplaced = damage.within("streams") or any(tag and tag not in asset.meters for tag in stream_of)
     for tag, meter in asset.meters.items():
-        if damage.within("meters", tag):
+        if damage.within("meters", tag) or (misplaced and tag not in stream_of):
             continue
         stream = stream_of.get(tag)
         yield from _reads(("meters", tag), meter, stream)

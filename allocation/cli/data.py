@@ -19,12 +19,13 @@ DataDocs = Annotated[
 def check_data(asset: Path, first: date | None, last: date | None, docs: Path | None = None) -> None:
     """Print each day's findings. Exits with status 1 if the data alone would hold a day."""
     from allocation import pipeline
+    from allocation.asset import load_asset
     from allocation.quality import check_measurements, data_findings
 
     check_range(first, last)
-    batch = pipeline.extract(pipeline.AssetFile.load(asset), first, last)
-    checked = check_measurements(batch.file.asset, batch.extracted, batch.days, docs=docs)
-    by_day = data_findings(batch.file.asset, checked, batch.days)
+    batch = pipeline.extract(load_asset(asset), first, last)
+    checked = check_measurements(batch.asset, batch.extracted, batch.days, docs=docs)
+    by_day = data_findings(batch.asset, checked, batch.days)
 
     for day, findings in by_day.items():
         for finding in findings:

@@ -36,9 +36,7 @@ class Runner:
         self._context, self._keeps_results = context, keeps_results
         self._source = context.data_sources.add_pandas("allocation")
 
-    def failures(
-        self, name: str, table: pd.DataFrame, checks: Sequence[Check]
-    ) -> list[Failure]:
+    def failures(self, name: str, table: pd.DataFrame, checks: Sequence[Check]) -> list[Failure]:
         """In the order of `checks`. `table` has a column `day` and is indexed by position."""
         expectations = {position: _expectation(check, position) for position, check in enumerate(checks)}
         by_row = {position: one for position, one in expectations.items() if _judges_rows_alone(one)}
@@ -73,6 +71,9 @@ class Runner:
         batch = {"dataframe": rows}
         try:
             if self._keeps_results:
+                # So that the pages say whose values failed, and when. It is too slow to do always.
+                batch = {"dataframe": _without_markup(rows).assign(row=rows.index)}
+                options["result_format"]["unexpected_index_column_names"] = ["day", "tag", "row"]
                 definition = gx.ValidationDefinition(name=title, data=data, suite=self._context.suites.add(suite))
                 definition = self._context.validation_definitions.add(definition)
                 outcome = definition.run(batch_parameters=batch, run_id=gx.RunIdentifier(title), **options)
@@ -94,12 +95,19 @@ class Runner:
                 raise RuntimeError(message) if check.built_in else AssetError(message)
             if result.success:
                 continue
-            failed = result.result.get("unexpected_index_list") or []
+            listed = result.result.get("unexpected_index_list") or []
+            failed = [int(entry["row"] if isinstance(entry, dict) else entry) for entry in listed]
             whole_day = not failed and not _judges_rows_alone(expectations[position])
             if not whole_day and (not failed or len(failed) != result.result.get("unexpected_count")):
                 message = f"{check.file}: {check.name} fails without naming all of its rows"
                 raise RuntimeError(message) if check.built_in else AssetError(f"{message}: use another expectation.")
             yield position, None if whole_day else failed
+
+
+def _without_markup(rows: pd.DataFrame) -> pd.DataFrame:
+    """Data Docs put a value into their HTML unescaped, and these columns quote the source."""
+    quoting = [name for name in ("tag", "unknown_tag", "problem") if name in rows]
+    return rows.assign(**{name: rows[name].replace("<", "&lt;", regex=True) for name in quoting})
 
 
 def _exception(info: Any) -> str:

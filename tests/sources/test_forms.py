@@ -35,7 +35,10 @@ FORMS = {
     "other headers": CLEAN.replace("day,tag,value", "Production Date,Tag Name,Reading"),
     "trailing commas": CLEAN.replace("\n", ",\n"),
     "a remark over two lines": CLEAN.replace("value", "value,note").replace(",300", ',300,"proved,\nall well"'),
-    "unit in the header": CLEAN.replace("value", "value (kg)").replace(".5", "500").replace("300", "3e5").replace(".25", "250"),
+    "unit in the header": CLEAN.replace("value", "value (kg)")
+    .replace(".5", "500")
+    .replace("300", "3e5")
+    .replace(".25", "250"),
     "full-width digits": CLEAN.replace("300", "\uff13\uff10\uff10"),
     "a rule under the header": CLEAN.replace("\n", "\n---,---,-----\n", 1),
     "comments": CLEAN.replace("\n", "\n# proved, 2 runs\n"),

@@ -15,3 +15,7 @@ class SourceError(AllocationError):
 
 class WarehouseError(AllocationError):
     """The warehouse cannot be opened or written."""
+
+
+class InputError(AllocationError, ValueError):
+    """The arguments of a Python call are wrong, or pose a problem that has no solution."""

@@ -62,6 +62,37 @@ class InferredSplit(NamedTuple):
     metered_split: float | None
 
 
+class FieldStock(NamedTuple):
+    """A field's part in a node with lag or stock. `opening` is this day's own estimate; a ledger chains the days."""
+
+    node: str
+    field: str
+    opening: float
+    inflow: float
+    outflow: float
+
+
+class PersistentFault(NamedTuple):
+    """The figures behind a finding that rests on many days.
+
+    `percent` is today's error as a percentage of the true value, or a leak as a percentage of the node's flow.
+    """
+
+    kind: FindingKind
+    subject: str
+    since: date
+    percent: float
+    uncertainty: float
+
+
+class Misallocation(NamedTuple):
+    """What a persistent fault, left uncorrected, has added to a field's allocations since it began, within the window."""
+
+    subject: str
+    field: str
+    quantity: float
+
+
 class ProductTotal(NamedTuple):
     """The rounded quantity that a product's allocations add up to."""
 
@@ -98,6 +129,9 @@ class DayResult:
     flows: tuple[StreamFlow, ...] = ()
     compositions: tuple[StreamComposition, ...] = ()
     splits: tuple[InferredSplit, ...] = ()
+    stocks: tuple[FieldStock, ...] = ()
+    persistent_faults: tuple[PersistentFault, ...] = ()
+    misallocations: tuple[Misallocation, ...] = ()
     totals: tuple[ProductTotal, ...] = ()
     field_allocations: tuple[FieldAllocation, ...] = ()
     component_allocations: tuple[ComponentAllocation, ...] = ()

@@ -56,8 +56,10 @@ def compare(flowsheet: Flowsheet, trials: int, seed: Seed, strategies: tuple[str
     )
 
 
-def large_day(streams: int, seed: Seed) -> tuple[float, set[str], list[list[str]]]:
-    """Seconds to reconcile and diagnose a day with five biases, the biased meters, and each finding's suspects."""
+def large_day(streams: int, seed: Seed) -> tuple[float, dict[str, float], list[list[str]]]:
+    """Seconds to reconcile and diagnose a day with five biases; each bias in standard deviations of its own
+    estimate, which says how plainly the balances show it; and each finding's suspects.
+    """
     flowsheet = networks.looped(streams, seed)
     layout = Layout(flowsheet.asset())
     readings, bias = flowsheet.day(np.random.default_rng(seed), 5, (10, 20))
@@ -66,7 +68,8 @@ def large_day(streams: int, seed: Seed) -> tuple[float, set[str], list[list[str]
     case = case_of(observation, solve(observation.problem))
     faults = identify(case, "weighed", 0.05).faults
     found = [[case.suspects.names[i] for i in (fault.suspect, *fault.alternatives)] for fault in faults]
-    return time.perf_counter() - started, {flowsheet.streams[i] for i in np.flatnonzero(bias)}, found
+    seconds, shown = time.perf_counter() - started, np.abs(bias) * np.sqrt(case.evidence().information[:streams])
+    return seconds, {flowsheet.streams[i]: round(float(shown[i]), 1) for i in np.flatnonzero(bias)}, found
 
 
 def main() -> None:
@@ -86,7 +89,7 @@ def main() -> None:
     if not arguments.files:
         large_day(1000, arguments.seed)  # loads the compiled loops
         seconds, biased, found = large_day(10_000, arguments.seed)
-        print(f"\n10,000 streams in {seconds:.1f} s. Biased: {sorted(biased)}. Found: {found}")
+        print(f"\n10,000 streams in {seconds:.1f} s. Biased: {biased}. Found: {found}")
 
 
 if __name__ == "__main__":

@@ -103,19 +103,26 @@ def looped(streams: int, seed: Seed) -> Flowsheet:
         pair = (-1, node) if kind < 0.25 else (node, -1) if kind < 0.5 else (node, other)
         if kind >= 0.5 and not 0 <= other < nodes:
             continue
-        if pair not in taken or len(taken) >= 3 * nodes:
+        if pair not in taken or nodes < 6:
             ends.append(pair)
             taken.add(pair)
 
-    source, target = np.array(ends).T
-    fed, leaves = source < 0, source >= 0
-    share = random.uniform(0.2, 1, len(ends))
+    source, target = ([f"n{end}" if end >= 0 else None for end in side] for side in zip(*ends, strict=True))
+    return Flowsheet([f"s{i}" for i in range(len(ends))], source, target, _random_flows(source, target, random))
+
+
+def component_flows(flowsheet: Flowsheet, components: int, seed: Seed) -> Floats:
+    """Balanced flows, stream by component, with every node a separator."""
+    random = np.random.default_rng(seed)
+    return np.column_stack([_random_flows(flowsheet.source, flowsheet.target, random) for _ in range(components)])
+
+
+def _random_flows(sources: list[str | None], targets: list[str | None], random: np.random.Generator) -> Floats:
+    source, target = pd.factorize(np.array([*sources, *targets], dtype=object))[0].reshape(2, -1)
+    nodes, fed, leaves = int(max(source.max(), target.max())) + 1, source < 0, source >= 0
+    share = random.uniform(0.2, 1, len(source))
     share[leaves] /= np.bincount(source[leaves], share[leaves])[source[leaves]]
     link = leaves & (target >= 0)
     passed_on = sparse.csc_array((share[link], (target[link], source[link])), shape=(nodes, nodes))
-    through = spsolve(
-        sparse.eye_array(nodes, format="csc") - passed_on, np.bincount(target[fed], 200 * share[fed], nodes)
-    )
-    flows = share * np.where(fed, 200, through[source])
-    names = ([f"n{i}" if i >= 0 else None for i in end] for end in (source, target))
-    return Flowsheet([f"s{i}" for i in range(len(ends))], next(names), next(names), flows)
+    through = spsolve(sparse.eye_array(nodes, format="csc") - passed_on, np.bincount(target[fed], share[fed], nodes))
+    return np.asarray(200 * share * np.where(fed, 1, through[source]))

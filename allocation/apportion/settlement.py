@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from allocation.arrays import Floats, Indices, Matrix, divide, selector, stack
+from allocation.arrays import Floats, Indices, Matrix, divide, selector, squares, stack
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,8 @@ class Settlement:
 
     def sigma(self, reading_sigma: Floats) -> Floats:
         """The figures' standard deviations, taking the readings as independent."""
-        return np.sqrt((self.gain * self.gain) @ np.nan_to_num(reading_sigma) ** 2 + (self.doubt**2).sum(axis=1))
+        from_readings: Floats = (self.gain * self.gain) @ np.nan_to_num(reading_sigma) ** 2
+        return np.sqrt(from_readings + squares(self.doubt, 1))
 
     def joined(self, other: "Settlement") -> "Settlement":
         doubt = np.zeros(np.add(self.doubt.shape, other.doubt.shape))

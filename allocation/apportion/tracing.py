@@ -48,8 +48,10 @@ class Routes:
         graph = sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(self.nodes + self.fields,) * 2)
         outlets = self.source[self.products]
         if self.fields <= len(outlets):
-            return np.isfinite(csgraph.dijkstra(graph, indices=fields, unweighted=True)[:, outlets].T)
-        return np.isfinite(csgraph.dijkstra(graph.T, indices=outlets, unweighted=True)[:, fields])
+            steps = csgraph.dijkstra(graph, indices=fields, unweighted=True)[:, outlets].T
+        else:
+            steps = csgraph.dijkstra(graph.T, indices=outlets, unweighted=True)[:, fields]
+        return np.asarray(np.isfinite(steps))
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class Tracing:
     """
 
     def __init__(self, routes: Routes, flows: Floats) -> None:
-        self._flows, self._width = flows, flows.shape[1]
+        self._flows, self._width = flows, int(flows.shape[1])
         self._size = routes.nodes * self._width
         feeds, products, links = routes.feeds, routes.products, routes.links
         supply = _Side(feeds, routes.target[feeds], routes.field[feeds], routes.fields)

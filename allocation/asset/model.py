@@ -11,6 +11,9 @@ from allocation.asset.inputs import AnalyserInput, AssetInput, MeterInput
 from allocation.asset.values import Duration, Percent, Section, StatedUncertainty, Uncertainty, parse_uncertainty
 
 REMAINDER = "other"  # the component that stands for whatever partial assays leave out
+START_DAYS = 7  # with no readings for this long before it, a day is the start of a history
+STOCK_DAYS = 120  # over which a stock's ownership is followed, at most
+AllocationMethod = Literal["reconciled", "pro_rata", "by_difference", "uncertainty_based"]
 BackupMethod = Literal["reconciled", "optimised", "weighted", "component", "by_difference", "last_good"]
 
 
@@ -22,8 +25,10 @@ class Suspicion(Section):
 
 
 class Node(Suspicion):
-    lag: Duration | None = None
+    lag: Annotated[Duration, Field(le=timedelta(days=30))] | None = None
     stock: str | None = None
+    method: AllocationMethod | None = None
+    difference: str | None = None  # the inlet that takes the imbalance under `by_difference`
 
 
 class Stream(Section):
@@ -76,19 +81,20 @@ class Constraint(Section):
 
 
 class AllocationSettings(Section):
-    method: Literal["reconciled", "pro_rata", "by_difference", "uncertainty_based"] = "reconciled"
+    method: AllocationMethod = "reconciled"
+    difference: str | None = None  # the same as its node's `difference`
     settle: Literal["measured", "reconciled"] = "measured"
-    decimals: int = Field(3, ge=0, le=9)
+    decimals: int = Field(default=3, ge=0, le=9)
 
 
 class GrossErrorSettings(Section):
     strategy: Literal["weighed", "sicc", "serial_elimination", "glr", "pca"] = "weighed"
     action: Literal["correct", "report", "hold"] = "correct"
-    alpha: float = Field(0.05, gt=0, lt=1)
+    alpha: float = Field(default=0.05, gt=0, lt=1)
 
 
 class BackupSettings(Section):
-    method: tuple[BackupMethod, ...] = Field(("reconciled",), min_length=1)
+    method: tuple[BackupMethod, ...] = Field(default=("reconciled",), min_length=1)
     max_uncertainty: Percent = 5
     max_age: Duration = timedelta(days=30)  # of the reading that `last_good` carries forward
     components: tuple[str, ...] = ()  # that the `component` method goes by
@@ -101,7 +107,8 @@ class BackupSettings(Section):
 
 
 class MonitoringSettings(Section):
-    window: Duration = timedelta(days=30)
+    window: Annotated[Duration, Field(le=timedelta(days=120))] = timedelta(days=30)
+    neural: bool = False
 
 
 class Asset(AssetInput):
@@ -134,7 +141,11 @@ class Asset(AssetInput):
     def history_days(self) -> int:
         """How many earlier days of data a day's result may depend on."""
         ages = [self.monitoring.window, *(analyser.max_age for analyser in self.analysers.values())]
-        return max(*ages, self.backup.max_age * ("last_good" in self.backup.method)).days
+        days = max(*ages, self.backup.max_age * ("last_good" in self.backup.method)).days
+        days += self.monitoring.window.days  # each day of the window looks back for its own last analyses
+        lags = [node.lag.days + 1 for node in self.nodes.values() if node.lag]
+        stocked = any(node.stock for node in self.nodes.values())
+        return days + sum(lags) + START_DAYS * bool(lags) + STOCK_DAYS * stocked
 
     def molar_mass(self, component: str) -> float | None:
         return self.molar_masses.get(component) or components.molar_mass(component)

@@ -54,7 +54,12 @@ class Blend:
     def feeds(self) -> int:
         return len(self.fractions) - 1
 
-    def split(self, method: Method, components: Indices | None = None) -> Split:
+    @property
+    def compared_fractions(self) -> Floats:
+        """Without the components that are left out."""
+        return np.asarray(self._compared(self.fractions[None])[0][0])
+
+    def split(self, method: Method, components: Indices | None = None, *, bounded: bool = True) -> Split:
         """`components` are those that the component method goes by; by default, the ones that tell the most."""
         chosen = self._chosen(method, components)
         fractions, variance, totals = self._compared(self.fractions[None])
@@ -63,11 +68,13 @@ class Blend:
         weights = chosen / _spread(inner[None], variance)[0] if method == "weighted" else chosen * 1.0
 
         design = (fractions[:-2] - fractions[-2]).T * np.sqrt(weights)[:, None]
-        shares = _whole(inner, totals)
         if np.linalg.matrix_rank(design, 1e-9 * np.abs(fractions * np.sqrt(weights)).max()) < self.feeds - 1:
-            return Split(shares, np.full((self.feeds, 1), np.nan))
+            return Split(_whole(inner, totals), np.full((self.feeds, 1), np.nan))
         gain = -np.linalg.pinv(design) * np.sqrt(weights)
-        in_inner = np.vstack([gain, -gain.sum(axis=0)]) @ self._residual_root(inner)
+        gain = np.vstack([gain, -gain.sum(axis=0)])
+        if not bounded:
+            inner = inner + gain @ (inner @ fractions[:-1] - fractions[-1])
+        shares, in_inner = _whole(inner, totals), gain @ self._residual_root(inner)
         # Putting the removed components back: each share is its inner share over the feed's kept fraction.
         in_totals = linalg.block_diag(*self._errors[:, self.kept].sum(axis=1))[:-1] * (not self.kept.all())
         raw = (in_inner - (inner / totals[:-1])[:, None] * in_totals) / (totals[:-1] * (inner / totals[:-1]).sum())[
@@ -98,7 +105,7 @@ class Blend:
 
     def alike(self) -> list[int]:
         """The feeds that these analyses cannot separate."""
-        fractions, errors = self._compared(self.fractions[None])[0][0], self._compared_errors
+        fractions, errors = self.compared_fractions, self._compared_errors
         sigma = self.split("weighted").sigma
         found = set(np.flatnonzero(sigma > _USELESS_SIGMA).tolist())
         for first, second in combinations(range(self.feeds), 2):

@@ -21,7 +21,9 @@ __all__ = ["main"]
 # In the order of `--help`. The command `run` is the function `run` in the file `run.py`.
 _COMMANDS = [
     "init",
+    "check",
     "run",
+    "diagnose",
 ]
 
 _MISTAKE = 2

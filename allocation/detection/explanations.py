@@ -49,7 +49,8 @@ def search(candidates: Candidates) -> list[Explanations]:
     """Grow the best sets one fault at a time, until larger ones add nothing. The empty set has log weight 0."""
     matrix = candidates.information + np.eye(len(candidates.score))
     members, log_weight = np.zeros((1, 0), np.intp), np.zeros(1)
-    sizes, covariance = np.zeros((1, 0)), np.zeros((1, 0, 0))
+    sizes: Floats = np.zeros((1, 0))
+    covariance: Floats = np.zeros((1, 0, 0))
     found: list[Explanations] = []
     total, fit = 0.0, 0.0
     while len(found) < min(_LARGEST_SET, len(set(candidates.suspect.tolist()))):
@@ -60,7 +61,7 @@ def search(candidates: Candidates) -> list[Explanations]:
         extended[(candidates.suspect[members][:, :, None] == candidates.suspect).any(axis=1)] = -np.inf
         members, log_weight = _best(members, extended)
 
-        covariance = np.linalg.inv(matrix[members[:, :, None], members[:, None, :]])
+        covariance = np.asarray(np.linalg.inv(matrix[members[:, :, None], members[:, None, :]]), dtype=float)
         sizes = np.einsum("sjk,sk->sj", covariance, candidates.score[members])
         level = Explanations(
             members, log_weight + _log_possible(candidates, members, sizes, covariance), sizes, covariance

@@ -8,6 +8,9 @@ from scipy import linalg, special
 from allocation.arrays import Floats, Indices, Mask, squares, to_dense
 from allocation.detection.evidence import Evidence, Verdict, sidak_limit
 from allocation.detection.serial import Elimination, eliminate
+from allocation.reconciliation.solver import NoSolution
+
+MOST_VARIABLES = 4000
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,8 @@ class Normals:
 
     def __init__(self, evidence: Evidence) -> None:
         linear = evidence.linear
+        if linear.root.shape[0] > MOST_VARIABLES:
+            raise NoSolution(f"principal component tests are limited to {MOST_VARIABLES:,} variables")
         self._linear, self._root = linear, to_dense(linear.root)
         self._in_errors = to_dense(linear.jacobian @ linear.root)
         projector = -linear.adjust(self._in_errors)[1]

@@ -14,14 +14,10 @@ MOST_FAULTS = 200
 
 
 class Elimination:
-    """Every suspect's score and information, given that the ones taken so far are faults.
+    """Every suspect's score and information, given that the ones taken so far are faults of any size."""
 
-    `precision` is each size's prior precision; 0 leaves the sizes free.
-    """
-
-    def __init__(self, evidence: Evidence, precision: Floats | None = None) -> None:
+    def __init__(self, evidence: Evidence) -> None:
         self.evidence = evidence
-        self._precision = np.zeros(len(evidence.score)) if precision is None else precision
         self.score, self.information = evidence.score.copy(), evidence.information.copy()
         self.taken: list[int] = []
         self._ties: list[Indices] = []
@@ -38,12 +34,12 @@ class Elimination:
         overlap = divide(self._column(suspect) ** 2, self.information * self.information[suspect])
         tied = np.flatnonzero(among & (self.z != 0) & (overlap > 1 - 1e-7))
         suspects = self.evidence.suspects
-        order = sorted(tied, key=lambda i: (suspects.leak[i], -suspects.sigma[i], suspects.names[i]))
+        order = sorted(tied.tolist(), key=lambda i: (suspects.leak[i], -suspects.sigma[i], suspects.names[i]))
         return np.array(order or [suspect])
 
     def take(self, tied: Indices) -> None:
         suspect = int(tied[0])
-        pivot = np.sqrt(self.information[suspect] + self._precision[suspect])
+        pivot = np.sqrt(self.information[suspect])
         column = self._column(suspect) / pivot
         self.score = self.score - column * self.score[suspect] / pivot
         self.information = np.maximum(self.information - column**2, 0)
@@ -52,7 +48,8 @@ class Elimination:
         self._ties.append(tied)
 
     def _column(self, suspect: int) -> Floats:
-        return self.evidence.cross_information(np.array([suspect]))[:, 0] - self._factor @ self._factor[suspect]
+        explained: Floats = self._factor @ self._factor[suspect]
+        return self.evidence.cross_information(np.array([suspect]))[:, 0] - explained
 
     def verdict(self) -> Verdict:
         """A tie's correction is shared by variance, as least squares would, and the choice counts as uncertain."""
@@ -80,8 +77,11 @@ class Elimination:
                 weights = (evidence.suspects.sigma**2 * evidence.suspects.odds)[tied]
                 weights /= weights.sum()
                 options = np.column_stack([estimate(np.where(taken == suspect, other, taken))[0] for other in tied])
-                mean = mean + options @ weights - sizes
-                roots.append((options - (options @ weights)[:, None]) * np.sqrt(weights))
+                # A leak opens a node's balance, so one that is merely an alternative adds doubt and nothing else.
+                booked = weights * (~evidence.suspects.leak[tied] | (tied == suspect))
+                shared = options @ booked / booked.sum()
+                mean = mean + shared - sizes
+                roots.append((options - shared[:, None]) * np.sqrt(weights))
         return Verdict(tuple(faults), Correction(everyone, mean, np.hstack(roots)))
 
 

@@ -37,7 +37,8 @@ def weighed(evidence: Evidence, alpha: float) -> Verdict:
         posterior = _weigh(evidence, group, given)
         if found := list(posterior.faults()):
             faults += found
-            corrections.append(posterior.correction())
+            unnamed_leaks = evidence.suspects.leak[group] & ~np.isin(group, [fault.suspect for fault in found])
+            corrections.append(posterior.correction(unnamed_leaks))
     if not faults:
         return Verdict()
     suspects, sizes = np.concatenate([c.suspects for c in corrections]), np.concatenate([c.sizes for c in corrections])
@@ -141,8 +142,14 @@ class _Posterior:
         kept = weight > 1e-12
         return cls(group, twins, weight[kept], present[kept], sizes[kept], spread)
 
-    def correction(self) -> Correction:
-        mean = self.weight @ self.sizes
+    def correction(self, left_out: Mask) -> Correction:
+        """The posterior mean, without the suspects `left_out`. They still count in its uncertainty.
+
+        A leak opens a node's balance, so only one that a finding names may do so.
+        """
+        weight = self.weight * ~self.present[:, left_out].any(axis=1)
+        weight = weight / weight.sum() if weight.sum() > 0.01 else self.weight
+        mean = weight @ self.sizes * ~left_out
         covariance = self.spread + (self.sizes - mean).T * self.weight @ (self.sizes - mean)
         unit = np.sqrt(np.diag(covariance))
         values, vectors = np.linalg.eigh(divide(covariance, np.outer(unit, unit)))

@@ -177,9 +177,9 @@ def allocation_rows(
         order = np.argsort(layout.components, kind="stable")
         by_component = largest_remainder(quantities[pairs][:, order], by_field[pairs])[:, np.argsort(order)] / unit
         spreads = coverage * allocation.component_sigma[pairs]
-        whole = ~np.isnan(allocation.component_sigma).any(axis=(1, 2))[pairs[0]]
+        whole = np.isfinite(allocation.component_sigma.sum(axis=(1, 2)))[pairs[0]]
         for name, parts, sigmas, known in zip(names, by_component.tolist(), spreads.tolist(), whole, strict=True):
             if known:
                 rows = zip(layout.components, parts, sigmas, strict=True)
-                component_rows += [ComponentAllocation(*name, *row, method) for row in rows]
+                component_rows += [ComponentAllocation(*name, what, part, sigma, method) for what, part, sigma in rows]
     return tuple(map(ProductTotal, products, (totals / unit).tolist())), field_rows, tuple(component_rows)

@@ -102,8 +102,8 @@ def not_mixtures(situation: Situation, accused: list[str]) -> list[Finding]:
         if p_value < _NOT_A_MIXTURE and not explained:
             missing = [layout.tags[i] or layout.streams[i] for i in layout.inlets[node] if situation.missing[i]]
             message = (
-                f"What leaves {layout.nodes[node]} is not a mixture of its feeds (chi-square {chi_square:,.1f} on {dof} "
-                f"degrees of freedom), so the compositions cannot stand in for a meter. New analyses from "
+                f"What leaves {layout.nodes[node]} is not a mixture of its feeds (chi-square {chi_square:,.1f} on "
+                f"{dof} degrees of freedom), so the compositions cannot stand in for a meter. New analyses from "
                 f"{listed(tags)}, or a reading of {listed(missing)}, would settle it."
             )
             findings.append(Finding("quality", layout.nodes[node], message, holds=True))

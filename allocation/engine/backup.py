@@ -44,7 +44,8 @@ class Situation:
     @property
     def missing(self) -> Mask:
         """Feeds with a failed meter, or with none."""
-        return self.observation.layout.feeds & np.isnan(self.observation.problem.measured[: len(self.sound)])
+        unmeasured = np.isnan(self.observation.problem.measured[: len(self.sound)])
+        return np.asarray(self.observation.layout.feeds & unmeasured)
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ def allocate_days(asset: Asset, measurements: Measurements, days: Sequence[date]
             try:
                 result = _allocate_day(history, day, observation)
             except NoSolution as error:
-                message = f"The day cannot be reconciled: {error}. Look for a wild reading or analysis."
+                message = f"The day cannot be reconciled: {error}."
                 result = _held(day, observation, None, [feasibility.infeasible(None, message)])
         results.append(replace(result, findings=(*measurements.findings.get(day, ()), *stand_ins, *result.findings)))
     return results
@@ -109,8 +109,10 @@ def _allocate_day(history: History, day: date, observation: Observation) -> DayR
 def _first_that_serves(situation: Situation, corrected: bool) -> _Attempt:
     """The first backup method that gives a day fit to publish. Failing that, the first that gives anything."""
     methods: Sequence[BackupMethod] = situation.observation.layout.asset.backup.method
+    if not situation.missing.any():
+        methods = ["reconciled"]
     attempts, refusals = [], []
-    for method in methods if situation.missing.any() else ["reconciled"]:
+    for method in methods:
         try:
             attempts.append(_attempt(situation, estimate(situation, method), corrected))
         except Unusable as reason:

@@ -54,24 +54,27 @@ def false_zeros(observation: Observation, plain: Solution) -> list[Finding]:
 
 def fault_finding(layout: Layout, case: Case, fault: Fault) -> Finding:
     suspects, action = case.suspects, layout.asset.gross_errors.action
-    subject, variable = suspects.names[fault.suspect], int(suspects.variable[fault.suspect])
-    size = fault.size * (case.weights[variable] if variable >= 0 else 1)
+    variable = int(suspects.variable[fault.suspect])
+    kind: FindingKind = "ambiguous" if fault.alternatives else "leak" if variable < 0 else "bias"
+    return Finding(
+        kind,
+        suspects.names[fault.suspect],
+        f"{fault_sentence(layout, case, fault)} {ACTIONS[action]}",
+        float(fault.size * (case.weights[variable] if variable >= 0 else 1)),
+        fault.probability,
+        tuple(suspects.names[i] for i in fault.alternatives),
+        holds=action == "hold",
+    )
+
+
+def fault_sentence(layout: Layout, case: Case, fault: Fault) -> str:
+    suspects = case.suspects
     odds = "" if fault.probability is None else f" (probability {min(fault.probability, 0.99):.0%})"
     claim, remedy = describe(layout, case, fault)
-    kind: FindingKind = "leak" if variable < 0 else "bias"
-    if fault.alternatives:
-        others = [
-            f"a leak at {suspects.names[i]}" if suspects.leak[i] else suspects.names[i] for i in fault.alternatives
-        ]
-        kind = "ambiguous"
-        message = (
-            f"Most likely {claim}{odds}, but the data cannot rule out {listed(others, 'or')}: check them in that order."
-        )
-    else:
-        message = f"{claim}{odds}: {remedy}."
-    alternatives = tuple(suspects.names[i] for i in fault.alternatives)
-    message = f"{message} {ACTIONS[action]}"
-    return Finding(kind, subject, message, float(size), fault.probability, alternatives, holds=action == "hold")
+    if not fault.alternatives:
+        return f"{claim}{odds}: {remedy}."
+    others = [f"a leak at {suspects.names[i]}" if suspects.leak[i] else suspects.names[i] for i in fault.alternatives]
+    return f"Most likely {claim}{odds}, but the data cannot rule out {listed(others, 'or')}: check them in that order."
 
 
 def describe(layout: Layout, case: Case, fault: Fault) -> tuple[str, str]:

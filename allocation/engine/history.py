@@ -56,7 +56,7 @@ class History:
         """The day's observation, with each missing analysis replaced by the last good one and made less certain."""
         layout, today = self.layout, self.observation(day)
         fractions, sigma, findings = today.fractions.copy(), today.fraction_sigma.copy(), []
-        for index in np.flatnonzero(~today.analysed):
+        for index in np.flatnonzero(~today.analysed).tolist():
             tag = layout.analysers[index]
             max_age = layout.asset.analysers[tag].max_age
             days = self.before(day, max(max_age, layout.asset.monitoring.window))

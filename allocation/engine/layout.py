@@ -142,6 +142,18 @@ class Layout:
     def streams_of_block(self, block: int) -> Indices:
         return np.flatnonzero(self.network.block == block)
 
+    @cached_property
+    def variable_names(self) -> list[str]:
+        """Each variable by its instrument or, where it has none, by its stream."""
+        owners = [*self.analysers, *(self.streams[i] for i in [*self.fixed_streams, *self.network.unanalysed])]
+        parts = [f"{owner}:{component}" for owner in owners for component in self.components]
+        return [tag or name for tag, name in zip(self.tags, self.streams, strict=True)] + parts
+
+    def balance_names(self, count: int) -> list[str]:
+        """The first `count` balances, each with its component."""
+        by_component = [f"{node}:{component}" for node in self.nodes for component in self.components]
+        return by_component + [self.balance_name(row) for row in range(len(by_component), count)]
+
     def balance_name(self, row: int) -> str:
         """The node, constraint or stream that a row of the network's balances is about."""
         width, network = max(len(self.components), 1), self.network

@@ -8,10 +8,11 @@ import numpy as np
 
 from allocation.arrays import Floats, Mask, divide
 from allocation.engine.layout import Layout
+from allocation.engine.wording import listed
 from allocation.measurements import Measurements
 from allocation.reconciliation.errors import Errors
-from allocation.reconciliation.signs import forced_to_zero
-from allocation.reconciliation.solver import Problem
+from allocation.reconciliation.signs import forced_to_zero, unscaled
+from allocation.reconciliation.solver import NoSolution, Problem
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Observation:
 
     @property
     def failed(self) -> Mask:
-        return self.layout.metered & np.isnan(self.flows)
+        return np.asarray(self.layout.metered & np.isnan(self.flows))
 
     @property
     def analysed(self) -> Mask:
@@ -54,6 +55,9 @@ class Observation:
         if not network.components:
             return Problem(network.balances, measured, Errors(sigma, layout.correlation_root), start)
 
+        if len(adrift := unscaled(network, flows)):
+            names = listed([layout.streams[i] for i in adrift])
+            raise NoSolution(f"no good reading says how much flows in {names}, and analyses give only ratios")
         analyses, others = network.blocks[: network.analyses], network.blocks[network.analyses :]
         fractions = np.vstack([self.fractions, layout.fixed_fractions])
         measured[analyses], sigma[analyses[: len(self.fractions)]] = fractions, np.nan_to_num(self.fraction_sigma)

@@ -43,7 +43,7 @@ def _suspects(observation: Observation, plain: Solution, zeros: bool) -> Suspect
     shut = (observation.flows == 0) & network.piped & zeros
     meters = np.flatnonzero(layout.metered & (sigma[: network.streams] > 0) | shut)
     odds = [_odds(asset.meters[layout.tags[i] or ""], default) for i in meters.tolist()]
-    odds = (odds * np.where(shut[meters], _FALSE_ZERO_ODDS, 1)).tolist()
+    odds = [prior * (_FALSE_ZERO_ODDS if zero else 1) for prior, zero in zip(odds, shut[meters], strict=True)]
     nodes = np.where(network.target >= 0, network.target, network.source)[meters]
     meter_sigma = np.where(shut[meters], node_sigma[nodes], sigma[meters])
     rows, columns, entries = [meters], [np.arange(len(meters))], [np.ones(len(meters))]
@@ -65,7 +65,8 @@ def _suspects(observation: Observation, plain: Solution, zeros: bool) -> Suspect
     leaky = np.flatnonzero(node_sigma > 0)
     odds += [_odds(asset.nodes[layout.nodes[i]], default * LEAK_ODDS) for i in leaky.tolist()]
     count, dense = len(odds), problem.balances.dense
-    in_measured = assemble(*map(np.concatenate, (entries, rows, columns)), (network.size, count), dense)  # type: ignore[call-arg,arg-type]
+    places = np.concatenate(rows), np.concatenate(columns)
+    in_measured = assemble(np.concatenate(entries), *places, (network.size, count), dense)
     sign = np.concatenate([-1.0 * (shut & ~layout.reversible)[meters], np.zeros(len(analyser)), np.ones(len(leaky))])
     return Suspects(
         names=[layout.instruments[i] for i in variable.tolist()] + [layout.nodes[i] for i in leaky.tolist()],

@@ -6,6 +6,7 @@ import numpy as np
 
 from allocation.arrays import Floats
 from allocation.engine.observations import Observation
+from allocation.reconciliation.network import Network
 from allocation.reconciliation.solver import Solution
 from allocation.results import StreamComposition, StreamFlow
 
@@ -28,25 +29,31 @@ def flow_rows(observation: Observation, plain: Solution | None, final: Solution 
     return tuple(map(StreamFlow, layout.streams, *map(nullable, columns)))
 
 
-def composition_rows(observation: Observation, final: Solution | None) -> tuple[StreamComposition, ...]:
+def composition_rows(
+    observation: Observation, final: Solution | None, solved_on: Network | None = None
+) -> tuple[StreamComposition, ...]:
+    """`solved_on` is the network of `final`, if that is not the asset's own."""
     layout, network = observation.layout, observation.layout.network
     if not network.components:
         return ()
-    measured, reconciled, sigma = np.full((3, *network.blocks.shape), np.nan)
+    streams, listed = np.flatnonzero(network.piped), layout.asset.components
+    measured = np.full(network.blocks.shape, np.nan)
     measured[: network.analyses] = np.vstack([observation.fractions, layout.fixed_fractions])
+    reconciled, sigma = np.full((2, len(streams), network.components), np.nan)
     if final:
-        reconciled, gradients = network.fractions(final.values)
-        sigma = final.sigma_of(gradients).reshape(reconciled.shape)
+        solved_on = solved_on or network
+        fractions, gradients = solved_on.fractions(final.values)
+        blocks = solved_on.block[streams]
+        reconciled, sigma = fractions[blocks], final.sigma_of(gradients).reshape(fractions.shape)[blocks]
         unknown = np.isnan(sigma) | np.isnan(reconciled)
         reconciled[unknown] = sigma[unknown] = np.nan
 
-    streams, listed = np.flatnonzero(network.piped), layout.asset.components
-    columns = (measured, reconciled, layout.asset.coverage * sigma)
+    columns = (measured[network.block[streams]], reconciled, layout.asset.coverage * sigma)
     return tuple(
         map(
             StreamComposition,
             [layout.streams[stream] for stream in streams for _ in listed],
             listed * len(streams),
-            *(nullable(100 * column[network.block[streams], : len(listed)]) for column in columns),
+            *(nullable(100 * column[:, : len(listed)]) for column in columns),
         )
     )

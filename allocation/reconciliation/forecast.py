@@ -57,7 +57,7 @@ def change_correlation(series: Floats) -> Floats:
 
 
 def drift_per_day(series: Floats, noise: Floats) -> Floats:
-    """The variance that each series gains in a day, as a random walk, beyond what its own `noise` (a sigma) explains."""
+    """The variance that each series gains in a day, as a random walk, beyond what its `noise` (a sigma) explains."""
     days = np.flatnonzero(~np.isnan(series).all(axis=1))
     if len(days) < 2:
         return np.zeros(series.shape[1])

@@ -79,7 +79,8 @@ class Network:
         if not self.components:
             return self.total_balances
         width = self.components
-        nodes, streams, signs = (np.repeat(part, width) for part in self.ends)
+        nodes, streams, signs = self.ends
+        nodes, streams, signs = nodes.repeat(width), streams.repeat(width), signs.repeat(width)
         component = np.tile(np.arange(width), len(nodes) // width)
         rows, columns = nodes * width + component, self.blocks[self.block[streams], component]
         analysed = self.analysis[streams] >= 0
@@ -90,7 +91,9 @@ class Network:
         closures = self.sums(self.block[self.unanalysed]) - flows[self.unanalysed]
         linear = sparse.vstack([by_node, self.constraints @ flows, closures])
         equals = np.concatenate([np.zeros(by_node.shape[0]), self.equals, np.zeros(len(self.unanalysed))])
-        return Balances.of(linear, equals, Products(*(part[analysed] for part in (rows, streams, columns, signs))))
+        return Balances.of(
+            linear, equals, Products(rows[analysed], streams[analysed], columns[analysed], signs[analysed])
+        )
 
     def sums(self, blocks: Indices) -> Matrix:
         """Rows that add up each of the given blocks."""

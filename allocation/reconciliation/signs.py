@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import optimize, sparse
+from scipy.sparse import csgraph
 
 from allocation.arrays import Floats, Indices, Mask, Matrix
 from allocation.reconciliation.network import Network
@@ -22,6 +23,20 @@ def forced_to_zero(network: Network, flows: Floats, reversible: Mask) -> Mask:
         if not len(idle):
             return np.asarray(shut & np.isnan(flows))
         shut[idle] = True
+
+
+def unscaled(network: Network, flows: Floats) -> Indices:
+    """The streams of any part in which nothing says how much flows.
+
+    Compositions only give ratios. Least squares would settle on no flow at all there, as that fits any analyses.
+    """
+    if not np.isnan(flows).any():
+        return np.arange(0)
+    links = abs(sparse.csr_array(network.total_balances.linear)) @ sparse.diags_array(1.0 * (flows != 0))
+    links.eliminate_zeros()
+    _, part = csgraph.connected_components(sparse.block_array([[None, links.T], [links, None]]), directed=False)
+    anchors = np.concatenate([np.abs(flows) > 0, network.total_balances.equals != 0])
+    return np.flatnonzero(np.isnan(flows) & ~np.isin(part[: network.streams], part[anchors]))
 
 
 def signs_of(network: Network, values: Floats, reversible: Mask) -> Floats:

@@ -159,7 +159,9 @@ def solve(problem: Problem) -> Solution:
         overshot = len(last_step) and step @ last_step < -0.7 * (last_step @ last_step)
         stride = max(stride / 2, 0.05) if overshot else min(stride * 1.2, 1.0)
         values, last_step = target if stride == 1 else values + stride * (target - values), step
-    raise NoSolution(f"the component balances did not settle in {_MAX_STEPS} steps")
+    raise NoSolution(
+        f"the component balances did not settle in {_MAX_STEPS} steps; look for a wild reading or analysis"
+    )
 
 
 def _without_dust(values: Floats, linear: Linearisation, scale: Floats) -> Floats:

@@ -1,0 +1,9 @@
+"""Reconciliation, diagnosis and splits on matrices and DataFrames, with no asset file."""
+
+from allocation.api.diagnosis import Diagnosis, PrincipalComponents
+from allocation.api.frames import reconcile_frames
+from allocation.api.matrices import reconcile
+from allocation.api.reconciliation import Reconciliation
+from allocation.api.splitting import Splits, split
+
+__all__ = ["Diagnosis", "PrincipalComponents", "Reconciliation", "Splits", "reconcile", "reconcile_frames", "split"]

@@ -1,0 +1,48 @@
+"""A solved problem with the names of its parts, as the API's results share it."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from allocation.detection.identification import Case
+from allocation.engine.observations import Observation
+from allocation.engine.suspects import case_of
+from allocation.errors import InputError
+from allocation.reconciliation.network import Network
+from allocation.reconciliation.solver import NoSolution, Solution, solve
+
+
+@dataclass(frozen=True)
+class Study:
+    case: Case
+    variables: list[str]
+    balances: list[str]
+    coverage: float = 2  # of the uncertainty that Drysdale's Z divides by
+    network: Network | None = None
+
+    @classmethod
+    def of(cls, observation: Observation, coverage: float = 2) -> "Study":
+        layout = observation.layout
+        with solving():
+            plain = solve(observation.problem)
+        balances = layout.balance_names(len(observation.problem.balances.equals))
+        refuse_contradictions(plain, balances)
+        return cls(case_of(observation, plain), layout.variable_names, balances, coverage, layout.network)
+
+
+def refuse_contradictions(solution: Solution, balances: list[str]) -> None:
+    if len(solution.contradicted):
+        raise InputError(f"The balance {balances[solution.contradicted[0]]} cannot close: its exact values disagree.")
+
+
+@contextmanager
+def solving() -> Iterator[None]:
+    try:
+        yield
+    except NoSolution as error:
+        raise InputError(f"There is no solution: {error}.") from error
+
+
+def one_of(argument: str, value: str, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise InputError(f"{argument} is {value!r}: choose from {', '.join(choices)}.")

@@ -1,0 +1,94 @@
+"""What `allocation diagnose` prints: the verdict first, then each test's largest statistics."""
+
+from typing import cast, get_args
+
+import numpy as np
+import pandas as pd
+
+from allocation.api.diagnosis import Diagnosis, Strategy, Vector
+from allocation.api.study import Study, solving
+from allocation.cli.output import say, show_table
+from allocation.detection.identification import identify
+from allocation.detection.principal import MOST_VARIABLES
+from allocation.engine.gross_errors import fault_sentence
+from allocation.engine.observations import Observation
+from allocation.engine.wording import listed
+from allocation.errors import AllocationError
+
+_TOP = 10
+
+
+def show_diagnosis(title: str, observation: Observation, strategy: str | None) -> None:
+    layout, settings = observation.layout, observation.layout.asset.gross_errors
+    if np.isnan(observation.flows).all():
+        raise AllocationError(f"{title}: no meter has a good reading.")
+    study, strategy = Study.of(observation, layout.asset.coverage), strategy or settings.strategy
+    diagnosis = Diagnosis(study, cast(Strategy, strategy), settings.alpha)
+    say(title)
+    if failed := [layout.tags[i] or "" for i in np.flatnonzero(observation.failed)]:
+        say(f"Left out, for want of a good reading: {listed(failed)}.")
+    chi_square, dof, limit, _ = diagnosis.global_test
+    if not dof:
+        say("No measurement is redundant, so nothing can be tested.")
+        return
+    verdict = "fails" if chi_square > limit else "passes"
+    say(f"The global test {verdict}: chi-square is {chi_square:,.2f} on {dof} degrees of freedom, limit {limit:,.2f}.")
+    with solving():
+        faults = identify(study.case, strategy, settings.alpha).faults
+    say(f"\nThe strategy {strategy} finds{':' if faults else ' no fault.'}")
+    for fault in faults:
+        say(f"- {fault_sentence(layout, study.case, fault)}")
+
+    _show("Nodal tests", diagnosis.nodal_tests, "max_power_z")
+    _show("Measurement tests", diagnosis.measurement_tests, "max_power_z")
+    units = f"sizes in {layout.asset.unit}{', or in mass percent for an analyser' * bool(layout.analysers)}"
+    _show(f"Generalised likelihood ratios ({units})", diagnosis.glr_tests, "statistic")
+    if len(study.variables) > MOST_VARIABLES:
+        say(f"\nThe robust and principal component tests are left out above {MOST_VARIABLES:,} variables.")
+        return
+    say()
+    for name, marks in zip(("X84", "Tjoa-Biegler"), diagnosis.outlier_tests.T.to_numpy(), strict=True):
+        say(f"{name} marks {listed(list(diagnosis.outlier_tests.index[marks]) or ['nothing'])}.")
+    _show_principal_components(diagnosis)
+
+
+def _show(title: str, table: pd.DataFrame, by: str) -> None:
+    """The column `limit` goes into the title, and marks the rows that exceed it."""
+    limit, table = table["limit"].max(), table.dropna(subset=by)
+    if table.empty:
+        return
+    top = table.iloc[np.argsort(-table[by].abs().to_numpy().round(9), kind="stable")[:_TOP]].drop(columns="limit")
+    say(f"\n{title}: the largest {len(top)} of {len(table)}, limit {limit:.2f}")
+    rows = [[str(name), *map(_cell, row), "*" * bool(abs(row[by]) > limit)] for name, row in top.iterrows()]
+    headings = [name.replace("_", " ") for name in top.columns]
+    show_table(["", *headings, " "], rows, right=headings)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, str):
+        return value
+    number = cast(float, value)
+    return "" if not np.isfinite(number) else f"{number:,.2f}" if abs(number) >= 0.1 else f"{number:.2g}"
+
+
+def _show_principal_components(diagnosis: Diagnosis) -> None:
+    say("\nPrincipal component tests, each as statistic / limit")
+    rows = []
+    for vector in get_args(Vector):
+        test = diagnosis.principal_components(vector)
+        worst = test.scores.abs().idxmax()
+        pairs = (
+            (abs(test.scores[worst]), test.score_limit),
+            (test.truncated_chi_square, test.truncated_limit),
+            (test.q, test.q_limit),
+        )
+        cells = [
+            f"{_cell(value)} / {_cell(limit)}{' *' * bool(value > limit)}" if np.isfinite(limit) else ""
+            for value, limit in pairs
+        ]
+        behind = ", ".join(test.contributions[worst].abs().nlargest(2).index)
+        in_q = ", ".join(test.q_contributions.nlargest(2).index) if test.q else ""
+        rows.append(
+            [vector.replace("_", " "), cells[0], behind, f"{test.retained} of {len(test.scores)}", *cells[1:], in_q]
+        )
+    show_table(["Of", "Largest score", "Mostly from", "Retained", "Truncated chi-square", "Q", "Q mostly from"], rows)

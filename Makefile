@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
-PACKAGES := --constraint constraints.txt --editable ".[postgres,dev]"
+PACKAGES := --constraint constraints.txt --editable ".[celery,postgres,dev]"
 
 .PHONY: install test lint demo pins
 

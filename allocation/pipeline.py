@@ -6,6 +6,7 @@ stages the batch in the warehouse between them.
 
 import hashlib
 import json
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from importlib import metadata
@@ -72,8 +73,8 @@ def check(batch: Batch) -> Batch:
     return replace(batch, checked=_checked(batch))
 
 
-def allocate(batch: Batch) -> Batch:
-    """Reconcile each day, and allocate its products to the fields."""
+def allocate(batch: Batch, watch: Callable[[Sequence[date]], Sequence[date]] = tuple) -> Batch:
+    """Reconcile each day, and allocate its products to the fields. `watch` may wrap the days, to show progress."""
     from allocation.engine import allocate_days  # late, like the checks: a task pays only for its own step
 
     checked = _checked(batch)
@@ -83,7 +84,7 @@ def allocate(batch: Batch) -> Batch:
         result
         if result.day in metered or result.reasons
         else DayResult(result.day, findings=(_UNMETERED, *result.findings))
-        for result in allocate_days(batch.asset, checked, batch.days)
+        for result in allocate_days(batch.asset, checked, watch(batch.days))
     ]
     return replace(batch, checked=checked, results=tuple(results))
 

@@ -16,6 +16,7 @@ def run(asset: AssetPath, first: FirstDay = None, last: LastDay = None, warehous
     """
     from allocation import pipeline
     from allocation.asset import load_asset
+    from allocation.cli.progress import showing_progress
     from allocation.cli.summary import show_summary
     from allocation.warehouse import Origin, Warehouse
 
@@ -24,9 +25,15 @@ def run(asset: AssetPath, first: FirstDay = None, last: LastDay = None, warehous
     target = Warehouse(warehouse)
     target.check()
 
-    batch = pipeline.extract(model, first, last)
-    batch = pipeline.validate(pipeline.allocate(pipeline.check(batch)))
-    days = pipeline.publish(batch, target, Origin(_user(), f"the command line on {socket.gethostname()}"))
+    with showing_progress() as steps:
+        steps.begin("Reading the sources")
+        batch = pipeline.extract(model, first, last)
+        steps.begin("Checking the data")
+        batch = pipeline.allocate(pipeline.check(batch), steps.count)
+        steps.begin("Checking the results")
+        batch = pipeline.validate(batch)
+        steps.begin("Publishing")
+        days = pipeline.publish(batch, target, Origin(_user(), f"the command line on {socket.gethostname()}"))
 
     show_summary(model, days, str(target))
     if any(outcome.status == "held" for _, outcome in days):

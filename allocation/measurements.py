@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -50,6 +51,20 @@ class Measurements:
     readings: pd.DataFrame
     analyses: pd.DataFrame
     findings: Mapping[date, tuple[Finding, ...]] = field(default_factory=dict)
+
+
+class Correction(NamedTuple):
+    """A change to a meter's daily totals, both days included: a `factor` on them, or a `value` in their place."""
+
+    meter: str
+    first_day: date
+    last_day: date
+    factor: float | None
+    value: float | None  # in the asset's unit
+    uncertainty: float | None  # of `value`, absolute; None is the meter's own
+    proposed_by: str
+    reason: str
+    number: int = 0  # from 1 for each asset, once it is stored
 
 
 def with_history(asset: Asset, measurements: Measurements) -> Measurements:

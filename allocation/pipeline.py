@@ -6,25 +6,25 @@ stages the batch in the warehouse between them.
 
 import hashlib
 import json
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from importlib import metadata
 
 from allocation.asset import Asset
+from allocation.asset.timeline import later
+from allocation.books import approval, periods, reckoning
 from allocation.errors import AllocationError, SourceError
-from allocation.measurements import Measurements
-from allocation.results import DayResult, Finding
+from allocation.measurements import Correction, Measurements
+from allocation.results import DayResult
 from allocation.sources import Connections, read_measurements
-from allocation.warehouse import Origin, Outcome, Provenance, Warehouse, staging, store_results
+from allocation.warehouse import Origin, Outcome, Provenance, Warehouse, corrections, revisions, staging
+from allocation.warehouse.database import lock
 from allocation.warehouse.encoding import decode, encode
+from allocation.warehouse.history import revisions_between
+from allocation.warehouse.provenance import Inputs
 
 # A held day stays in the ledger for ever, so a mistyped year must not hold thousands.
 _MOST_DAYS_WITHOUT_READINGS = 366
-
-_UNMETERED = Finding(
-    "quality", None, "No meter has a usable reading for this day. Supply its readings and run it again.", holds=True
-)
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class Batch:
     checked: Measurements | None = None
     results: tuple[DayResult, ...] = ()
     validated: bool = False
+    corrections: tuple[Correction, ...] = ()  # that `checked` and `results` are under
 
 
 def extract(asset: Asset, first: date | None, last: date | None, connections: Connections | None = None) -> Batch:
@@ -47,8 +48,7 @@ def extract(asset: Asset, first: date | None, last: date | None, connections: Co
     With neither end, those are the days that have readings. Otherwise they are all the days of the range, so that
     one with no readings is held; an open end is the first or the last day that has readings.
     """
-    earliest = first and date.fromordinal(max(1, first.toordinal() - asset.history_days))
-    measurements = read_measurements(asset, earliest, last, connections)
+    measurements = _read(asset, first, last, connections)
     readings = measurements.readings
     days_read = set(readings["day"][readings["tag"].isin(list(asset.meters))])
     present = sorted(day for day in days_read if (first or day) <= day <= (last or day))
@@ -68,43 +68,84 @@ def extract(asset: Asset, first: date | None, last: date | None, connections: Co
     return Batch(asset, tuple(first + timedelta(days=n) for n in range(count)), measurements)
 
 
+def with_corrections(batch: Batch, warehouse: Warehouse) -> Batch:
+    """The batch under the corrections that are approved by now. `publish` sees to that anyway, but only by running
+    the steps again, so call this before them.
+    """
+    if not warehouse.exists():
+        return _under(batch, ())
+    with warehouse.snapshot() as connection:
+        return _under(batch, corrections.approved(connection, batch.asset.name))
+
+
 def check(batch: Batch) -> Batch:
     """Screen the readings and analyses with Great Expectations."""
     return replace(batch, checked=_checked(batch))
 
 
-def allocate(batch: Batch, watch: Callable[[Sequence[date]], Sequence[date]] = tuple) -> Batch:
+def allocate(batch: Batch, watch: reckoning.Watch = tuple) -> Batch:
     """Reconcile each day, and allocate its products to the fields. `watch` may wrap the days, to show progress."""
-    from allocation.engine import allocate_days  # late, like the checks: a task pays only for its own step
-
     checked = _checked(batch)
-    metered = set(checked.readings["day"][checked.readings["value"].notna()])
-    results = [
-        # Analyses alone give proportions, and flows of zero fit any proportions. That is no ground for an invoice.
-        result
-        if result.day in metered or result.reasons
-        else DayResult(result.day, findings=(_UNMETERED, *result.findings))
-        for result in allocate_days(batch.asset, checked, watch(batch.days))
-    ]
-    return replace(batch, checked=checked, results=tuple(results))
+    return replace(batch, checked=checked, results=tuple(reckoning.allocate(batch.asset, checked, batch.days, watch)))
 
 
 def validate(batch: Batch) -> Batch:
     """Check the results with Great Expectations, and hold any day that fails."""
-    from allocation.quality import validate_results
-
     batch = batch if batch.results else allocate(batch)
-    return replace(batch, results=tuple(validate_results(batch.asset, list(batch.results))), validated=True)
+    return replace(batch, results=tuple(reckoning.validate(batch.asset, batch.results)), validated=True)
 
 
 def publish(batch: Batch, warehouse: Warehouse, origin: Origin) -> list[tuple[DayResult, Outcome]]:
-    """Store every day, held ones too, in one transaction."""
-    batch = batch if batch.validated else validate(batch)
-    if tuple(result.day for result in batch.results) != batch.days:
-        raise RuntimeError("The results are not for the days that were asked for.")
-    provenance = Provenance(batch.extracted, _checked(batch), origin)
-    outcomes = store_results(warehouse, batch.asset, batch.results, provenance)
-    return list(zip(batch.results, outcomes, strict=True))
+    """Store every day, held ones too, in one transaction. A result that someone has approved is no longer held."""
+    while True:
+        batch = with_corrections(batch, warehouse)
+        batch = batch if batch.validated else validate(batch)
+        if tuple(result.day for result in batch.results) != batch.days:
+            raise RuntimeError("The results are not for the days that were asked for.")
+        provenance = Provenance(batch.extracted, _checked(batch), origin, batch.corrections)
+        with warehouse.transaction() as connection:
+            lock(connection, f"asset {batch.asset.name}")
+            # One that was approved in the meantime would be undone by these results.
+            if corrections.approved(connection, batch.asset.name) == batch.corrections:
+                outcomes = revisions.store(connection, batch.asset, batch.results, provenance)
+                break
+    return [
+        (result if result.status == outcome.status else _released(result), outcome)
+        for result, outcome in zip(batch.results, outcomes, strict=True)
+    ]
+
+
+def can_approve(asset: Asset, day: date, warehouse: Warehouse) -> bool:
+    """Whether the day is held, and has a usable result."""
+    return approval.can_approve(asset.name, day, warehouse)
+
+
+def approve_day(
+    asset: Asset, day: date, warehouse: Warehouse, who: str, reason: str, revision: int | None = None
+) -> Outcome:
+    """Publish a held day's result as a further revision. It stays published while runs give that same result.
+
+    `revision` is the one that the approver has seen: if the day has had another since, it is refused.
+    """
+    return approval.approve_day(asset.name, day, warehouse, who, reason, revision)
+
+
+def changed_days(
+    asset: Asset,
+    warehouse: Warehouse,
+    first: date | None = None,
+    last: date | None = None,
+    connections: Connections | None = None,
+) -> list[date]:
+    """The stored days whose data has changed since they were last run, or the earlier data that they look back on."""
+    if not warehouse.exists():
+        return []
+    with warehouse.snapshot() as connection:
+        stored = revisions_between(connection, asset.name, first, last)
+    if not stored:
+        return []
+    inputs = Inputs(asset, _read(asset, min(stored), max(stored), connections))
+    return [day for day, history in stored.items() if history[-1].last_inputs != inputs.fingerprint(day)]
 
 
 def stage(batch: Batch, warehouse: Warehouse, key: str) -> None:
@@ -113,6 +154,7 @@ def stage(batch: Batch, warehouse: Warehouse, key: str) -> None:
     content = {
         "made_with": _made_with(batch.asset),
         "extracted": encode(batch.extracted),
+        "corrections": [correction.number for correction in batch.corrections],
         "checked": batch.checked and encode(batch.checked),
         "results": [encode(result) for result in batch.results],
         "validated": batch.validated,
@@ -125,23 +167,38 @@ def unstage(asset: Asset, day: date, warehouse: Warehouse, key: str) -> Batch | 
     text = staging.get(warehouse, key, asset.name, day)
     if text is None or (content := json.loads(text))["made_with"] != _made_with(asset):
         return None
-    return Batch(
-        asset,
-        (day,),
-        decode(Measurements, content["extracted"]),
-        content["checked"] and decode(Measurements, content["checked"]),
-        tuple(decode(DayResult, result) for result in content["results"]),
-        content["validated"],
+    batch = with_corrections(Batch(asset, (day,), decode(Measurements, content["extracted"])), warehouse)
+    if content["corrections"] != [correction.number for correction in batch.corrections]:
+        return batch
+    return replace(
+        batch,
+        checked=content["checked"] and decode(Measurements, content["checked"]),
+        results=tuple(decode(DayResult, result) for result in content["results"]),
+        validated=content["validated"],
     )
+
+
+def _read(asset: Asset, first: date | None, last: date | None, connections: Connections | None) -> Measurements:
+    earliest = first and later(first, -asset.history_days)
+    return periods.in_force(asset, read_measurements(asset, earliest, last, connections))
+
+
+def _under(batch: Batch, approved: tuple[Correction, ...]) -> Batch:
+    if approved == batch.corrections:
+        return batch
+    return Batch(batch.asset, batch.days, batch.extracted, corrections=approved)
 
 
 def _checked(batch: Batch) -> Measurements:
     if batch.checked is not None:
         return batch.checked
-    from allocation.quality import check_measurements
+    return reckoning.check(batch.asset, batch.extracted, batch.corrections, batch.days)
 
-    return check_measurements(batch.asset, batch.extracted, batch.days)
+
+def _released(result: DayResult) -> DayResult:
+    return replace(result, findings=tuple(finding._replace(holds=False) for finding in result.findings))
 
 
 def _made_with(asset: Asset) -> list[str]:
-    return [metadata.version("airflow-allocation"), hashlib.sha256(asset.text.encode()).hexdigest()]
+    files = json.dumps([asset.text, asset.suite_texts])
+    return [metadata.version("airflow-allocation"), hashlib.sha256(files.encode()).hexdigest()]

@@ -3,7 +3,7 @@
 Uncertainties are at the asset's coverage. A value that the data does not determine is None, never NaN.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Literal, NamedTuple
 
@@ -86,7 +86,7 @@ class PersistentFault(NamedTuple):
 
 
 class Misallocation(NamedTuple):
-    """What a persistent fault, left uncorrected, has added to a field's allocations since it began, within the window."""
+    """What a persistent fault, left uncorrected, has added to a field's allocations since it began, in the window."""
 
     subject: str
     field: str
@@ -106,6 +106,7 @@ class FieldAllocation(NamedTuple):
     quantity: float
     uncertainty: float | None
     method: str
+    energy: float | None = None  # gross, in the asset's `energy.unit`
 
 
 class ComponentAllocation(NamedTuple):
@@ -115,6 +116,17 @@ class ComponentAllocation(NamedTuple):
     quantity: float
     uncertainty: float | None
     method: str
+    energy: float | None = None
+
+
+class OwnerAllocation(NamedTuple):
+    product: str
+    field: str
+    owner: str
+    quantity: float
+    uncertainty: float | None
+    method: str
+    energy: float | None = None
 
 
 @dataclass(frozen=True)
@@ -135,6 +147,11 @@ class DayResult:
     totals: tuple[ProductTotal, ...] = ()
     field_allocations: tuple[FieldAllocation, ...] = ()
     component_allocations: tuple[ComponentAllocation, ...] = ()
+    owner_allocations: tuple[OwnerAllocation, ...] = ()
+
+    def without_allocations(self) -> "DayResult":
+        """For a held day whose figures nobody may approve."""
+        return replace(self, totals=(), field_allocations=(), component_allocations=(), owner_allocations=())
 
     @property
     def reasons(self) -> list[str]:

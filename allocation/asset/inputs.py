@@ -165,6 +165,12 @@ class AssetInput(Section):
     quality: QualitySettings = QualitySettings()
 
     _text: str = PrivateAttr(default="")
+    _suite_texts: dict[str, str] = PrivateAttr(default_factory=dict)
+
+    @property
+    def suite_texts(self) -> dict[str, str]:
+        """The asset's own quality suites as they were when it was loaded, by their paths as it writes them."""
+        return self._suite_texts
 
     @property
     def text(self) -> str:

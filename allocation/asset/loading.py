@@ -2,6 +2,7 @@
 
 import codecs
 import gc
+import json
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -16,16 +17,23 @@ from allocation.asset.metering import check_metering
 from allocation.asset.mistakes import Mistake, quoted
 from allocation.asset.model import Asset
 from allocation.asset.references import Damage, check_network
+from allocation.asset.terms import check_terms
 from allocation.asset.unsupported import unsupported
 from allocation.errors import AssetError
 
 MOST_BYTES = 64 * 2**20
+_MOST_SUITE_BYTES = 16 * 2**20
 _MOST_MISTAKES = 200
 
 
 def load_asset(path: str | Path) -> Asset:
     """Read an asset from its folder or its file. Raises one `AssetError` that lists every mistake."""
     file, text = _read(Path(path))
+    return parse_asset(text, file)
+
+
+def parse_asset(text: str, file: Path, suite_texts: dict[str, str] | None = None) -> Asset:
+    """`suite_texts` stand in for the files of the asset's own suites, as they were at some earlier time."""
     with _no_garbage_collection():
         try:
             document = Document(text)
@@ -36,7 +44,9 @@ def load_asset(path: str | Path) -> Asset:
         asset, wrong, keys = schema.validate(document)
         damage = Damage(keys | {mistake.key for mistake in document.mistakes})
         written = (mistake for mistake in document.mistakes if mistake.key not in keys)
-        found = chain(wrong, written, _disagreements(asset, damage, file) if asset else ())
+        found = chain(wrong, written, _disagreements(asset, damage) if asset else ())
+        if asset and suite_texts is None:
+            found = chain(found, _read_suites(asset, file.parent))
         mistakes = [
             mistake._replace(line=mistake.line or document.locate(mistake.key)[0])
             for mistake in islice(found, _MOST_MISTAKES + 1)
@@ -44,18 +54,34 @@ def load_asset(path: str | Path) -> Asset:
     if mistakes or asset is None:
         raise _error(file, mistakes)
     asset._path, asset._text = file.resolve(), text
+    asset.suite_texts.update(suite_texts or {})
     return asset
 
 
-def _disagreements(asset: Asset, damage: Damage, file: Path) -> Iterator[Mistake]:
-    for check in (check_network, check_compositions, check_correlations, check_metering):
+def _disagreements(asset: Asset, damage: Damage) -> Iterator[Mistake]:
+    for check in (check_network, check_compositions, check_correlations, check_metering, check_terms):
         yield from check(asset, damage)
+    yield from unsupported(asset)
+
+
+def _read_suites(asset: Asset, folder: Path) -> Iterator[Mistake]:
+    """They are read with the asset file, so that a revision keeps the very text that judged it."""
     for table, suites in asset.quality.suites.items():
         for position, suite in enumerate(suites):
-            if not os.path.isfile(file.parent / suite):
-                message = f"there is no file {quoted(suite)}: write the suite's path from the asset file's folder"
-                yield Mistake(("quality", "suites", table, position), message)
-    yield from unsupported(asset)
+            key, file = ("quality", "suites", table, position), folder / suite
+            try:
+                if not os.path.isfile(file):
+                    advice = "write the suite's path from the asset file's folder"
+                    yield Mistake(key, f"there is no file {quoted(suite)}: {advice}")
+                elif file.stat().st_size > _MOST_SUITE_BYTES:
+                    yield Mistake(key, f"{quoted(suite)} is larger than {_MOST_SUITE_BYTES // 2**20} MB: split it")
+                else:
+                    content = file.read_bytes()
+                    asset.suite_texts[suite] = content.decode(json.detect_encoding(content))
+            except OSError as error:
+                yield Mistake(key, f"{quoted(suite)} cannot be read: {error.strerror}")
+            except UnicodeDecodeError:
+                yield Mistake(key, f"{quoted(suite)} is not UTF-8 text: save it as UTF-8")
 
 
 def _read(path: Path) -> tuple[Path, str]:

@@ -9,6 +9,7 @@ from allocation.asset.mistakes import Key, Mistake, quoted, suggestion
 from allocation.asset.model import Asset, Meter, Stream
 from allocation.asset.names import ROLES, fold
 from allocation.asset.references import Damage
+from allocation.asset.timeline import streams_by_meter
 
 
 def reading_tags(asset: Asset) -> list[str]:
@@ -21,9 +22,9 @@ def check_metering(asset: Asset, damage: Damage) -> Iterator[Mistake]:
         return
     yield from _distinct("meters", asset.meters)
     yield from _distinct("analysers", asset.analysers)
-    stream_of = {stream.meter: stream for stream in asset.streams.values()}
+    stream_of = streams_by_meter(asset)
     # A mistake in a stream may be all that keeps a meter from the analysis that gives its density.
-    misplaced = damage.within("streams") or any(tag and tag not in asset.meters for tag in stream_of)
+    misplaced = damage.within("streams") or any(tag not in asset.meters for tag in stream_of)
     for tag, meter in asset.meters.items():
         if damage.within("meters", tag) or (misplaced and tag not in stream_of):
             continue

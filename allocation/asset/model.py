@@ -6,9 +6,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field, PlainValidator, PrivateAttr, field_validator, model_validator
 
-from allocation.asset import components
+from allocation.asset import calorific, components
+from allocation.asset.commercial import EnergySettings, Owners
 from allocation.asset.inputs import AnalyserInput, AssetInput, MeterInput
-from allocation.asset.values import Duration, Percent, Section, StatedUncertainty, Uncertainty, parse_uncertainty
+from allocation.asset.values import Day, Duration, Percent, Section, StatedUncertainty, Uncertainty, parse_uncertainty
 
 REMAINDER = "other"  # the component that stands for whatever partial assays leave out
 START_DAYS = 7  # with no readings for this long before it, a day is the start of a history
@@ -39,6 +40,8 @@ class Stream(Section):
     analyser: str | None = None
     composition: dict[str, Percent] | None = None
     reversible: bool = False
+    starts: Day | None = None
+    ends: Day | None = None  # its last day
 
 
 class Period(Section):
@@ -54,8 +57,17 @@ class Period(Section):
         return self
 
 
+class Replacement(Section):
+    """From this day on another meter serves: the one that `by` names, or a new one under the same tag."""
+
+    first: Day = Field(alias="from")
+    by: str | None = None
+    uncertainty: StatedUncertainty | None = None
+
+
 class Meter(MeterInput, Suspicion):
     uncertainty: StatedUncertainty
+    replaced: tuple[Replacement, ...] = ()
     out_of_service: tuple[Period, ...] = ()
 
 
@@ -129,6 +141,8 @@ class Asset(AssetInput):
     gross_errors: GrossErrorSettings = GrossErrorSettings()
     backup: BackupSettings = BackupSettings()
     monitoring: MonitoringSettings = MonitoringSettings()
+    owners: dict[str, Owners] = Field(default_factory=dict)  # by field
+    energy: EnergySettings = EnergySettings()
 
     _path: Path = PrivateAttr(default=Path("asset.yml"))
 
@@ -149,3 +163,8 @@ class Asset(AssetInput):
 
     def molar_mass(self, component: str) -> float | None:
         return self.molar_masses.get(component) or components.molar_mass(component)
+
+    def calorific_value(self, component: str) -> float | None:
+        """Gross, in MJ/kg."""
+        stated = self.energy.calorific_values.get(component)
+        return calorific.calorific_value(component, self.energy.combustion_celsius) if stated is None else stated

@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, PlainValidator
@@ -60,6 +60,19 @@ def parse_percent(value: object) -> float:
     return percent
 
 
+def parse_day(value: object) -> date:
+    """Pydantic alone would read 20250301 as seconds since 1970."""
+    if isinstance(value, date):
+        return value
+    try:
+        if re.fullmatch(r"\d{4}-\d\d-\d\d", str(value)):
+            return date.fromisoformat(str(value))
+    except ValueError:
+        pass
+    raise ValueError(f"'{value}' is not a day: write it as YYYY-MM-DD")
+
+
+Day = Annotated[date, PlainValidator(parse_day)]
 StatedUncertainty = Annotated[Uncertainty, PlainValidator(parse_uncertainty)]
 Duration = Annotated[timedelta, PlainValidator(parse_duration)]
 Percent = Annotated[float, PlainValidator(parse_percent)]

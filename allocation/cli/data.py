@@ -20,11 +20,12 @@ def check_data(asset: Path, first: date | None, last: date | None, docs: Path | 
     """Print each day's findings. Exits with status 1 if the data alone would hold a day."""
     from allocation import pipeline
     from allocation.asset import load_asset
-    from allocation.quality import check_measurements, data_findings
+    from allocation.books import reckoning
+    from allocation.quality import data_findings
 
     check_range(first, last)
     batch = pipeline.extract(load_asset(asset), first, last)
-    checked = check_measurements(batch.asset, batch.extracted, batch.days, docs=docs)
+    checked = reckoning.check(batch.asset, batch.extracted, (), batch.days, docs)
     by_day = data_findings(batch.asset, checked, batch.days)
 
     for day, findings in by_day.items():

@@ -27,7 +27,7 @@ def run(asset: AssetPath, first: FirstDay = None, last: LastDay = None, warehous
 
     with showing_progress() as steps:
         steps.begin("Reading the sources")
-        batch = pipeline.extract(model, first, last)
+        batch = pipeline.with_corrections(pipeline.extract(model, first, last), target)
         steps.begin("Checking the data")
         batch = pipeline.allocate(pipeline.check(batch), steps.count)
         steps.begin("Checking the results")

@@ -17,7 +17,7 @@ _NEGLIGIBLE = 1e-3  # of the day's largest flow: the least throughput that a bal
 
 
 def validate_results(asset: Asset, results: list[DayResult]) -> list[DayResult]:
-    """The same days, with a finding that holds any whose figures do not add up."""
+    """The same days, with a finding that holds any whose figures do not add up. Those cannot be approved."""
     from allocation.quality.runner import running
 
     judged = [result for result in results if result.field_allocations or result.totals or not result.reasons]
@@ -26,7 +26,7 @@ def validate_results(asset: Asset, results: list[DayResult]) -> list[DayResult]:
         "totals": (_totals, ["parts", "total", "lowest"]),
         "allocations": (_allocations, ["product", "field", "quantity", "uncertainty", "method"]),
     }
-    findings = defaultdict(list)
+    findings, unsound = defaultdict(list), set()
     with running() as runner:
         for name, (rows_of, columns) in tables.items():
             if not (checks := load_checks(asset, name)):
@@ -39,6 +39,9 @@ def validate_results(asset: Asset, results: list[DayResult]) -> list[DayResult]:
                 message = f"{record.get('what', 'The table of allocations')} {check.problem(record)}. {check.advice}"
                 finding = Finding("quality", record.get("subject"), message.rstrip(), holds=check.action != "warn")
                 findings[day].append(finding)
+                if check.built_in and finding.holds:
+                    unsound.add(day)
+    results = [result.without_allocations() if result.day in unsound else result for result in results]
     return [replace(result, findings=(*result.findings, *findings[result.day])) for result in results]
 
 

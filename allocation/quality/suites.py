@@ -14,7 +14,6 @@ from allocation.errors import AssetError
 
 _IN_WHEEL = Path(__file__).parent / "expectations"
 _IN_CHECKOUT = Path(__file__).parents[2] / "expectations"
-_MOST_BYTES = 16 * 2**20
 
 
 @dataclass(frozen=True)
@@ -67,17 +66,13 @@ def load_checks(asset: Asset, table: str) -> list[Check]:
             meta = configuration["meta"]
             checks.append(Check(configuration, asset.quality.checks.get(meta["check"], meta["action"]), built_in, True))
     for name in cast(Mapping[str, tuple[str, ...]], asset.quality.suites).get(table, ()):
-        checks += _own_checks(asset.path.parent / name)
+        checks += _own_checks(asset.path.parent / name, asset.suite_texts[name])
     return [check for check in checks if check.action != "off"]
 
 
-def _own_checks(file: Path) -> list[Check]:
+def _own_checks(file: Path, text: str) -> list[Check]:
     try:
-        if file.stat().st_size > _MOST_BYTES:
-            raise AssetError(f"{file} is larger than the {_MOST_BYTES // 2**20} MB that a suite may have.")
-        suite = json.loads(file.read_bytes())
-    except OSError as error:
-        raise AssetError(f"{file} cannot be read: {error.strerror}.") from None
+        suite = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise AssetError(f"{file} is not JSON: {error}.") from None
     listed = suite.get("expectations") if isinstance(suite, dict) else None

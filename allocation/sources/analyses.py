@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from allocation.asset import Asset
 from allocation.asset.mistakes import figure, nearest, quoted
 from allocation.asset.names import fold
+from allocation.asset.timeline import Timeline
 from allocation.errors import SourceError
 from allocation.measurements import closure_tolerances
 from allocation.sources.days import Calendar
@@ -123,10 +125,10 @@ class _Weighing:
         self.asset, self.profiles, self.calendar, self.notes = asset, totals.profiles, calendar, notes
         self.totals = totals.table.set_index(["tag", "day"])["value"].dropna().to_dict()
         self.molar_masses = np.array([asset.molar_mass(name) for name in asset.components], dtype=float)
-        self.meters: dict[str | None, list[str]] = {}
-        for stream in asset.streams.values():
-            if stream.meter:
-                self.meters.setdefault(stream.analyser, []).append(stream.meter)
+        self.timeline = Timeline(asset)
+        self.streams: dict[str | None, list[str]] = {}
+        for name, stream in asset.streams.items():
+            self.streams.setdefault(stream.analyser, []).append(name)
 
     def mean(self, tag: str, day: int, samples: pd.DataFrame) -> Floats:
         times, percent = samples.index.get_level_values("time").to_numpy(), samples.to_numpy()
@@ -154,8 +156,9 @@ class _Weighing:
         molar_mass = percent @ self.molar_masses / 100 if by_mole else 100 / (percent @ (1 / self.molar_masses))
         molar_mass = molar_mass if np.isfinite(molar_mass).all() else np.ones(len(percent))
         mass = np.zeros(len(percent))
-        for meter in self.meters.get(tag, []):
-            if (meter, day) in self.totals:
+        streams = self.timeline.on(date.fromordinal(day)).streams
+        for meter in (streams[name].meter for name in self.streams.get(tag, []) if name in streams):
+            if meter and (meter, day) in self.totals:
                 steady = Profile(cuts[[0, -1]], np.array([self.totals[meter, day]]))
                 unit = own_unit(self.asset, self.asset.meters[meter])
                 passed = self.profiles.get((meter, day), steady).between(cuts) * unit.size

@@ -8,6 +8,7 @@ import pandas as pd
 from allocation.asset import Asset, units
 from allocation.asset.mistakes import figure, quoted
 from allocation.asset.model import Meter, Stream
+from allocation.asset.timeline import streams_by_meter
 from allocation.sources.analyses import closes
 from allocation.sources.days import Calendar
 from allocation.sources.duplicates import resolve
@@ -34,7 +35,7 @@ def in_asset_unit(
     table, common = totals.table.copy(), units.parse_unit(asset.unit)
     factors = {tag: _factor(asset, meter) if meter.unit else 1.0 for tag, meter in asset.meters.items()}
     factor = table["tag"].map(factors).astype(float)
-    stream_of = {stream.meter: stream for stream in asset.streams.values()}
+    stream_of = streams_by_meter(asset)
     for tag, rows in table[factor.isna() & table["value"].notna()].groupby("tag"):
         meter = asset.meters[tag]
         own = own_unit(asset, meter)

@@ -2,12 +2,13 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from allocation.results import DayResult
+from allocation.asset import Asset
+from allocation.results import DayResult, Status
 from allocation.warehouse import tables
 from allocation.warehouse.bulk import Row
 
@@ -21,17 +22,30 @@ class Content(NamedTuple):
     summary: Row  # the values of SUMMARY
     details: dict[str, list[Row]]  # by the keys of `tables.details`, the values of `detail_columns`
 
+    def stated(self, name: str) -> Any:
+        return self.summary[[column.name for column in SUMMARY].index(name)]
 
-SUMMARY = [tables.revisions.c[name] for name in ("status", "backup", "unit", "chi_square", "dof")]
+    def records(self, name: str) -> list[dict[str, Any]]:
+        """The rows of one of the details, by column."""
+        columns = [column.name for column in detail_columns(tables.details[name])]
+        return [dict(zip(columns, row, strict=True)) for row in self.details[name]]
+
+    def with_status(self, status: Status) -> "Content":
+        return self._replace(summary=(status, *self.summary[1:]))
+
+
+SUMMARY = [tables.revisions.c[name] for name in ("status", "backup", "unit", "chi_square", "dof", "energy_unit")]
 
 
 def detail_columns(table: sa.Table) -> list[sa.Column[Any]]:
     return [column for column in table.columns if not column.primary_key]
 
 
-def content_of(result: DayResult, unit: str, decimals: int) -> Content:
+def content_of(result: DayResult, asset: Asset) -> Content:
+    decimals = asset.allocation.decimals
+    energy_unit = asset.energy.unit if any(row.energy is not None for row in result.field_allocations) else None
     dof = None if result.dof is None else int(result.dof)
-    summary = (result.status, bool(result.backup), unit, _number(result.chi_square), dof)
+    summary = (result.status, bool(result.backup), asset.unit, _number(result.chi_square), dof, energy_unit)
     details = {name: _rows(getattr(result, name), table, decimals) for name, table in tables.details.items()}
     with_quantities = [name for name, table in tables.details.items() if "quantity" in table.columns]
     if not all(math.isfinite(row.quantity) for name in with_quantities for row in getattr(result, name)):
@@ -45,8 +59,9 @@ def _rows(records: Sequence[Any], table: sa.Table, decimals: int) -> list[Row]:
     columns: list[Sequence[Any]] = []
     for column in detail_columns(table):
         values = [getattr(record, column.name) for record in records]
-        if column.name == "quantity":
-            values = [round(float(value), decimals) + 0.0 for value in values]  # adding turns -0.0 into 0.0
+        if column.name in tables.ROUNDED:
+            # Adding turns -0.0 into 0.0.
+            values = [None if value is None else round(float(value), decimals) + 0.0 for value in values]
         elif column.name == "alternatives":
             values = [json.dumps(list(value), ensure_ascii=False) for value in values]
         elif isinstance(column.type, sa.Double):
@@ -66,10 +81,16 @@ def _number(value: float | None) -> float | None:
 
 def is_same(old: Content, new: Content) -> bool:
     """Apart from the order of rows and floating-point noise."""
-    return _same_rows([old.summary], [new.summary], SUMMARY) and all(
-        _same_rows(old.details[name], new.details[name], detail_columns(table))
-        for name, table in tables.details.items()
-    )
+    return next(differences(old, new), None) is None
+
+
+def differences(old: Content, new: Content) -> Iterator[str]:
+    """The parts that are not the same: keys of `tables.details`, or "summary"."""
+    if not _same_rows([old.summary], [new.summary], SUMMARY):
+        yield "summary"
+    for name, table in tables.details.items():
+        if not _same_rows(old.details[name], new.details[name], detail_columns(table)):
+            yield name
 
 
 def _same_rows(old: list[Row], new: list[Row], columns: Sequence[sa.ColumnElement[Any]]) -> bool:
@@ -84,7 +105,7 @@ def _same_rows(old: list[Row], new: list[Row], columns: Sequence[sa.ColumnElemen
     old_columns = zip(*sorted(old, key=names), strict=True)
     new_columns = zip(*sorted(new, key=names), strict=True)
     for column, before, after in zip(columns, old_columns, new_columns, strict=True):
-        if column.name == "quantity":
+        if column.name in tables.ROUNDED:
             relative, absolute = _QUANTITY_NOISE, 0.0
         else:
             largest = max((abs(value) for value in after if isinstance(value, float)), default=0.0)

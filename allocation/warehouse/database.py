@@ -48,6 +48,34 @@ class Warehouse:
             yield connection
             connection.commit()
 
+    def exists(self) -> bool:
+        """Whether anything has ever been stored in it. Writes nothing."""
+        if self._file and not self._file.exists():
+            return False
+        with self._connection() as connection:
+            return sa.inspect(connection).has_table(schema.VERSION_TABLE)
+
+    def require(self) -> None:
+        """For what makes sense only after a run, so that a mistyped URL creates nothing."""
+        if not self.exists():
+            raise WarehouseError(f"The warehouse {self} holds no results. Check its URL, or run some days first.")
+
+    @contextmanager
+    def snapshot(self) -> Iterator[sa.Connection]:
+        """Read it as it is at one moment, without waiting for a writer. It is migrated, but never created."""
+        self.require()
+        with self._connection() as connection:
+            current = schema.is_current(connection, str(self))
+        if not current:
+            with self.transaction():
+                pass
+        with self._connection() as connection:
+            if self._file:
+                connection.exec_driver_sql("BEGIN")
+            else:
+                connection.execution_options(isolation_level="REPEATABLE READ")
+            yield connection
+
     def _check_folder(self) -> None:
         if self._file and not self._file.parent.is_dir():
             raise WarehouseError(f"Cannot use the warehouse {self}: there is no folder {self._file.parent}.")

@@ -6,7 +6,7 @@ Not pickle: these texts are kept for years, and reading one must never run code.
 import dataclasses
 import json
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
 from typing import Any, TypeVar, get_type_hints
 
@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter
 
-from allocation.measurements import Measurements
+from allocation.measurements import ANALYSIS_COLUMNS, READING_COLUMNS, Measurements
 
 T = TypeVar("T")
 
@@ -41,6 +41,21 @@ def encode_by_day(*versions: Measurements) -> list[dict[date, str]]:
         {day: _dump({name: by_day.get(day, otherwise) for name, (by_day, otherwise) in cut.items()}) for day in days}
         for cut in cuts
     ]
+
+
+def decode_days(texts: Iterable[str]) -> Measurements:
+    """Join single days from `encode_by_day` again."""
+    parts = [json.loads(text) for text in texts]
+    if not parts:
+        empty = (pd.DataFrame(columns=list(kinds)).astype(kinds) for kinds in (READING_COLUMNS, ANALYSIS_COLUMNS))
+        return Measurements(next(empty), next(empty))
+    whole = {"findings": {day: found for part in parts for day, found in part["findings"].items()}}
+    for name in ("readings", "analyses"):
+        # By name, since days that different releases stored may not have the same columns.
+        columns = {column: kind for part in parts for column, kind in part[name]["columns"].items()}
+        records = (dict(zip(part[name]["columns"], row, strict=True)) for part in parts for row in part[name]["rows"])
+        whole[name] = {"columns": columns, "rows": [[record.get(column) for column in columns] for record in records]}
+    return decode(Measurements, _dump(whole))
 
 
 def _cut(value: Any) -> tuple[dict[date, Any], Any]:

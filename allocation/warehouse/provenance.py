@@ -1,20 +1,25 @@
 """What a run was made from and who made it, which nobody could recover later."""
 
 import hashlib
+import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
+from functools import cached_property
 from importlib import metadata
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
 from allocation.asset import Asset
-from allocation.measurements import Measurements
+from allocation.asset.timeline import Timeline, later
+from allocation.errors import WarehouseError
+from allocation.measurements import Correction, Measurements
 from allocation.warehouse import tables
 from allocation.warehouse.encoding import encode_by_day
+from allocation.warehouse.history import DAYS_AT_ONCE, Revision
 
 _PASSWORD = re.compile(
     r"""(://[^\s:/]*:) \S* (?=@)                  # in a URL, after the user's name
@@ -28,6 +33,7 @@ _PASSWORD = re.compile(
 class Origin(NamedTuple):
     ran_by: str  # a person's or an account's name
     ran_from: str  # the command line and its host, or Airflow's DAG and run
+    reason: str = ""
 
 
 @dataclass(frozen=True)
@@ -35,27 +41,107 @@ class Provenance:
     extracted: Measurements
     checked: Measurements
     origin: Origin
+    corrections: tuple[Correction, ...] = ()
 
 
-def record_run(connection: sa.Connection, asset: Asset, provenance: Provenance) -> int:
-    """Add a run with its asset file and its inputs, and give its id."""
-    asset_text = _PASSWORD.sub(lambda match: f"{match[1] or match[2]}***", asset.text)
-    extracted, checked = encode_by_day(provenance.extracted, provenance.checked)
-    _store_documents(connection, [asset_text, *extracted.values(), *checked.values()])
-    run = tables.runs.insert().values(
-        asset_file=_sha256(asset_text),
-        version=metadata.version("airflow-allocation"),
-        ran_at=datetime.now(UTC),  # SQLite drops the offset, so it must be zero
-        **provenance.origin._asdict(),
-    )
-    run_id: int = connection.execute(run).inserted_primary_key[0]  # type: ignore[index]
-    inputs = [
-        {"run_id": run_id, "day": day, "extracted": _sha256(extracted[day]), "checked": _sha256(checked[day])}
-        for day in extracted
-    ]
-    if inputs:
-        connection.execute(tables.inputs.insert(), inputs)
-    return run_id
+class Inputs:
+    """What the sources gave, as a document for each day."""
+
+    def __init__(self, asset: Asset, extracted: Measurements) -> None:
+        (self.texts,) = encode_by_day(extracted)
+        self.keys = {day: _sha256(text) for day, text in self.texts.items()}
+        self._timeline = Timeline(asset)
+
+    def fingerprint(self, day: date) -> str:
+        """Of the day's data, and of the earlier data that its result may depend on."""
+        return _sha256(" ".join(key for key in window(self._timeline, day, self.keys).values() if key))
+
+
+def window(timeline: Timeline, day: date, keys: Mapping[date, str | None]) -> dict[date, str | None]:
+    """The keys of `day` and of the days that it looks back on. None is a day without data."""
+    days = (later(day, -back) for back in range(timeline.history_days(day), -1, -1))
+    return {earlier: keys.get(earlier) for earlier in days}
+
+
+class Run:
+    """A run that is being stored. It is recorded when its `id` is first needed, so one that changes nothing is not."""
+
+    def __init__(self, connection: sa.Connection, asset: Asset, provenance: Provenance) -> None:
+        self._connection, self._asset, self._provenance = connection, asset, provenance
+        self._inputs = Inputs(asset, provenance.extracted)
+        self._earlier: dict[int, Any] = {}
+        self._files = {"asset_file": _PASSWORD.sub(lambda match: f"{match[1] or match[2]}***", asset.text)}
+        if suites := asset.suite_texts:
+            self._files["suites"] = json.dumps(suites)
+        self._made_with = {
+            "suites": None,
+            **{name: _sha256(text) for name, text in self._files.items()},
+            "version": metadata.version("airflow-allocation"),
+            "corrections": json.dumps([correction.number for correction in provenance.corrections]),
+        }
+
+    def fingerprint(self, day: date) -> str:
+        return self._inputs.fingerprint(day)
+
+    def cause(self, latest: Revision | None) -> str:
+        """Why a day's result may differ from its `latest` revision."""
+        if latest is None:
+            return "first run"
+        if latest.last_run_id not in self._earlier:
+            self._earlier[latest.last_run_id] = run_record(self._connection, latest.last_run_id)._mapping
+        before = self._earlier[latest.last_run_id]
+        earliest = later(latest.day, -self._asset.history_days)
+        causes = [
+            f"correction {correction.number} was approved"
+            for correction in self._provenance.corrections
+            if correction.number not in json.loads(before["corrections"])
+            if correction.first_day <= latest.day and earliest <= correction.last_day
+        ]
+        causes += ["the data changed"] * (self.fingerprint(latest.day) != latest.last_inputs)
+        parts = {"asset_file": "the asset file", "suites": "a quality suite", "version": "the release"}
+        causes += [f"{words} changed" for name, words in parts.items() if before[name] != self._made_with[name]]
+        return "; ".join(causes) or "the same data and settings gave another result"
+
+    @cached_property
+    def id(self) -> int:
+        (checked,) = encode_by_day(self._provenance.checked)
+        _store_documents(self._connection, [*self._files.values(), *self._inputs.texts.values(), *checked.values()])
+        run = tables.runs.insert().values(
+            ran_at=datetime.now(UTC),  # SQLite drops the offset, so it must be zero
+            **self._made_with,
+            **self._provenance.origin._asdict(),
+        )
+        run_id: int = self._connection.execute(run).inserted_primary_key[0]  # type: ignore[index]
+        read, screened = self._inputs.keys, {day: _sha256(text) for day, text in checked.items()}
+        inputs = [
+            {"run_id": run_id, "day": day, "extracted": read.get(day), "checked": screened.get(day)}
+            for day in sorted({*read, *screened})
+        ]
+        if inputs:
+            self._connection.execute(tables.inputs.insert(), inputs)
+        return run_id
+
+
+def run_record(connection: sa.Connection, run_id: int) -> Any:
+    """A row of `tables.runs`."""
+    return connection.execute(tables.runs.select().where(tables.runs.c.id == run_id)).one()
+
+
+def input_keys(connection: sa.Connection, run_id: int, step: str = "extracted") -> dict[date, str | None]:
+    """The documents of the days that a run read, as they were "extracted" or once "checked"."""
+    query = sa.select(tables.inputs.c.day, tables.inputs.c[step]).where(tables.inputs.c.run_id == run_id)
+    return {row.day: row[1] for row in connection.execute(query)}
+
+
+def documents(connection: sa.Connection, keys: Iterable[str | None]) -> list[str]:
+    """In the order of `keys`, without those that are None."""
+    wanted, texts = [key for key in keys if key], {}
+    for start in range(0, len(wanted), DAYS_AT_ONCE):
+        query = tables.documents.select().where(tables.documents.c.sha256.in_(wanted[start : start + DAYS_AT_ONCE]))
+        texts |= {row.sha256: row.content for row in connection.execute(query)}
+    if altered := [key for key in wanted if _sha256(texts[key]) != key]:
+        raise WarehouseError(f"The stored document {altered[0]} has been altered: its text no longer has that SHA-256.")
+    return [texts[key] for key in wanted]
 
 
 def _store_documents(connection: sa.Connection, texts: Iterable[str]) -> None:

@@ -1,20 +1,19 @@
 """Storing results: a day gets a new revision when its result differs from its latest one."""
 
 from collections.abc import Sequence
-from datetime import date
+from datetime import UTC, date, datetime
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from allocation.asset import Asset
 from allocation.results import DayResult, Status
-from allocation.warehouse import staging, tables
+from allocation.warehouse import months, staging, tables
 from allocation.warehouse.bulk import insert_rows
-from allocation.warehouse.content import SUMMARY, Content, content_of, detail_columns, is_same
+from allocation.warehouse.content import SUMMARY, Content, content_of, is_same
 from allocation.warehouse.database import Warehouse, lock
-from allocation.warehouse.provenance import Provenance, record_run
-
-_DAYS_AT_ONCE = 200  # bounds the memory and the parameters of a statement
+from allocation.warehouse.history import DAYS_AT_ONCE, Revision, contents, revisions_of
+from allocation.warehouse.provenance import Provenance, Run
 
 
 class Outcome(NamedTuple):
@@ -25,91 +24,106 @@ class Outcome(NamedTuple):
     revision: int
     changed: bool  # whether this run made that revision
     published: int | None  # the revision that the allocation views show: an earlier one, or none, for a held day
-
-
-class _History(NamedTuple):
-    latest_id: int | None = None
-    latest: int = 0
-    published: int | None = None
+    booked_in: date | None = None  # if the day's month was closed first: the month that takes the difference
 
 
 def store_results(
     warehouse: Warehouse, asset: Asset, results: Sequence[DayResult], provenance: Provenance
 ) -> list[Outcome]:
-    """Store every day, held ones too, in one transaction.
+    """Store every day, held ones too, in one transaction."""
+    with warehouse.transaction() as connection:
+        lock(connection, f"asset {asset.name}")
+        return store(connection, asset, results, provenance)
+
+
+def store(
+    connection: sa.Connection, asset: Asset, results: Sequence[DayResult], provenance: Provenance
+) -> list[Outcome]:
+    """The caller holds the asset's lock.
 
     Only the latest revision is compared. So a day that was published, then held, and then gives its first result
     again gets a third revision: the record shows that it was held, and that it no longer is.
     """
     if len({result.day for result in results}) < len(results):
         raise ValueError("A day has two results.")
-    outcomes = []
-    run_id = None
-    with warehouse.transaction() as connection:
-        lock(connection, f"asset {asset.name}")
-        for start in range(0, len(results), _DAYS_AT_ONCE):
-            some = results[start : start + _DAYS_AT_ONCE]
-            days = [result.day for result in some]
-            histories = _histories(connection, asset.name, days)
-            stored = _contents(connection, [history.latest_id for history in histories.values()])
-            additions = {}
-            for result in some:
-                history = histories.get(result.day, _History())
-                content = content_of(result, asset.unit, asset.allocation.decimals)
-                changed = history.latest_id is None or not is_same(stored[history.latest_id], content)
-                revision = history.latest + changed
-                published = history.published if result.status == "held" else revision
-                outcomes.append(Outcome(result.day, result.status, revision, changed, published))
-                if changed:
-                    additions[result.day] = (revision, content)
-            if additions:
-                run_id = run_id or record_run(connection, asset, provenance)
-                _append(connection, asset, run_id, additions)
-            staging.discard(connection, asset.name, days)
+    outcomes, run = [], Run(connection, asset, provenance)
+    for start in range(0, len(results), DAYS_AT_ONCE):
+        some = results[start : start + DAYS_AT_ONCE]
+        days = [result.day for result in some]
+        histories = revisions_of(connection, asset.name, days)
+        stored = contents(connection, [history[-1].id for history in histories.values()])
+        additions, confirmations = {}, []
+        for result in some:
+            latest = histories[result.day][-1] if result.day in histories else None
+            content, inputs = content_of(result, asset), run.fingerprint(result.day)
+            if latest is None or not is_same(as_computed(latest, stored[latest.id]), content):
+                additions[result.day] = (content, {"run_id": run.id, "inputs": inputs, "cause": run.cause(latest)})
+            elif inputs != latest.last_inputs:
+                confirmations.append({"revision_id": latest.id, "run_id": run.id, "inputs": inputs})
+        if confirmations:
+            connection.execute(tables.confirmations.insert(), confirmations)
+        if additions:
+            histories |= _append(connection, asset.name, histories, additions)
+        outcomes += [_outcome(histories[day], changed=day in additions) for day in days]
+        staging.discard(connection, asset.name, days)
     return outcomes
 
 
-def _histories(connection: sa.Connection, asset: str, days: Sequence[date]) -> dict[date, _History]:
-    revisions = tables.revisions.c
-    rows = connection.execute(
-        sa.select(revisions.day, revisions.id, revisions.revision, revisions.status)
-        .where(revisions.asset == asset, revisions.day.in_(days))
-        .order_by(revisions.day, revisions.revision)
-    )
-    histories: dict[date, _History] = {}
-    for day, revision_id, revision, status in rows:
-        published = histories.get(day, _History()).published if status == "held" else revision
-        histories[day] = _History(revision_id, revision, published)
-    return histories
+def release(connection: sa.Connection, asset: str, history: list[Revision], who: str, reason: str) -> Outcome:
+    """Publish a day's latest revision, which is held, as a further one. The caller holds the asset's lock."""
+    held = history[-1]
+    content = contents(connection, [held.id])[held.id]
+    content = content.with_status("backup" if content.stated("backup") else "allocated")
+    made = {"run_id": held.last_run_id, "inputs": held.last_inputs, "cause": f"revision {held.revision} was approved"}
+    history = _append(connection, asset, {held.day: history}, {held.day: (content, made)})[held.day]
+    approval = {"approved_by": who, "reason": reason, "approved_at": datetime.now(UTC)}
+    connection.execute(tables.releases.insert().values(revision_id=history[-1].id, **approval))
+    return _outcome(history, changed=True)
 
 
-def _contents(connection: sa.Connection, ids: Sequence[int | None]) -> dict[int, Content]:
-    if not ids:
-        return {}
-    summaries = connection.execute(sa.select(tables.revisions.c.id, *SUMMARY).where(tables.revisions.c.id.in_(ids)))
-    contents = {row[0]: Content(row[1:], {name: [] for name in tables.details}) for row in summaries}
-    for name, table in tables.details.items():
-        columns: list[Any] = [sa.cast(c, sa.Double) if c.name == "quantity" else c for c in detail_columns(table)]
-        query = sa.select(table.c.revision_id, *columns).where(table.c.revision_id.in_(ids))
-        for row in connection.execute(query.order_by(table.c.revision_id, table.c.line)).all():
-            contents[row[0]].details[name].append(row[1:])
-    return contents
+def as_computed(revision: Revision, content: Content) -> Content:
+    """What a run gives for a released day is still a held result."""
+    return content.with_status("held") if revision.released else content
 
 
-def _append(connection: sa.Connection, asset: Asset, run_id: int, additions: dict[date, tuple[int, Content]]) -> None:
+def _outcome(history: list[Revision], changed: bool) -> Outcome:
+    latest = history[-1]
+    shown = [one.revision for one in history if one.status != "held" and one.booked_in is None]
+    return Outcome(latest.day, latest.status, latest.revision, changed, max(shown, default=None), latest.booked_in)
+
+
+def _append(
+    connection: sa.Connection,
+    asset: str,
+    histories: dict[date, list[Revision]],
+    additions: dict[date, tuple[Content, dict[str, Any]]],
+) -> dict[date, list[Revision]]:
+    """Gives those days' revisions, the new ones included."""
+    closed = months.closed(connection, asset)
     connection.execute(
         tables.revisions.insert(),
         [
-            {"asset": asset.name, "day": day, "revision": revision, "run_id": run_id}
+            {"asset": asset, "day": day, "revision": len(histories.get(day, ())) + 1, **made}
+            | {"booked_in": months.booking_month(closed, day)}
             | {column.name: value for column, value in zip(SUMMARY, content.summary, strict=True)}
-            for day, (revision, content) in additions.items()
+            for day, (content, made) in additions.items()
         ],
     )
-    histories = _histories(connection, asset.name, list(additions))
+    histories = revisions_of(connection, asset, list(additions))
     for name, table in tables.details.items():
         rows = [
-            (histories[day].latest_id, line, *row)
-            for day, (_, content) in additions.items()
+            (histories[day][-1].id, line, *row)
+            for day, (content, _) in additions.items()
             for line, row in enumerate(content.details[name], start=1)
         ]
-        insert_rows(connection, table, rows, asset.allocation.decimals)
+        insert_rows(connection, table, rows)
+
+    for day, (content, _) in additions.items():
+        *earlier, new = histories[day]
+        if new.booked_in and new.status != "held":
+            before = [one.id for one in earlier if one.status != "held"][-1:]
+            old = contents(connection, before)[before[0]] if before else None
+            for name, table in tables.adjustments.items():
+                lines = enumerate(months.adjustments(day, old, content, name), start=1)
+                insert_rows(connection, table, [(new.id, line, *row) for line, row in lines])
+    return histories

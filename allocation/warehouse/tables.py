@@ -6,6 +6,8 @@ import sqlalchemy as sa
 
 metadata = sa.MetaData()
 
+ROUNDED = ("quantity", "energy")  # the columns that are invoiced, and so are exact to the asset's decimals
+
 _ID = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 
 
@@ -17,12 +19,16 @@ def _numbers(*names: str) -> list[sa.Column[Any]]:
     return [sa.Column(name, sa.Double) for name in names]
 
 
-def _document(name: str) -> sa.Column[Any]:
-    return sa.Column(name, sa.Text, sa.ForeignKey("ledger_documents.sha256"), nullable=False)
+def _document(name: str, nullable: bool = False) -> sa.Column[Any]:
+    return sa.Column(name, sa.Text, sa.ForeignKey("ledger_documents.sha256"), nullable=nullable)
 
 
-def _quantity() -> sa.Column[Any]:
-    return sa.Column("quantity", sa.Numeric().with_variant(sa.Double(), "sqlite"), nullable=False)
+def _rounded(name: str) -> sa.Column[Any]:
+    return sa.Column(name, sa.Numeric().with_variant(sa.Double(), "sqlite"), nullable=name == "energy")
+
+
+def _signed(deed: str) -> list[sa.Column[Any]]:
+    return [*_texts(f"{deed}_by", "reason"), sa.Column(f"{deed}_at", sa.DateTime(timezone=True), nullable=False)]
 
 
 def _detail(name: str, *columns: sa.Column[Any]) -> sa.Table:
@@ -31,7 +37,12 @@ def _detail(name: str, *columns: sa.Column[Any]) -> sa.Table:
 
 
 def _allocation(name: str, *parts: str) -> sa.Table:
-    return _detail(name, *_texts("product", "field", *parts), _quantity(), *_numbers("uncertainty"), *_texts("method"))
+    figures = [_rounded("quantity"), *_numbers("uncertainty"), *_texts("method"), _rounded("energy")]
+    return _detail(name, *_texts("product", "field", *parts), *figures)
+
+
+def _adjustment(name: str, *parts: str) -> sa.Table:
+    return _detail(name, *_texts("product", "field", *parts), _rounded("quantity"), _rounded("energy"))
 
 
 # Asset files and single days of measurements, each stored once.
@@ -44,7 +55,9 @@ runs = sa.Table(
     _document("asset_file"),
     *_texts("version"),
     sa.Column("ran_at", sa.DateTime(timezone=True), nullable=False),
-    *_texts("ran_by", "ran_from"),
+    *_texts("ran_by", "ran_from", "reason"),
+    _document("suites", nullable=True),  # the texts of the asset's own, by path, as JSON
+    *_texts("corrections"),  # the numbers of those that were approved by then, in order, as JSON
 )
 
 # Every day that a run read, since a result depends on earlier days too.
@@ -53,8 +66,8 @@ inputs = sa.Table(
     metadata,
     sa.Column("run_id", _ID, sa.ForeignKey("ledger_runs.id"), primary_key=True),
     sa.Column("day", sa.Date, primary_key=True),
-    _document("extracted"),
-    _document("checked"),
+    _document("extracted", nullable=True),
+    _document("checked", nullable=True),
 )
 
 revisions = sa.Table(
@@ -70,7 +83,58 @@ revisions = sa.Table(
     *_texts("unit"),
     *_numbers("chi_square"),
     sa.Column("dof", sa.Integer),
+    sa.Column("energy_unit", sa.Text),
+    *_texts("inputs", "cause"),  # a fingerprint of the data that it rests on, and why it differs from the one before
+    sa.Column("booked_in", sa.Date),  # the open month, if the day's own was closed
     sa.UniqueConstraint("asset", "day", "revision", name="uq_ledger_revisions"),
+)
+
+# Later runs that gave a revision's result from other data.
+confirmations = sa.Table(
+    "ledger_confirmations",
+    metadata,
+    sa.Column("revision_id", _ID, sa.ForeignKey("ledger_revisions.id"), primary_key=True),
+    sa.Column("run_id", _ID, sa.ForeignKey("ledger_runs.id"), primary_key=True),
+    *_texts("inputs"),
+)
+
+# The revisions that publish a held result.
+releases = sa.Table(
+    "ledger_releases",
+    metadata,
+    sa.Column("revision_id", _ID, sa.ForeignKey("ledger_revisions.id"), primary_key=True),
+    *_signed("approved"),
+)
+
+corrections = sa.Table(
+    "ledger_corrections",
+    metadata,
+    sa.Column("asset", sa.Text, primary_key=True),
+    sa.Column("number", sa.Integer, primary_key=True),
+    *_texts("meter"),
+    sa.Column("first_day", sa.Date, nullable=False),
+    sa.Column("last_day", sa.Date, nullable=False),
+    *_numbers("factor", "value", "uncertainty"),
+    *_signed("proposed"),
+)
+
+approvals = sa.Table(
+    "ledger_approvals",
+    metadata,
+    sa.Column("id", _ID, primary_key=True),
+    *_texts("asset"),
+    sa.Column("number", sa.Integer, nullable=False),
+    *_signed("approved"),
+    sa.ForeignKeyConstraint(["asset", "number"], ["ledger_corrections.asset", "ledger_corrections.number"]),
+    sa.UniqueConstraint("asset", "number", name="uq_ledger_approvals"),
+)
+
+closes = sa.Table(
+    "ledger_closes",
+    metadata,
+    sa.Column("asset", sa.Text, primary_key=True),
+    sa.Column("month", sa.Date, primary_key=True),
+    *_signed("closed"),
 )
 
 # By the field of `DayResult` that fills each. Its rows have an attribute for every column after `line`.
@@ -91,11 +155,25 @@ details = {
     "splits": _detail(
         "ledger_splits", *_texts("node", "stream", "method"), *_numbers("split", "uncertainty", "metered_split")
     ),
-    "totals": _detail("ledger_totals", *_texts("product"), _quantity()),
+    "stocks": _detail("ledger_stocks", *_texts("node", "field"), *_numbers("opening", "inflow", "outflow")),
+    "persistent_faults": _detail(
+        "ledger_persistent_faults",
+        *_texts("kind", "subject"),
+        sa.Column("since", sa.Date, nullable=False),
+        *_numbers("percent", "uncertainty"),
+    ),
+    "misallocations": _detail("ledger_misallocations", *_texts("subject", "field"), _rounded("quantity")),
+    "totals": _detail("ledger_totals", *_texts("product"), _rounded("quantity")),
     "field_allocations": _allocation("ledger_field_allocations"),
     "component_allocations": _allocation("ledger_component_allocations", "component"),
+    "owner_allocations": _allocation("ledger_owner_allocations", "owner"),
 }
-owner_allocations = _allocation("ledger_owner_allocations", "owner")
+
+# What a revision of a closed day adds to the published one before it, by the key of `details` that it comes from.
+adjustments = {
+    "field_allocations": _adjustment("ledger_field_adjustments"),
+    "owner_allocations": _adjustment("ledger_owner_adjustments", "owner"),
+}
 
 staged = sa.Table(
     "staged_batches",

@@ -126,7 +126,7 @@ def test_the_summary_of_a_large_asset_is_short_and_still_adds_up(tmp_path, comma
 
 
 def test_a_defect_is_not_mistaken_for_a_held_day(plant, command, monkeypatch):
-    monkeypatch.setattr("allocation.pipeline.allocate", lambda batch: 1 / 0)
+    monkeypatch.setattr("allocation.pipeline.allocate", lambda *arguments: 1 / 0)
     status, _, error = command("run", plant)
     assert (status, "ZeroDivisionError" in error) == (3, True)
     assert list(plant.parent.iterdir()) == [plant]

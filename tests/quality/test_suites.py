@@ -186,7 +186,7 @@ def test_an_expectation_on_a_whole_table_is_judged_day_by_day(tmp_path):
     ],
 )
 def test_a_suite_that_cannot_run_is_a_mistake_and_not_a_pass(tmp_path, text, message):
-    asset = with_suite(tmp_path, "readings")
+    with_suite(tmp_path, "readings")
     (tmp_path / "own.json").write_text(text)
     with pytest.raises(AssetError, match=f"own.json.*{message}"):
-        check(asset)
+        check(load_asset(tmp_path))

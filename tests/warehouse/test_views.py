@@ -5,7 +5,7 @@ from decimal import Decimal
 import numpy as np
 import sqlalchemy as sa
 
-from allocation.results import FieldAllocation, Finding, StreamFlow
+from allocation.results import FieldAllocation, FieldStock, Finding, Misallocation, PersistentFault, StreamFlow
 from tests.warehouse.samples import ASSET, DAY, HOLD, engine, query, result, store
 
 ALLOCATION = "product field quantity uncertainty unit method revision"
@@ -19,6 +19,19 @@ CONTRACT = {
     "component_allocations": f"{ALLOCATION} component",
     "owner_allocations": f"{ALLOCATION} owner",
 }
+COLUMNS = {
+    **{view: f"{names} energy energy_unit" if "allocations" in view else names for view, names in CONTRACT.items()},
+    "field_stocks": "node field opening inflow outflow closing unit",
+    "persistent_faults": "kind subject since percent uncertainty",
+    "misallocations": "subject field quantity unit",
+    "field_adjustments": "booked_in product field quantity unit revision energy energy_unit",
+    "owner_adjustments": "booked_in product field quantity unit revision owner energy energy_unit",
+    "revisions": "revision status cause reason ran_by ran_from ran_at version approved_by approval_reason "
+    "approved_at booked_in",
+    "corrections": "last_day number meter factor value uncertainty proposed_by reason proposed_at approved_by "
+    "approval_reason approved_at",
+    "closed_months": "closed_by reason closed_at",
+}
 
 
 def shown(url, view):
@@ -30,7 +43,7 @@ def test_the_views_have_the_columns_of_the_contract(warehouse_url):
     store(warehouse_url, result())
     inspector = sa.inspect(engine(warehouse_url))
     columns = {view: [c["name"] for c in inspector.get_columns(view)] for view in inspector.get_view_names()}
-    assert columns == {view: ["asset", "day", *names.split()] for view, names in CONTRACT.items()}
+    assert columns == {view: ["asset", "day", *names.split()] for view, names in COLUMNS.items()}
 
 
 def test_the_views_show_what_was_stored(warehouse_url):
@@ -74,6 +87,34 @@ def test_days_and_assets_have_revisions_of_their_own(warehouse_url):
         "JOIN field_allocations USING (asset, day) WHERE field = 'Alpha' ORDER BY asset, day",
     )
     assert rows == [("north_sea", 2, "allocated", 70), ("north_sea", 1, "backup", 60.1), ("other", 1, "allocated", 1)]
+
+
+def test_stocks_are_chained_over_consecutive_published_days(warehouse_url):
+    def day(number, opening, inflow, outflow, **changes):
+        stocks = FieldStock("tank", "Alpha", opening, inflow, outflow), FieldStock("tank", "Bravo", 5, 1, 1)
+        return result(DAY + timedelta(days=number), stocks=stocks, **changes)
+
+    def alpha():
+        columns = "opening, inflow, outflow, closing"
+        return query(warehouse_url, f"SELECT {columns} FROM field_stocks WHERE field = 'Alpha' ORDER BY day")
+
+    store(warehouse_url, day(-1, 100, 10, 4), day(0, 107, 8, 2), day(1, 1, 1, 1, findings=(HOLD,)), day(2, 90, 3, 1))
+    assert alpha() == [(100, 10, 4, 106), (106, 8, 2, 112), (90, 3, 1, 92)]
+    store(warehouse_url, day(1, 111, 0, 20))
+    assert alpha() == [(100, 10, 4, 106), (106, 8, 2, 112), (112, 0, 20, 92), (92, 3, 1, 94)]
+
+
+def test_faults_and_misallocations_are_those_of_the_latest_run(warehouse_url):
+    found = {
+        "persistent_faults": (PersistentFault("bias", "FT-101", DAY - timedelta(days=9), 1.5, 0.25),),
+        "misallocations": (Misallocation("FT-101", "Alpha", -12.5),),
+    }
+    store(warehouse_url, result())
+    store(warehouse_url, result(findings=(HOLD,), **found))
+    faults = "SELECT kind, subject, CAST(since AS TEXT), percent, uncertainty FROM persistent_faults"
+    assert query(warehouse_url, faults) == [("bias", "FT-101", "2025-02-20", 1.5, 0.25)]
+    assert query(warehouse_url, "SELECT field, quantity, unit FROM misallocations") == [("Alpha", -12.5, "t")]
+    assert not store(warehouse_url, result(findings=(HOLD,), **found))[0].changed
 
 
 def test_sums_are_exact_in_postgresql(postgres_url):

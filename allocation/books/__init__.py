@@ -1,0 +1,1 @@
+"""The accounts around the engine's daily figure: owners, energy, corrections, month close, statements and audit."""

@@ -1,0 +1,75 @@
+"""Reading the ledger's revisions."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from allocation.results import Status
+from allocation.warehouse import tables
+from allocation.warehouse.content import SUMMARY, Content, detail_columns
+
+DAYS_AT_ONCE = 200  # bounds the memory and the parameters of a statement
+
+
+class Revision(NamedTuple):
+    id: int
+    day: date
+    revision: int
+    status: Status
+    run_id: int
+    cause: str
+    booked_in: date | None
+    released: bool  # held when it was computed, and published by an approval
+    # The last run that gave this result, perhaps from newer data than the one that made it, and its data's fingerprint.
+    last_run_id: int
+    last_inputs: str
+
+
+def revisions_of(connection: sa.Connection, asset: str, days: Sequence[date]) -> dict[date, list[Revision]]:
+    """Oldest first."""
+    return _revisions(connection, asset, tables.revisions.c.day.in_(days))
+
+
+def revisions_between(
+    connection: sa.Connection, asset: str, first: date | None, last: date | None
+) -> dict[date, list[Revision]]:
+    """In order of days, and oldest first. None is open-ended."""
+    return _revisions(connection, asset, tables.revisions.c.day.between(first or date.min, last or date.max))
+
+
+def _revisions(connection: sa.Connection, asset: str, chosen: sa.ColumnElement[bool]) -> dict[date, list[Revision]]:
+    own, later = tables.revisions.c, tables.confirmations.c
+    query = (
+        sa.select(own.id, own.day, own.revision, own.status, own.run_id, own.cause, own.booked_in)
+        .add_columns(tables.releases.c.revision_id.is_not(None))
+        .add_columns(sa.func.coalesce(later.run_id, own.run_id), sa.func.coalesce(later.inputs, own.inputs))
+        .select_from(
+            tables.revisions.outerjoin(tables.releases).outerjoin(tables.confirmations, later.revision_id == own.id)
+        )
+        .where(own.asset == asset, chosen)
+        .order_by(own.day, own.revision, later.run_id)
+    )
+    histories = defaultdict(list)
+    for revision in {row[0]: Revision(*row) for row in connection.execute(query)}.values():
+        histories[revision.day].append(revision)
+    return dict(histories)
+
+
+def contents(connection: sa.Connection, ids: Sequence[int]) -> dict[int, Content]:
+    found: dict[int, Content] = {}
+    for start in range(0, len(ids), DAYS_AT_ONCE):
+        some = ids[start : start + DAYS_AT_ONCE]
+        summaries = sa.select(tables.revisions.c.id, *SUMMARY).where(tables.revisions.c.id.in_(some))
+        for row in connection.execute(summaries):
+            found[row[0]] = Content(row[1:], {name: [] for name in tables.details})
+        for name, table in tables.details.items():
+            columns: list[Any] = [
+                sa.cast(c, sa.Double) if c.name in tables.ROUNDED else c for c in detail_columns(table)
+            ]
+            query = sa.select(table.c.revision_id, *columns).where(table.c.revision_id.in_(some))
+            for row in connection.execute(query.order_by(table.c.revision_id, table.c.line)).all():
+                found[row[0]].details[name].append(row[1:])
+    return found

@@ -29,10 +29,11 @@ FIRST_DAY = date(2025, 1, 1)
 class Fault:
     """From day number `first` to `last`, both included. `subject` is a meter, `TAG:component` or, for a leak, a node.
 
-    `size` is relative: the bias, the drift per day, the leak's share of the flow, or how many times wider the noise is.
+    `size` is relative: the bias, the drift per day, the share of the flow that leaks or packs,
+    or how many times wider the noise is.
     """
 
-    kind: Literal["bias", "drift", "noise", "frozen", "outage", "leak"]
+    kind: Literal["bias", "drift", "noise", "frozen", "outage", "leak", "line_pack"]
     subject: str
     first: int
     last: int = 10**6
@@ -68,9 +69,11 @@ def simulate(
     persistence: float = 0.8,
     gases: Floats | None = None,
     raw_noise: bool = False,
+    lag: float = 0,
 ) -> Simulation:
     """`gases` replaces the four feeds' gases, in mole percent of the asset's components.
 
+    Gas takes `lag` days through the pipeline, which was filled at the first day's rates.
     With `raw_noise`, the analyses' errors are independent until they are normalised, as `stated_for: raw` assumes.
     """
     asset, random = north_sea(), np.random.default_rng(seed)
@@ -85,7 +88,11 @@ def simulate(
     feed_gases = np.array([typical_gases[feed] for feed in FEEDS]) if gases is None else _normalised(gases * molar)
     fed = feed_flows[:, :, None] * feed_gases  # day by field by component
 
-    landed = fed * (1 - _profile(faults, "leak", "pipeline", days))[:, None, None]
+    earlier = np.maximum(np.arange(days) - int(lag), 0)
+    landed = (1 - lag % 1) * fed[earlier] + lag % 1 * fed[np.maximum(earlier - 1, 0)]
+    if (packing := _profile(faults, "line_pack", "pipeline", days)).any():
+        landed = landed * (1 - np.diff(packing * random.standard_normal(days), prepend=0) / 2**0.5)[:, None, None]
+    landed = landed * (1 - _profile(faults, "leak", "pipeline", days))[:, None, None]
     processed = landed * (1 - _profile(faults, "leak", "plant", days))[:, None, None]
     owned = processed[:, None] * _recoveries(asset, typical_flows, typical_gases)[:, None]
     to_a = (0.49 + 0.02 * wander[:, 4])[:, None]

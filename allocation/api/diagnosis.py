@@ -1,6 +1,6 @@
 """Every single-day test for gross errors, as tables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Literal, get_args
 
@@ -51,7 +51,7 @@ class Diagnosis:
         self._study, self._strategy, self._alpha = study, strategy, alpha
         self._plain, self._suspects, self._evidence = study.case.plain, study.case.suspects, study.case.evidence()
         self._flows = study.network.streams if study.network else len(study.variables)
-        self._unit = np.where(np.arange(len(study.variables)) < self._flows, 1, 100)
+        self._unit = study.case.units
         self._size_unit = np.where(self._suspects.leak, 1, self._unit[self._suspects.variable])
 
     @cached_property
@@ -132,8 +132,8 @@ class Diagnosis:
         if retain is not None and retain < 1:
             raise InputError(f"retain is {retain}: keep at least one component.")
         if of == "adjustments":
-            rows = np.flatnonzero(squares(self._plain.problem.root, 1))
-            mapping = (self._normals.to_adjustments * self._study.case.weights[:, None])[rows]
+            rows = np.flatnonzero(squares(self._plain.problem.root, 1) * self._unit)
+            mapping = (self._normals.to_adjustments * self._unit[:, None])[rows]
         elif of == "reduced_residuals":
             mapping, rows = self._normals.to_reduced_residuals()
         else:
@@ -147,7 +147,9 @@ class Diagnosis:
             "contributions": pd.DataFrame(test.contributions, labels, numbers),
             "q_contributions": pd.Series(test.q_contributions, labels),
         }
-        return PrincipalComponents(**(vars(test) | labelled))
+        return PrincipalComponents(
+            **{part.name: getattr(test, part.name) for part in fields(PrincipalComponents)} | labelled
+        )
 
     @cached_property
     def indistinguishable(self) -> list[list[str]]:

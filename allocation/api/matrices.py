@@ -57,7 +57,11 @@ def reconcile(
     refuse_contradictions(plain, labels)
     # Nothing says which variables may be negative, so those that are positive must stay so.
     case = Case(
-        plain, _suspects(plain, names, nodes, priors or {}), np.where(plain.values > 0, 1.0, 0.0), np.ones(size)
+        plain,
+        _suspects(plain, names, nodes, priors or {}),
+        np.where(plain.values > 0, 1.0, 0.0),
+        np.ones(size),
+        np.ones(size),
     )
     limits = None if tolerances is None else _vector("tolerances", tolerances, size)
     return Reconciliation(Study(case, names, labels), estimator, limits)

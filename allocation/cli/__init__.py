@@ -24,6 +24,16 @@ _COMMANDS = [
     "check",
     "run",
     "diagnose",
+    "compare",
+    "correct",
+    "approve",
+    "close",
+    "export",
+    "explain",
+    "verify",
+    "calibrate",
+    "split",
+    "report",
 ]
 
 _MISTAKE = 2

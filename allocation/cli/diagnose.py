@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from allocation.cli.options import AssetPath, parse_day
+from allocation.cli.options import AssetPath, FirstDay, LastDay, check_range, parse_day
+from allocation.errors import AllocationError
 
 Day = Annotated[
     date | None, typer.Option("--day", parser=parse_day, metavar="DAY", help="Default: the last day with readings.")
@@ -16,17 +17,20 @@ Strategy = Annotated[
 ]
 
 
-def diagnose(asset: AssetPath, day: Day = None, strategy: Strategy = None) -> None:
-    """Run every test for gross errors on one day, and say what each points at. Nothing is written."""
+def diagnose(
+    asset: AssetPath, day: Day = None, first: FirstDay = None, last: LastDay = None, strategy: Strategy = None
+) -> None:
+    """Run every test for gross errors on one day, and say what each points at. Nothing is written.
+
+    With --from or --to, the days are reconciled as a whole, and the sequential tests are run over them.
+    """
     from allocation import pipeline
     from allocation.asset import load_asset
     from allocation.cli.diagnosis import show_diagnosis
-    from allocation.engine.history import History
-    from allocation.engine.layout import Layout
 
-    batch = pipeline.extract(load_asset(asset), day, day)
-    batch = pipeline.check(batch)
+    check_range(first, last)
+    if day and (first or last):
+        raise AllocationError("Give --day for one day, or --from and --to for a window, and not both.")
+    batch = pipeline.check(pipeline.extract(load_asset(asset), first or day, last or day))
     assert batch.checked is not None
-    day = batch.days[-1]
-    observation, _ = History(Layout(batch.asset), batch.checked).with_last_analyses(day)
-    show_diagnosis(f"{batch.asset.name}, {day}", observation, strategy)
+    show_diagnosis(batch.asset, batch.checked, list(batch.days if first or last else batch.days[-1:]), strategy)

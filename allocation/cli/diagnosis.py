@@ -1,5 +1,6 @@
 """What `allocation diagnose` prints: the verdict first, then each test's largest statistics."""
 
+from datetime import date
 from typing import cast, get_args
 
 import numpy as np
@@ -7,20 +8,67 @@ import pandas as pd
 
 from allocation.api.diagnosis import Diagnosis, Strategy, Vector
 from allocation.api.study import Study, solving
+from allocation.asset import Asset
 from allocation.cli.output import say, show_table
+from allocation.detection import sequential
 from allocation.detection.identification import identify
 from allocation.detection.principal import MOST_VARIABLES
 from allocation.engine.gross_errors import fault_sentence
 from allocation.engine.observations import Observation
+from allocation.engine.stages import stages_of
+from allocation.engine.trends import Trends
+from allocation.engine.window import summed
 from allocation.engine.wording import listed
 from allocation.errors import AllocationError
+from allocation.measurements import Measurements
 
 _TOP = 10
 
 
-def show_diagnosis(title: str, observation: Observation, strategy: str | None) -> None:
+def show_diagnosis(asset: Asset, measurements: Measurements, days: list[date], strategy: str | None) -> None:
+    """An asset with lags has a part for each stage that ends in a product."""
+    stages = [stage for stage in stages_of(asset, measurements) if stage.sells]
+    for stage in stages:
+        history, place = stage.history, f" at {listed(sorted(stage.nodes))}" * (len(stages) > 1)
+        if len(days) == 1:
+            _show_tests(f"{asset.name}{place}, {days[0]}", history.with_last_analyses(days[0])[0], strategy)
+            continue
+        observation, used = summed(history, days)
+        left_out = [str(day) for day in days if day not in used]
+        title = f"{asset.name}{place}, {days[0]} to {days[-1]} as a whole ({len(used)} days)"
+        title += f"\nDays left out, for want of readings: {listed(left_out)}." if left_out else ""
+        _show_tests(title, observation, strategy)
+        if history.layout.network.size <= MOST_VARIABLES:
+            _show_sequential_tests(*Trends(history).scores(days), asset.gross_errors.alpha)
+
+
+def _show_sequential_tests(days: list[date], scores: np.ndarray, alpha: float) -> None:
+    if len(days) < 2:
+        return
+    each = 1 - (1 - alpha) ** (1 / scores.shape[1])
+    tests = {
+        "steady (no accumulation)": sequential.accumulation(scores, each),
+        "all components": sequential.chi_square(scores, each),
+        **{f"component {i}": sequential.single_component(column, each) for i, column in enumerate(scores.T, 1)},
+    }
+    say("\nSequential tests of the adjustments' principal components: how many rounds ended each way")
+    rows = []
+    for name, rounds in tests.items():
+        rejected = [one for one in rounds if one.rejected]
+        rows.append(
+            [
+                name,
+                str(len(rounds) - len(rejected)),
+                str(len(rejected)),
+                str(days[rejected[0].last]) if rejected else "",
+            ]
+        )
+    show_table(["Test", "Accepted", "Rejected", "First rejected"], rows, right=["Accepted", "Rejected"])
+
+
+def _show_tests(title: str, observation: Observation, strategy: str | None) -> None:
     layout, settings = observation.layout, observation.layout.asset.gross_errors
-    if np.isnan(observation.flows).all():
+    if not observation.has_readings:
         raise AllocationError(f"{title}: no meter has a good reading.")
     study, strategy = Study.of(observation, layout.asset.coverage), strategy or settings.strategy
     diagnosis = Diagnosis(study, cast(Strategy, strategy), settings.alpha)

@@ -1,7 +1,7 @@
 """What `allocation check` prints about an asset."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from datetime import date
 from typing import TypeVar
 
@@ -11,8 +11,10 @@ from allocation.asset import Asset
 from allocation.cli.output import say, show_table
 from allocation.detection import detectability
 from allocation.engine import survey
+from allocation.engine.holding import with_stock_streams
 from allocation.engine.layout import Layout
 from allocation.engine.observations import Observation
+from allocation.engine.stages import whole_history
 from allocation.engine.suspects import case_of
 from allocation.engine.wording import listed
 from allocation.errors import SourceError
@@ -26,13 +28,20 @@ _T = TypeVar("_T")
 
 
 def show_survey(asset: Asset, first: date | None, last: date | None, show_all: bool) -> None:
-    layout = Layout(asset)
-    parts = {"node": layout.nodes, "stream": layout.streams, "meter": list(asset.meters), "analyser": layout.analysers}
+    layout = Layout(with_stock_streams(asset))
+    parts: dict[str, Sized] = dict(
+        zip(
+            ("node", "stream", "meter", "analyser"),
+            (asset.nodes, asset.streams, asset.meters, asset.analysers),
+            strict=True,
+        )
+    )
     counts = [f"{len(part):,} {noun}{'s' * (len(part) > 1)}" for noun, part in parts.items() if part]
     say(f"{asset.path} has no mistakes: {listed(counts)}.")
     try:
         _show_kinds(layout, show_all)
-        typical = survey.typical_day(layout, read_measurements(asset, first, last))
+        measurements = read_measurements(asset, first, last)
+        typical = survey.typical_day(whole_history(asset, measurements), sorted(set(measurements.readings["day"])))
         if typical is None:
             raise SourceError("The sources have no readings.")
         _show_detectability(typical, show_all)

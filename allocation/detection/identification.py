@@ -23,7 +23,8 @@ class Case:
     plain: Solution
     suspects: Suspects
     signs: Floats  # that each variable must have, or 0
-    weights: Floats  # that bring the variables to one unit: for a fraction, the flow that it describes
+    weights: Floats  # that turn a variable into a flow: for a fraction, the flow that it describes
+    units: Floats  # that turn it into what was read: 100 for a fraction, and 0 for a partial assay's remainder
 
     def evidence(self, near: Solution | None = None) -> Evidence:
         return Evidence(self.plain.problem, near or self.plain, self.suspects, self.signs)
@@ -45,6 +46,7 @@ def identify(case: Case, strategy: str, alpha: float) -> Identification:
             corrected = case.plain
             break
         compensated, doubt = verdict.correction.apply(problem, case.suspects)
+        doubt = doubt.joined(case.plain.doubt)
         corrected = replace(solve(replace(compensated, start=near.values)), doubt=doubt)
         if (np.abs(corrected.values - near.values) <= 0.1 * corrected.sigma + 1e-9 * np.abs(near.values))[
             corrected.determined
@@ -59,7 +61,7 @@ def _verdict(case: Case, evidence: Evidence, strategy: str, alpha: float) -> Ver
     if not evidence.linear.dof:
         return Verdict()
     if strategy == "pca":
-        return pca(evidence, alpha, case.weights)
+        return pca(evidence, alpha, case.units)
     return {"weighed": weighed, "sicc": sicc, "serial_elimination": serial_elimination, "glr": glr}[strategy](
         evidence, alpha
     )

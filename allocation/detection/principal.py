@@ -17,6 +17,7 @@ MOST_VARIABLES = 4000
 class PrincipalComponents:
     """Components run from the largest eigenvalue down. `contributions` is variable by component."""
 
+    axes: Floats
     eigenvalues: Floats
     scores: Floats
     score_limit: float
@@ -89,6 +90,7 @@ def principal_components(mapping: Floats, normals: Floats, alpha: float, retain:
     kept = min(horn(eigenvalues, squares(mapping, 1)) if retain is None else retain, rank)
     unexplained = axes[:, kept:] @ (spreads * scores)[kept:]
     return PrincipalComponents(
+        axes=axes,
         eigenvalues=eigenvalues,
         scores=scores,
         score_limit=sidak_limit(alpha, rank),
@@ -120,13 +122,13 @@ def q_limit(eigenvalues: Floats, alpha: float) -> float:
     return float(first * np.exp(np.log1p(h * slope) / h if h else slope))
 
 
-def pca(evidence: Evidence, alpha: float, weights: Floats) -> Verdict:
+def pca(evidence: Evidence, alpha: float, units: Floats) -> Verdict:
     """Delete the main contributor to the most extreme component of the adjustments, until no component is an outlier.
 
-    `weights` brings the variables to one unit.
+    The components depend on the variables' units, which `units` sets to those of the readings.
     """
     normals, state = Normals(evidence), Elimination(evidence)
-    mapping = normals.to_adjustments * weights[:, None]
+    mapping = normals.to_adjustments * units[:, None]
     among = evidence.testable & ~evidence.suspects.leak
 
     def choose() -> tuple[int, Mask] | None:

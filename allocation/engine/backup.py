@@ -130,7 +130,7 @@ def _read_inlets(situation: Situation, node: int) -> Settlement:
 def _last_good(situation: Situation, node: int, feeds: Indices) -> Settlement:
     layout = situation.observation.layout
     max_age = layout.asset.backup.max_age
-    readings = situation.history.readings(situation.day, max_age)[:, feeds]
+    readings = situation.history.good_readings(situation.day, max_age)[:, feeds]
     expected, flows, sigma = forecast(readings), [], []
     for column, feed in enumerate(feeds):
         days = np.flatnonzero(~np.isnan(readings[:, column]))

@@ -1,61 +1,136 @@
-"""One production day, from its measurements to its result."""
+"""One production day in one stage, from its measurements to its result."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 
-from allocation.asset.model import Asset, BackupMethod
 from allocation.detection.identification import identify
 from allocation.engine import assurance, feasibility, gross_errors
-from allocation.engine.allocating import Allocation, CannotAllocate, allocate, allocation_rows, product_settlement
-from allocation.engine.backup import Estimate, Situation, Unusable, estimate
+from allocation.engine.allocating import allocation_rows
+from allocation.engine.attempts import first_that_serves
+from allocation.engine.backup import Situation
 from allocation.engine.history import History
-from allocation.engine.layout import Layout
+from allocation.engine.methods import method_label
+from allocation.engine.monitoring import Known, Monitor, Watch, correction_for
 from allocation.engine.observations import Observation
 from allocation.engine.splits import split_rows
+from allocation.engine.stocks import Ledger
 from allocation.engine.suspects import case_of
 from allocation.engine.tables import composition_rows, flow_rows
-from allocation.measurements import Measurements
-from allocation.reconciliation.signs import zero_noise
+from allocation.engine.traced import CannotAllocate, Traced
+from allocation.engine.trends import Trends
 from allocation.reconciliation.solver import NoSolution, Solution, solve
 from allocation.results import DayResult, Finding
 
 
 @dataclass(frozen=True)
-class _Attempt:
-    """The day by one backup method. Its allocation may be usable though a finding holds it."""
-
-    estimate: Estimate
-    findings: list[Finding]
-    allocation: Allocation | None = None
-
-    @property
-    def passed(self) -> bool:
-        return not any(finding.holds for finding in self.findings)
+class Outcome:
+    result: DayResult
+    traced: Traced | None = None
+    known: tuple[Known, ...] = ()
 
 
-def allocate_days(asset: Asset, measurements: Measurements, days: Sequence[date]) -> list[DayResult]:
-    """A day that cannot be allocated is held, and does not stop the others."""
-    history, results = History(Layout(asset), measurements), []
-    for day in days:
-        observation, stand_ins = history.with_last_analyses(day)
-        if np.isnan(observation.flows).all():
-            message = "No meter has a good reading for this day. Supply the readings and run it again."
-            result = _held(day, observation, None, [Finding("quality", None, message, holds=True)])
-        else:
-            try:
-                result = _allocate_day(history, day, observation)
-            except NoSolution as error:
-                message = f"The day cannot be reconciled: {error}."
-                result = _held(day, observation, None, [feasibility.infeasible(None, message)])
-        results.append(replace(result, findings=(*measurements.findings.get(day, ()), *stand_ins, *result.findings)))
-    return results
+class StageRunner:
+    def __init__(self, history: History) -> None:
+        self._history, self._layout = history, history.layout
+        self._monitor, self._trends, self.ledger = Monitor(history), Trends(history), Ledger(history)
+
+    def run(self, day: date, inherited: tuple[Known, ...] = ()) -> Outcome:
+        """`inherited` are persistent faults that a later stage has found."""
+        observation, notes = self._history.with_last_analyses(day)
+        if observation.starting:
+            message = (
+                "Today's gas entered before the first readings, so the line is taken to have run as on its first day. "
+                "The uncertainties allow for that."
+            )
+            notes.append(Finding("quality", None, message))
+        try:
+            if self._history.has_readings(day):
+                outcome = self._allocate(day, observation, inherited)
+            else:
+                message = "No meter has a good reading for this day. Supply the readings and run it again."
+                outcome = _held(day, observation, None, [Finding("quality", None, message, holds=True)])
+        except NoSolution as error:
+            reason = feasibility.infeasible(None, f"The day cannot be reconciled: {error}.")
+            outcome = _held(day, observation, None, [reason])
+        return replace(outcome, result=replace(outcome.result, findings=(*notes, *outcome.result.findings)))
+
+    def _allocate(self, day: date, observation: Observation, inherited: tuple[Known, ...]) -> Outcome:
+        layout, watch = self._layout, self._monitor.watch(day)
+        frozen = {layout.stream_of_meter[tag]: f"has been frozen since {since}" for tag, since in watch.frozen}
+        if frozen:
+            observation = observation.without(np.isin(np.arange(len(layout.streams)), list(frozen)))
+            observation = replace(observation, problems=observation.problems | frozen)
+        plain = solve(observation.problem)
+        if reasons := feasibility.contradictions(observation, plain) or gross_errors.false_zeros(observation, plain):
+            return _held(day, observation, None if len(plain.contradicted) else plain, reasons)
+
+        own = {*layout.nodes, *(name for fault in watch.known for name in fault.names)}
+        known = (*watch.known, *(fault for fault in inherited if own.isdisjoint(fault.names)))
+        solution, findings, named = self._correct(day, observation, plain, watch, known)
+        sound = ~np.isnan(observation.flows)
+        sound[[layout.stream_of_meter[name] for name in named if name in layout.stream_of_meter]] = False
+        situation = Situation(self._history, day, observation, solution, sound)
+        accused = [f.subject for f in findings if f.subject in named and f.kind in ("bias", "drift") and f.subject]
+        findings += assurance.not_mixtures(situation, accused)
+
+        attempt = first_that_serves(situation, bool(named), self.ledger.owners(day))
+        final = attempt.estimate.solution
+        result = DayResult(
+            day,
+            chi_square=plain.chi_square,
+            dof=plain.dof,
+            backup=bool(observation.failed.any()),
+            findings=(*assurance.failed_meters(observation, attempt.estimate), *findings, *attempt.findings),
+            flows=flow_rows(observation, plain, final),
+            compositions=composition_rows(observation, final),
+            splits=split_rows(observation, final.reconciled[: len(sound)]),
+            persistent_faults=watch.faults,
+            misallocations=watch.misallocations,
+        )
+        if attempt.allocation is None:
+            return Outcome(result, known=watch.known)
+        method = method_label(layout) if attempt.estimate.method == "reconciled" else attempt.estimate.method
+        try:
+            totals, fields, components = allocation_rows(attempt.allocation, method)
+        except CannotAllocate as error:
+            return Outcome(replace(result, findings=(*result.findings, error.finding)), known=watch.known)
+        result = replace(result, totals=totals, field_allocations=fields, component_allocations=components)
+        return Outcome(result, attempt.allocation.traced, watch.known)
+
+    def _correct(
+        self, day: date, observation: Observation, plain: Solution, watch: Watch, known: tuple[Known, ...]
+    ) -> tuple[Solution, list[Finding], set[str]]:
+        """The solution to allocate on, the findings of faults, and the suspects that were corrected.
+
+        What is known from the window is taken out first, so that the day's own search finds only what is new.
+        """
+        layout, settings = self._layout, self._layout.asset.gross_errors
+        case, named = case_of(observation, plain), set[str]()
+        if correction := correction_for(layout, case, known):
+            problem, doubt = correction.apply(plain.problem, case.suspects)
+            case = replace(case, plain=replace(solve(replace(problem, start=plain.values)), doubt=doubt))
+            named = {case.suspects.names[i] for i in correction.suspects}
+        found = identify(case, settings.strategy, settings.alpha)
+        new = [gross_errors.fault_finding(observation, case, fault) for fault in found.faults]
+        named |= {name for finding in new for name in (finding.subject, *finding.alternatives) if name}
+        lasting = {finding.subject for finding in watch.findings}
+        findings = [*watch.findings, *(finding for finding in new if finding.subject not in lasting)]
+
+        if not findings and watch.quiet:
+            findings += self._trends.sequential(day)
+        if not findings and gross_errors.fails_global_test(case.plain, settings.alpha):
+            findings.append(gross_errors.imbalance(case.plain, settings.alpha))
+        if not any(finding.kind == "composition_drift" for finding in findings):
+            findings += self._trends.composition_drift(day)
+        if layout.asset.monitoring.neural:
+            findings += self._trends.neural(day)
+        return (plain, findings, set()) if settings.action == "report" else (found.corrected, findings, named)
 
 
-def _held(day: date, observation: Observation, plain: Solution | None, reasons: list[Finding]) -> DayResult:
-    return DayResult(
+def _held(day: date, observation: Observation, plain: Solution | None, reasons: list[Finding]) -> Outcome:
+    result = DayResult(
         day,
         chi_square=plain.chi_square if plain else None,
         dof=plain.dof if plain else None,
@@ -63,90 +138,4 @@ def _held(day: date, observation: Observation, plain: Solution | None, reasons: 
         flows=flow_rows(observation, plain, None),
         compositions=composition_rows(observation, None),
     )
-
-
-def _allocate_day(history: History, day: date, observation: Observation) -> DayResult:
-    layout, settings = observation.layout, observation.layout.asset.gross_errors
-    plain = solve(observation.problem)
-    if reasons := feasibility.contradictions(observation, plain) or gross_errors.false_zeros(observation, plain):
-        return _held(day, observation, None if len(plain.contradicted) else plain, reasons)
-
-    case = case_of(observation, plain)
-    found = identify(case, settings.strategy, settings.alpha)
-    findings = [gross_errors.fault_finding(layout, case, fault) for fault in found.faults]
-    if not findings and gross_errors.fails_global_test(plain, settings.alpha):
-        findings.append(gross_errors.imbalance(plain, settings.alpha))
-    corrected = settings.action != "report" and bool(found.faults)
-    named = [name for finding in findings if corrected for name in (finding.subject, *finding.alternatives) if name]
-    sound = ~np.isnan(observation.flows)
-    sound[[layout.stream_of_meter[name] for name in named if name in layout.stream_of_meter]] = False
-
-    situation = Situation(history, day, observation, found.corrected if corrected else plain, sound)
-    findings += assurance.not_mixtures(
-        situation, [f.subject for f in findings if corrected and f.kind == "bias" and f.subject]
-    )
-    attempt = _first_that_serves(situation, corrected)
-    final = attempt.estimate.solution
-    result = DayResult(
-        day,
-        chi_square=plain.chi_square,
-        dof=plain.dof,
-        backup=bool(observation.failed.any()),
-        findings=(*assurance.failed_meters(observation, attempt.estimate), *findings, *attempt.findings),
-        flows=flow_rows(observation, plain, final),
-        compositions=composition_rows(observation, final),
-        splits=split_rows(observation, final.reconciled[: len(sound)]),
-    )
-    if attempt.allocation is None:
-        return result
-    try:
-        totals, fields, components = allocation_rows(layout, attempt.allocation, attempt.estimate.method)
-    except CannotAllocate as error:
-        return replace(result, findings=(*result.findings, error.finding))
-    return replace(result, totals=totals, field_allocations=fields, component_allocations=components)
-
-
-def _first_that_serves(situation: Situation, corrected: bool) -> _Attempt:
-    """The first backup method that gives a day fit to publish. Failing that, the first that gives anything."""
-    methods: Sequence[BackupMethod] = situation.observation.layout.asset.backup.method
-    if not situation.missing.any():
-        methods = ["reconciled"]
-    attempts, refusals = [], []
-    for method in methods:
-        try:
-            attempts.append(_attempt(situation, estimate(situation, method), corrected))
-        except Unusable as reason:
-            refusals.append(f"{method} cannot be used, because {reason}")
-            continue
-        if attempts[-1].passed:
-            return attempts[-1]
-    if attempts:
-        return next((attempt for attempt in attempts if attempt.allocation), attempts[0])
-    layout = situation.observation.layout
-    stream = int(situation.missing.argmax())
-    subject = layout.tags[stream] or layout.streams[stream]
-    message = f"No backup method serves: {'; '.join(refusals)}. Supply a reading of {subject}, or add a method."
-    return _Attempt(Estimate("reconciled", situation.solution), [Finding("quality", subject, message, holds=True)])
-
-
-def _attempt(situation: Situation, chosen: Estimate, corrected: bool) -> _Attempt:
-    observation, layout = situation.observation, situation.observation.layout
-    findings: list[Finding] = []
-    if layout.asset.gross_errors.action != "report":
-        bounded, held = zero_noise(layout.network, chosen.solution, layout.reversible, layout.asset.coverage)
-        findings = feasibility.zeroed_flows(layout, chosen.solution, held.tolist())
-        chosen = replace(chosen, solution=bounded)
-    if negative := feasibility.negative_values(layout, chosen.solution):
-        return _Attempt(chosen, findings + negative)
-
-    settlement = product_settlement(layout, chosen.solution, observation.flows, situation.sound)
-    try:
-        allocation = allocate(
-            layout, chosen.solution, settlement.joined(chosen.settlement) if chosen.settlement else settlement
-        )
-    except CannotAllocate as error:
-        return _Attempt(chosen, [*findings, error.finding])
-    estimated = corrected or observation.failed.any() or situation.missing.any()
-    if estimated and (doubt := assurance.too_uncertain(situation, chosen, allocation)):
-        findings.append(doubt)
-    return _Attempt(chosen, findings, allocation)
+    return Outcome(result)

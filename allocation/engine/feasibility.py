@@ -26,7 +26,7 @@ def contradictions(observation: Observation, solution: Solution) -> list[Finding
         return [infeasible(places[0], message)]
 
     flows = observation.flows
-    emptied = np.abs(solution.values[: len(flows)]) <= 1e-6 * np.abs(flows)
+    emptied = (np.abs(solution.values) + solution.sigma)[: len(flows)] <= 1e-6 * np.abs(flows)
     return [
         infeasible(
             layout.tags[i],

@@ -5,7 +5,6 @@ from scipy import special
 
 from allocation.detection.evidence import Fault
 from allocation.detection.identification import Case, identify
-from allocation.engine.feasibility import infeasible
 from allocation.engine.layout import Layout
 from allocation.engine.observations import Observation
 from allocation.engine.suspects import case_of
@@ -48,17 +47,23 @@ def false_zeros(observation: Observation, plain: Solution) -> list[Finding]:
                 f"{tag} reads zero, but the balances are best explained by about {needed} in {layout.streams[stream]}. "
                 "If the stream was not shut in, give the reading a bad status and run the day again."
             )
-            findings.append(infeasible(tag, message, fault.size))
+            findings.append(Finding("meter_failed", tag, message, fault.size, fault.probability, holds=True))
     return findings
 
 
-def fault_finding(layout: Layout, case: Case, fault: Fault) -> Finding:
+def fault_finding(observation: Observation, case: Case, fault: Fault) -> Finding:
+    layout = observation.layout
     suspects, action = case.suspects, layout.asset.gross_errors.action
     variable = int(suspects.variable[fault.suspect])
     kind: FindingKind = "ambiguous" if fault.alternatives else "leak" if variable < 0 else "bias"
+    subject = suspects.names[fault.suspect]
+    if variable < 0 and layout.asset.nodes[subject].lag:
+        kind = "unsteady"
+    elif kind == "bias" and (subject in layout.assumed or subject.rpartition(":")[0] in observation.stale):
+        kind = "composition_drift"
     return Finding(
         kind,
-        suspects.names[fault.suspect],
+        subject,
         f"{fault_sentence(layout, case, fault)} {ACTIONS[action]}",
         float(fault.size * (case.weights[variable] if variable >= 0 else 1)),
         fault.probability,
@@ -72,9 +77,13 @@ def fault_sentence(layout: Layout, case: Case, fault: Fault) -> str:
     odds = "" if fault.probability is None else f" (probability {min(fault.probability, 0.99):.0%})"
     claim, remedy = describe(layout, case, fault)
     if not fault.alternatives:
-        return f"{claim}{odds}: {remedy}."
-    others = [f"a leak at {suspects.names[i]}" if suspects.leak[i] else suspects.names[i] for i in fault.alternatives]
+        return f"{claim.replace('the line pack', 'The line pack', 1)}{odds}: {remedy}."
+    others = [suspect_label(layout, suspects.names[i], suspects.leak[i]) for i in fault.alternatives]
     return f"Most likely {claim}{odds}, but the data cannot rule out {listed(others, 'or')}: check them in that order."
+
+
+def suspect_label(layout: Layout, name: str, leak: bool) -> str:
+    return f"{'line pack' if layout.asset.nodes[name].lag else 'a leak'} at {name}" if leak else name
 
 
 def describe(layout: Layout, case: Case, fault: Fault) -> tuple[str, str]:
@@ -83,6 +92,8 @@ def describe(layout: Layout, case: Case, fault: Fault) -> tuple[str, str]:
     size, spread = abs(fault.size), layout.asset.coverage * fault.sigma
     way = "high" if fault.size > 0 else "low"
     amount = f"{layout.amount(size)} ± {layout.amount(spread)}"
+    if variable < 0 and layout.asset.nodes[name].lag:
+        return f"the line pack of {name} {'rose' if fault.size > 0 else 'fell'} by {amount}", "watch that it returns"
     if variable < 0:
         return f"{name} loses {amount}", "look for a leak or an unmetered offtake there"
     if variable >= len(layout.streams):

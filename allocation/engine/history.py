@@ -12,20 +12,52 @@ from functools import lru_cache
 import numpy as np
 
 from allocation.arrays import Floats
+from allocation.detection.identification import Case, identify
+from allocation.engine.feasibility import contradictions
+from allocation.engine.gross_errors import fails_global_test, false_zeros
 from allocation.engine.layout import Layout
-from allocation.engine.observations import Observation, Observations
-from allocation.measurements import Measurements
+from allocation.engine.observations import Observation
+from allocation.engine.suspects import case_of
 from allocation.reconciliation.forecast import drift_per_day
 from allocation.reconciliation.solver import NoSolution, Solution, solve
 from allocation.results import Finding
 
+_WILD = 1e-6  # a day whose global test is this unlikely is linearised at its corrected values
+
 
 class History:
-    def __init__(self, layout: Layout, measurements: Measurements) -> None:
-        self.layout = layout
-        remember = lru_cache(maxsize=layout.asset.history_days + 2)
-        self.observation: Callable[[date], Observation] = remember(Observations(layout, measurements).__getitem__)
-        self._production: Callable[[date], float] = remember(self._find_production)
+    """`repeats` widens each variable's standard deviation for sums over days, where one error serves on several."""
+
+    def __init__(
+        self, layout: Layout, observation: Callable[[date], Observation], repeats: Floats | None = None
+    ) -> None:
+        self.layout, self.observation, self.repeats = layout, observation, repeats
+        self._production = lru_cache(maxsize=layout.asset.history_days + 2)(self._find_production)
+        self.judged = lru_cache(maxsize=layout.asset.monitoring.window.days + 2)(self._judge)
+
+    def has_readings(self, day: date) -> bool:
+        return self.observation(day).has_readings
+
+    def window(self, day: date) -> list[date]:
+        """The monitoring window that ends with this day."""
+        return [*self.before(day, self.layout.asset.monitoring.window)[1:], day]
+
+    def _judge(self, day: date) -> tuple[Case, Solution] | None:
+        """A day's suspects, and the solution at which to linearise. None if it cannot be reconciled."""
+        observation = self.observation(day)
+        if not observation.has_readings:
+            return None
+        try:
+            problem = observation.problem
+            if self.repeats is not None:
+                problem = replace(problem, errors=replace(problem.errors, sigma=problem.errors.sigma * self.repeats))
+            plain = solve(problem)
+            if contradictions(observation, plain) or false_zeros(observation, plain):
+                return None
+            case = case_of(observation, plain)
+            return case, identify(case, "weighed", _WILD).corrected if fails_global_test(plain, _WILD) else plain
+        except NoSolution:
+            return None
 
     def before(self, day: date, length: timedelta) -> list[date]:
         """Oldest first."""
@@ -36,16 +68,22 @@ class History:
         rows = [self.observation(earlier).flows for earlier in self.before(day, length)]
         return np.array(rows).reshape(len(rows), len(self.layout.streams))
 
+    def good_readings(self, day: date, length: timedelta) -> Floats:
+        """Without the repeats of a meter that is frozen on this day."""
+        readings, today = self.readings(day, length), self.observation(day).flows
+        readings[1:][(readings[1:] == today) & (readings[:-1] == today) & (today != 0)] = np.nan
+        return readings
+
     def shares(self, day: date) -> Floats:
         """Each reading over the window as a share of its day's production, day by stream."""
         window = self.layout.asset.monitoring.window
         totals = np.array([self._production(earlier) for earlier in self.before(day, window)])
-        return self.readings(day, window) / np.where(totals > 0, totals, np.nan)[:, None]
+        return self.good_readings(day, window) / np.where(totals > 0, totals, np.nan)[:, None]
 
     def _find_production(self, day: date) -> float:
         observation = self.observation(day)
         fed = observation.flows[self.layout.feeds]
-        if np.isnan(fed).any() and not np.isnan(observation.flows).all():
+        if np.isnan(fed).any() and observation.has_readings:
             try:
                 return production(self.layout, solve(observation.problem))
             except NoSolution:
@@ -56,7 +94,7 @@ class History:
         """The day's observation, with each missing analysis replaced by the last good one and made less certain."""
         layout, today = self.layout, self.observation(day)
         fractions, sigma, findings = today.fractions.copy(), today.fraction_sigma.copy(), []
-        for index in np.flatnonzero(~today.analysed).tolist():
+        for index in np.flatnonzero(~today.analysed & ~layout.imagined).tolist():
             tag = layout.analysers[index]
             max_age = layout.asset.analysers[tag].max_age
             days = self.before(day, max(max_age, layout.asset.monitoring.window))
@@ -77,7 +115,8 @@ class History:
                 findings.append(Finding("quality", tag, message))
         if today.analysed.all():
             return today, []
-        return replace(today, fractions=fractions, fraction_sigma=sigma), findings
+        stale = frozenset(np.array(layout.analysers)[~today.analysed].tolist())
+        return replace(today, fractions=fractions, fraction_sigma=sigma, stale=stale), findings
 
 
 def production(layout: Layout, solution: Solution) -> float:

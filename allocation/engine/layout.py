@@ -8,6 +8,8 @@ from scipy import sparse
 from allocation.arrays import Floats, Indices, Matrix, assemble
 from allocation.asset.model import REMAINDER, Asset
 from allocation.asset.values import Uncertainty
+from allocation.detection.evidence import default_odds
+from allocation.engine.holding import closing, mix, opening, transit
 from allocation.reconciliation.errors import correlation_root
 from allocation.reconciliation.network import OUTSIDE, Network
 
@@ -32,13 +34,13 @@ class Layout:
         self.components = [*asset.components, *[REMAINDER] * any(a.partial for a in asset.analysers.values())]
         self.fixed_streams = [i for i, stream in enumerate(streams) if stream.composition is not None]
 
-        node_index: dict[str | None, int] = {None: OUTSIDE, **{name: i for i, name in enumerate(self.nodes)}}
+        self.node_index = {name: i for i, name in enumerate(self.nodes)}
         analysis = np.array([self.analyser_index.get(stream.analyser or "", -1) for stream in streams])
         analysis[self.fixed_streams] = len(self.analysers) + np.arange(len(self.fixed_streams))
         self.network = Network(
             nodes=len(self.nodes),
-            source=np.array([node_index[stream.source] for stream in streams]),
-            target=np.array([node_index[stream.target] for stream in streams]),
+            source=np.array([self.node_index.get(stream.source or "", OUTSIDE) for stream in streams]),
+            target=np.array([self.node_index.get(stream.target or "", OUTSIDE) for stream in streams]),
             components=len(self.components),
             analyses=len(self.analysers) + len(self.fixed_streams),
             analysis=analysis,
@@ -46,7 +48,16 @@ class Layout:
             equals=np.array([constraint.equals for constraint in asset.constraints], dtype=float),
         )
 
-        self.feeds = (self.network.source == OUTSIDE) & self.network.piped
+        self.holding_nodes = [i for i, node in enumerate(asset.nodes.values()) if node.lag or node.stock]
+        held = {i: self.nodes[i] for i in self.holding_nodes}
+        self.openings = {
+            i: self.stream_index[opening(name)] for i, name in held.items() if opening(name) in self.stream_index
+        }
+        self.carried = np.isin(np.arange(len(streams)), list(self.openings.values()))
+        self.retained = np.isin(self.streams, [part(name) for name in held.values() for part in (closing, transit)])
+        self.imagined = np.isin(self.analysers, [part(name) for name in held.values() for part in (opening, mix)])
+        self.feeds = (self.network.source == OUTSIDE) & self.network.piped & ~self.carried
+        self.usual_odds = default_odds(len(self.stream_of_meter) + len(self.analysers))
 
         # A reversible product brings gas in when it runs backward, and that gas needs an owner too.
         owners = {
@@ -123,7 +134,18 @@ class Layout:
         names = {i: tag for tag, i in self.stream_of_meter.items()}
         for tag, block in zip(self.analysers, self.network.blocks.tolist(), strict=False):
             names |= {i: f"{tag}:{name}" for i, name in zip(block, self.asset.components, strict=False)}
-        return names
+        return names | {variable: name for name, variable in self.assumed.items()}
+
+    @cached_property
+    def assumed(self) -> dict[str, int]:
+        """The fractions of feeds' fixed compositions, which may drift from what the asset file says."""
+        blocks = self.network.blocks[len(self.analysers) : self.network.analyses]
+        return {
+            f"{self.streams[stream]}:{name}": int(variable)
+            for stream, block, fractions in zip(self.fixed_streams, blocks, self.fixed_fractions, strict=True)
+            for name, variable, fraction in zip(self.asset.components, block, fractions, strict=False)
+            if self.feeds[stream] and 0 < fraction < 1
+        }
 
     @cached_property
     def inlets(self) -> list[Indices]:

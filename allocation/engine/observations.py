@@ -25,10 +25,21 @@ class Observation:
     fractions: Floats
     fraction_sigma: Floats
     problems: dict[int, str] = field(default_factory=dict)  # why a stream's meter failed
+    stale: frozenset[str] = frozenset()  # analysers whose analysis is an earlier day's
+    starting: bool = False  # some flows are guesses, from before the first readings
 
     @property
     def failed(self) -> Mask:
-        return np.asarray(self.layout.metered & np.isnan(self.flows))
+        return np.asarray(self.layout.metered & ~self.layout.carried & np.isnan(self.flows))
+
+    @cached_property
+    def has_readings(self) -> bool:
+        return not np.isnan(self.flows[~self.layout.carried]).all()
+
+    @cached_property
+    def all_fractions(self) -> Floats:
+        """By the network's analyses. A last row of NaN serves the streams that have none."""
+        return np.vstack([self.fractions, self.layout.fixed_fractions, np.full(self.fractions.shape[1], np.nan)])
 
     @property
     def analysed(self) -> Mask:
@@ -59,7 +70,7 @@ class Observation:
             names = listed([layout.streams[i] for i in adrift])
             raise NoSolution(f"no good reading says how much flows in {names}, and analyses give only ratios")
         analyses, others = network.blocks[: network.analyses], network.blocks[network.analyses :]
-        fractions = np.vstack([self.fractions, layout.fixed_fractions])
+        fractions = self.all_fractions[:-1]
         measured[analyses], sigma[analyses[: len(self.fractions)]] = fractions, np.nan_to_num(self.fraction_sigma)
         measured[others[flows[network.unanalysed] == 0]] = 0
 
@@ -82,6 +93,17 @@ class Observation:
         return replace(
             self, flows=np.where(streams, np.nan, self.flows), flow_sigma=np.where(streams, np.nan, self.flow_sigma)
         )
+
+
+def flow_weighted(layout: Layout, flows: Floats, fractions: Floats, sigma: Floats) -> tuple[Floats, Floats]:
+    """Several days' analyses as one, with its standard deviations. Days run along the first axis of each.
+
+    A day with no analysis is left out.
+    """
+    through = layout.network.analysis[:, None] == np.arange(len(layout.analysers))
+    weights = (np.abs(flows) @ through + 1e-30)[..., None] * ~np.isnan(fractions)
+    weights = divide(weights, weights.sum(axis=0), np.nan)
+    return (weights * np.nan_to_num(fractions)).sum(axis=0), np.linalg.norm(weights * np.nan_to_num(sigma), axis=0)
 
 
 def observe(layout: Layout, readings: Floats, percents: Floats, uncertainties: Floats | None = None) -> Observation:

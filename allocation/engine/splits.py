@@ -36,8 +36,8 @@ def commingling(observation: Observation, node: int, flows: Floats, known: Indic
     inlets, outlets = layout.inlets[node], layout.outlets[node]
     if layout.reversible[np.concatenate([inlets, outlets])].any():
         return None
-    fractions = np.vstack([observation.fractions, layout.fixed_fractions, np.full(network.components, np.nan)])
-    analysed = ~np.isnan(fractions).all(axis=1)
+    fractions = observation.all_fractions
+    analysed = np.isfinite(fractions).sum(axis=1) > 0
     inlets = inlets[analysed[network.analysis[inlets]] | (observation.flows[inlets] != 0)]
     outlets = outlets[observation.flows[outlets] != 0]
 

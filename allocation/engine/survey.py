@@ -1,6 +1,7 @@
 """What an asset's measurements can and cannot show, before any day is run."""
 
 from dataclasses import dataclass, replace
+from datetime import date
 from itertools import combinations
 
 import numpy as np
@@ -9,10 +10,11 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from allocation.arrays import Floats, divide
-from allocation.engine.allocating import CannotAllocate, allocate, product_settlement
+from allocation.engine.allocating import allocate, product_settlement
+from allocation.engine.history import History
 from allocation.engine.layout import Layout
-from allocation.engine.observations import Observation, Observations, observe
-from allocation.measurements import Measurements
+from allocation.engine.observations import Observation, observe
+from allocation.engine.traced import CannotAllocate, Traced
 from allocation.reconciliation.solver import NoSolution, solve
 
 TYPICAL_DAYS = 30
@@ -24,13 +26,12 @@ class Outage:
     points: float | None  # the uncertainty of the least certain field's share; None if it is undetermined
 
 
-def typical_day(layout: Layout, measurements: Measurements) -> Observation | None:
+def typical_day(history: History, days: list[date]) -> Observation | None:
     """The mean of the last days that have readings. A meter or analyser with no good value among them is unmeasured."""
-    days = sorted(set(measurements.readings["day"]))[-TYPICAL_DAYS:]
+    layout = history.layout
     if not days:
         return None
-    observations = Observations(layout, measurements)
-    recent = [observations[day] for day in days]
+    recent = [history.observation(day) for day in days[-TYPICAL_DAYS:]]
     # Means of different days would not balance, so take the days on which the most meters worked.
     working = [int((~np.isnan(day.flows)).sum()) for day in recent]
     recent = [day for day, count in zip(recent, working, strict=True) if count == max(working)]
@@ -59,7 +60,7 @@ def generic_day(layout: Layout) -> Observation:
         affinity[len(layout.analysers) : network.analyses] = layout.fixed_fractions
         affinity[np.flatnonzero(~layout.partial), len(layout.asset.components) :] = 0
         weights = weights * affinity[network.block]
-    fed, leaves, link = layout.feeds, source >= 0, (source >= 0) & (target >= 0)
+    fed, leaves, link = layout.feeds | layout.carried, source >= 0, (source >= 0) & (target >= 0)
     flows = weights.copy()
     for component in range(width):
         share = divide(
@@ -85,7 +86,7 @@ def generic_day(layout: Layout) -> Observation:
 
 def outages(layout: Layout) -> list[tuple[int, ...]]:
     """Each meter, and each pair of feed meters at a node."""
-    singles: list[tuple[int, ...]] = [(stream,) for stream in layout.stream_of_meter.values()]
+    singles: list[tuple[int, ...]] = [(i,) for i in layout.stream_of_meter.values() if not layout.carried[i]]
     metered_feeds = layout.feeds & layout.metered
     return singles + [
         pair for inlets in layout.inlets for pair in combinations(inlets[metered_feeds[inlets]].tolist(), 2)
@@ -99,7 +100,8 @@ def rehearse(typical: Observation, streams: tuple[int, ...]) -> Outage:
     day = typical.without(np.isin(np.arange(len(layout.streams)), streams))
     try:
         solution = solve(day.problem)
-        allocation = allocate(layout, solution, product_settlement(layout, solution, day.flows, ~np.isnan(day.flows)))
+        settlement = product_settlement(layout, solution, day.flows, ~np.isnan(day.flows))
+        allocation = allocate(Traced(layout, solution, settlement))
     except (NoSolution, CannotAllocate):
         return Outage(tags, None)
     return Outage(tags, float(100 * layout.asset.coverage * allocation.share_sigma.max(initial=0)))

@@ -4,7 +4,7 @@ import numpy as np
 
 from allocation.arrays import Floats, Indices, Matrix, assemble, divide
 from allocation.asset.model import Suspicion
-from allocation.detection.evidence import LEAK_ODDS, Suspects, default_odds
+from allocation.detection.evidence import LEAK_ODDS, Suspects
 from allocation.detection.identification import Case
 from allocation.engine.layout import Layout
 from allocation.engine.observations import Observation
@@ -12,6 +12,8 @@ from allocation.reconciliation.signs import signs_of
 from allocation.reconciliation.solver import Solution
 
 _FALSE_ZERO_ODDS = 0.2  # against a bias
+LINE_PACK_ODDS = 0.3  # that a node with a lag gains or loses gas on a given day
+_ASSUMED_SIGMA = 0.01  # the relative scale on which a fixed composition may be wrong
 
 
 def case_of(observation: Observation, plain: Solution, *, zeros: bool = False) -> Case:
@@ -23,9 +25,10 @@ def case_of(observation: Observation, plain: Solution, *, zeros: bool = False) -
         network.analysis[analysed], np.abs(plain.values[: network.streams][analysed]), network.analyses
     )
     weights[network.blocks[: network.analyses]] = through[:, None]
-    return Case(
-        plain, _suspects(observation, plain, zeros), signs_of(network, plain.values, layout.reversible), weights
-    )
+    units = np.ones(network.size)
+    units[network.blocks] = 100 * (np.arange(network.components) < len(layout.asset.components))
+    signs = signs_of(network, plain.values, layout.reversible)
+    return Case(plain, _suspects(observation, plain, zeros), signs, weights, units)
 
 
 def _odds(stated: Suspicion, default: float) -> float:
@@ -36,11 +39,13 @@ def _odds(stated: Suspicion, default: float) -> float:
 
 def _suspects(observation: Observation, plain: Solution, zeros: bool) -> Suspects:
     layout, network, asset = observation.layout, observation.layout.network, observation.layout.asset
-    problem, sigma = plain.problem, plain.problem.errors.sigma
-    default = default_odds(len(layout.stream_of_meter) + len(layout.analysers))
+    problem, sigma = plain.problem, plain.problem.errors.sigma.copy()
+    assumed = list(layout.assumed.values())
+    sigma[assumed] = _ASSUMED_SIGMA * problem.measured[assumed]
+    default = layout.usual_odds
     mixes, node_sigma = _node_mixes(layout, plain), _node_sigmas(layout, plain)
 
-    shut = (observation.flows == 0) & network.piped & zeros
+    shut = (observation.flows == 0) & network.piped & ~layout.carried & zeros
     meters = np.flatnonzero(layout.metered & (sigma[: network.streams] > 0) | shut)
     odds = [_odds(asset.meters[layout.tags[i] or ""], default) for i in meters.tolist()]
     odds = [prior * (_FALSE_ZERO_ODDS if zero else 1) for prior, zero in zip(odds, shut[meters], strict=True)]
@@ -53,21 +58,31 @@ def _suspects(observation: Observation, plain: Solution, zeros: bool) -> Suspect
     columns.append(np.repeat(bare, network.components))
     entries.append(mixes[nodes[bare], : network.components].ravel())
 
-    blocks = network.blocks[: len(layout.analysers)]
+    blocks = network.blocks[: network.analyses]
     analyser, component = np.nonzero((sigma[blocks] > 0) & (problem.measured[blocks] < 1))
     counts = np.bincount(analyser, minlength=len(blocks))
-    odds += [_odds(asset.analysers[layout.analysers[i]], default) / counts[i] for i in analyser.tolist()]
+    by_analysis = [_odds(asset.analysers[tag], default) for tag in layout.analysers] + [default] * len(
+        layout.fixed_streams
+    )
+    odds += [by_analysis[i] / counts[i] for i in analyser.tolist()]
     rows.append(blocks[analyser].ravel())
     columns.append(np.repeat(len(meters) + np.arange(len(analyser)), network.components))
     entries.append(_analyser_errors(observation, analyser, component).ravel())
 
     variable = np.concatenate([meters, blocks[analyser, component]])
     leaky = np.flatnonzero(node_sigma > 0)
-    odds += [_odds(asset.nodes[layout.nodes[i]], default * LEAK_ODDS) for i in leaky.tolist()]
+    places_of_leaks = [asset.nodes[layout.nodes[i]] for i in leaky.tolist()]
+    odds += [_odds(node, LINE_PACK_ODDS if node.lag else default * LEAK_ODDS) for node in places_of_leaks]
     count, dense = len(odds), problem.balances.dense
     places = np.concatenate(rows), np.concatenate(columns)
     in_measured = assemble(np.concatenate(entries), *places, (network.size, count), dense)
-    sign = np.concatenate([-1.0 * (shut & ~layout.reversible)[meters], np.zeros(len(analyser)), np.ones(len(leaky))])
+    sign = np.concatenate(
+        [
+            -1.0 * (shut & ~layout.reversible)[meters],
+            np.zeros(len(analyser)),
+            [not node.lag for node in places_of_leaks],
+        ]
+    )
     return Suspects(
         names=[layout.instruments[i] for i in variable.tolist()] + [layout.nodes[i] for i in leaky.tolist()],
         in_measured=in_measured,
@@ -81,9 +96,9 @@ def _suspects(observation: Observation, plain: Solution, zeros: bool) -> Suspect
 
 def _analyser_errors(observation: Observation, analyser: Indices, component: Indices) -> Floats:
     """One component reads high. Normalising takes that from the others in proportion; a partial assay's rest does."""
-    fractions, each = np.nan_to_num(observation.fractions[analyser]), np.arange(len(analyser))
+    fractions, each = np.nan_to_num(observation.all_fractions[analyser]), np.arange(len(analyser))
     errors = -fractions / (1 - fractions[each, component])[:, None]
-    partial = observation.layout.partial[analyser]
+    partial = np.isin(analyser, np.flatnonzero(observation.layout.partial))
     errors[partial] = 0
     errors[partial, -1:] = -(~np.isnan(observation.fractions[analyser[partial], -1:])).astype(float)
     errors[each, component] = 1

@@ -38,7 +38,7 @@ def composition_rows(
         return ()
     streams, listed = np.flatnonzero(network.piped), layout.asset.components
     measured = np.full(network.blocks.shape, np.nan)
-    measured[: network.analyses] = np.vstack([observation.fractions, layout.fixed_fractions])
+    measured[: network.analyses] = observation.all_fractions[:-1]
     reconciled, sigma = np.full((2, len(streams), network.components), np.nan)
     if final:
         solved_on = solved_on or network

@@ -51,8 +51,7 @@ def _balances(asset: Asset, result: DayResult) -> Iterator[_Row]:
     floor = _NEGLIGIBLE * max((abs(flow) for flow in flows.values() if flow), default=0)
     percent = {(row.stream, row.component): row.reconciled for row in result.compositions}
     # What a node stores or loses is in no stream.
-    leaking = [finding for finding in result.findings if finding.kind in ("leak", "ambiguous")]
-    open_nodes = {name for finding in leaking for name in (finding.subject, *finding.alternatives)}
+    open_nodes = {finding.subject for finding in result.findings if finding.kind in ("leak", "ambiguous", "unsteady")}
     open_nodes |= {name for name, node in asset.nodes.items() if node.lag or node.stock}
 
     terms: dict[str | None, dict[str, float]] = defaultdict(dict)

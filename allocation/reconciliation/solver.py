@@ -62,6 +62,11 @@ class Doubt:
     in_measured: Floats
     in_balances: Floats
 
+    def joined(self, other: "Doubt | None") -> "Doubt":
+        if other is None:
+            return self
+        return Doubt(np.hstack([self.in_measured, other.in_measured]), np.hstack([self.in_balances, other.in_balances]))
+
 
 @dataclass(frozen=True)
 class Solution:

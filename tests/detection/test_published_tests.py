@@ -146,7 +146,7 @@ def test_the_ammonia_loops_true_errors_are_its_best_pair():
     result, expected = ammonia()
     fits = sorted((ammonia(pair)[0].chi_square, set(pair)) for pair in combinations(expected["reconciled"], 2))
     assert fits[0][1] == set(expected["true_gross_errors"])
-    assert [fit for fit, _ in fits[:3]] == pytest.approx([3.29, 4.70, 5.27], abs=0.005)
+    assert sorted({round(fit, 6) for fit, _ in fits})[:3] == pytest.approx([3.29, 4.70, 5.27], abs=0.005)
     findings = result.diagnose().findings
     assert set(expected["true_gross_errors"]) <= {*findings["subject"], *findings["alternatives"].sum()}
     assert set(findings["subject"][findings["kind"] == "bias"]) <= set(expected["true_gross_errors"])

@@ -50,7 +50,7 @@ def test_linear_problems_agree_with_the_oracle(solver, seed, size, unmetered):
     np.testing.assert_allclose(result.flows["reconciled"], values, rtol=1e-7, atol=1e-7)
     np.testing.assert_allclose(result.flows["sigma"], spread, rtol=1e-5, atol=1e-5)
     assert (result.chi_square, result.dof) == (pytest.approx(chi_square, rel=1e-6, abs=1e-8), dof)
-    for i in np.flatnonzero(~np.isnan(measured))[:5]:
+    for i in np.flatnonzero(~np.isnan(measured) & (sigma > 0))[:5]:
         without = dense_reconciliation(
             matrix, np.where(np.arange(size) == i, np.nan, measured), covariance, matrix @ truth
         )

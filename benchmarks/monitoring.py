@@ -1,0 +1,119 @@
+"""Persistent faults on the simulated North Sea system: `python -m benchmarks.monitoring`.
+
+A trial has 40 clean days and then 20 with the fault. It counts as named if the finding is in force, and right, on
+the twentieth. Beside it stand Drysdale's method (the 20 days reconciled as a whole; if the global test fails, the
+flow meter with the largest Z is blamed) and the neural network test.
+"""
+
+import argparse
+from collections.abc import Sequence
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from allocation.api.diagnosis import Diagnosis
+from allocation.api.study import Study
+from allocation.asset import Asset
+from allocation.engine.monitoring import Monitor
+from allocation.engine.stages import stages_of
+from allocation.engine.trends import NEURAL_LIMIT, Trends
+from allocation.engine.window import summed
+from simulation.north_sea import Fault, north_sea, simulate
+
+CLEAN, FAULTY = 40, 20
+BIASES = {
+    "Charlie +1%": ("FT-103", 0.01),
+    "Delta +4%": ("FT-104", 0.04),
+    "Alpha +4%": ("FT-101", 0.04),
+    "none": ("FT-101", 0),
+}
+KINDS = {
+    "bias of 2%": (Fault("bias", "FT-103", CLEAN, size=0.02), "bias"),
+    "drift of 0.2% a day": (Fault("drift", "FT-103", CLEAN, size=0.002), "drift"),
+    "noise 20 times as wide": (Fault("noise", "FT-103", CLEAN, size=20), "noise"),
+    "frozen": (Fault("frozen", "FT-103", CLEAN), "meter_failed"),
+    "leak of 1%": (Fault("leak", "pipeline", CLEAN, size=0.01), "leak"),
+    "line pack of 3%": (Fault("line_pack", "pipeline", CLEAN, size=0.03), "unsteady"),
+}
+
+
+def with_lag(days: float) -> Asset:
+    asset = north_sea()
+    pipeline = asset.nodes["pipeline"].model_copy(update={"lag": timedelta(days=days) or None})
+    return asset.model_copy(update={"nodes": {**asset.nodes, "pipeline": pipeline}})
+
+
+def naming(tag: str, size: float, trials: int, seed: int, lag: float = 0, others: bool = True) -> pd.Series:
+    rows, errors = [], []
+    for trial in range(trials):
+        simulation = simulate(CLEAN + FAULTY, [seed, trial], [Fault("bias", tag, CLEAN, size=size)], lag=lag)
+        history = stages_of(with_lag(lag), simulation.measurements())[0].history
+        watch = Monitor(history).watch(simulation.days[-1])
+        row = {"named": False, "or with Bravo": False, "wrong": False}
+        for finding, fault in zip(watch.findings, watch.faults, strict=True):
+            suspects = {finding.subject, *finding.alternatives}
+            row["named"] |= bool(size) and (finding.kind, finding.subject) == ("bias", tag)
+            row["or with Bravo"] |= bool(size) and tag == "FT-101" and suspects == {tag, "FT-102"}
+            row["wrong"] |= not size or tag not in suspects
+            if finding.subject == tag:
+                errors.append((fault.percent - 100 * size, (fault.since - simulation.days[CLEAN]).days))
+        row["or with Bravo"] |= row["named"]
+        if others:
+            window = Diagnosis(Study.of(summed(history, simulation.days[CLEAN:])[0]), "weighed", 0.05)
+            blamed = window.measurement_tests["drysdale_z"].filter(like="FT-").abs().idxmax()
+            fails = window.global_test["p_value"] < 0.05
+            row |= {
+                "Drysdale right": fails and bool(size) and blamed == tag,
+                "Drysdale wrong": fails and (not size or blamed != tag),
+            }
+            statistics = pd.Series(Trends(history).neural_statistics(simulation.days[-1])).abs()
+            fires, right = statistics.max() > NEURAL_LIMIT, bool(size) and statistics.idxmax() == tag
+            row |= {"neural right": fires and right, "neural wrong": fires and not right}
+        rows.append(row)
+    misses = pd.DataFrame(errors, columns=["size error", "onset error"], dtype=float).abs().mean()
+    return pd.concat([100 * pd.DataFrame(rows).astype(float).mean(), misses])
+
+
+def classified(fault: Fault, kind: str, trials: int, seed: int, lag: float = 0) -> float:
+    """The percentage of trials in which the one persistent fault in force has the right subject and kind."""
+    right = 0
+    for trial in range(trials):
+        simulation = simulate(CLEAN + FAULTY, [seed, trial], [fault], lag=lag)
+        watch = Monitor(stages_of(with_lag(lag), simulation.measurements())[0].history).watch(simulation.days[-1])
+        right += [(found.kind, found.subject) for found in watch.faults] == [(kind, fault.subject)]
+    return 100 * right / trials
+
+
+def false_findings(days: int, seed: Sequence[int], lag: float) -> int:
+    """Each day counts on which a false finding over time is in force, whether pooled or sequential."""
+    simulation = simulate(days, seed, lag=lag)
+    history = stages_of(with_lag(lag), simulation.measurements())[0].history
+    monitor, trends, count = Monitor(history), Trends(history), 0
+    for day in simulation.days:
+        watch = monitor.watch(day)
+        count += len(watch.faults) + (len(list(trends.sequential(day))) if watch.quiet else 0)
+    return count
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=100)
+    parser.add_argument("--years", type=int, default=20)
+    parser.add_argument("--seed", type=int, default=1)
+    arguments = parser.parse_args()
+    trials, seed = arguments.trials, arguments.seed
+    for lag in (0, 1.5):
+        print(f"\nLag of {24 * lag:.0f} hours. Percent of trials; errors in percentage points and in days")
+        table = pd.DataFrame({name: naming(*bias, trials, seed, lag, not lag) for name, bias in BIASES.items()})
+        print(table.T.round(2).to_string(), flush=True)
+        for name, (fault, kind) in KINDS.items():
+            print(
+                f"{fault.subject}, {name}: classified in {classified(fault, kind, trials, seed, lag):.0f}%", flush=True
+            )
+        counts = [false_findings(365, [seed, year], lag) for year in range(arguments.years)]
+        print(f"False findings in each clean year: {counts}, mean {np.mean(counts):.2f}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

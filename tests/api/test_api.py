@@ -1,0 +1,140 @@
+"""The Python API's arguments, and the commands that print its tables."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+import allocation
+from simulation import example
+from tests.flowsheets import CASES
+
+ROOT = Path(__file__).parents[2]
+STREAMS = pd.DataFrame({"from": [None, "n"], "to": ["n", None], "measured": [100, 102], "sigma": 1}, ["in", "out"])
+ANALYSES = pd.DataFrame({"x": [70, 71], "y": [30, 29]}, ["in", "out"])
+
+
+def test_importing_the_package_loads_no_numerical_library():
+    subprocess.run([sys.executable, "-c", "import sys, allocation; sys.exit('numpy' in sys.modules)"], check=True)
+
+
+def test_frames_reproduce_the_north_sea_case():
+    folder = CASES / "north_sea"
+    asset, expected = (yaml.safe_load((folder / name).read_text()) for name in ("asset.yml", "expected.yml"))
+    streams = pd.DataFrame(asset["streams"]).T.fillna({"analyser": "vent"}).assign(sigma="0.31%")
+    streams["measured"] = streams["meter"].map(pd.read_csv(folder / "readings.csv", index_col="tag")["value"])
+    analyses = pd.read_csv(folder / "analyses.csv", index_col="tag").drop(columns="day")
+    stated = asset["analysers"]["GC-101"]["uncertainty"]
+    sigma = pd.DataFrame({name: f"{float(text[:-1]) / 2}%" for name, text in stated.items()}, analyses.index)
+    analyses.loc["vent"], sigma.loc["vent"] = 100.0 * (analyses.columns == "CO2"), "0"
+
+    result = allocation.reconcile_frames(streams, analyses, sigma, basis="mole", molar_masses={"C6+": 90})
+
+    (day,) = expected["days"].values()
+    assert result.dof == day["dof"]
+    assert result.flows["reconciled"][list(day["reconciled"])].to_dict() == pytest.approx(day["reconciled"], rel=0.001)
+    assert result.flows["kind"].tolist() == ["redundant"] * 9 + ["calculable"]
+    assert result.diagnose().indistinguishable == [["inlet_a", "inlet_b"]]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: allocation.reconcile([[1, -1]], [1, 2, 3], 1), "need 2 values"),
+        (lambda: allocation.reconcile([[1, -1]], [1, 2]), "either sigma or covariance"),
+        (lambda: allocation.reconcile([[1, -1]], [1, 2], [1, -1]), "x1 is measured"),
+        (lambda: allocation.reconcile([[1, -1]], [1, np.inf], 1), "finite"),
+        (lambda: allocation.reconcile([[1, -1]], [1, 2], 0), "exact values disagree"),
+        (lambda: allocation.reconcile([[1, -1]], [1, 2], covariance=[[1, 2], [2, 1]]), "semi-definite"),
+        (lambda: allocation.reconcile([[1, -1]], [1, 2], covariance=[[1, 0.5], [0, 1]]), "symmetric"),
+        (lambda: allocation.reconcile([[1, -1]], [1, 2], 1, estimator="huber"), "choose from least_squares"),
+        (lambda: allocation.reconcile([[1, -1]], [1, 2], 1, estimator="within_tolerance"), "go together"),
+        (lambda: allocation.reconcile([[1, -1]], [1, 2], 1, priors={"y": 0.1}), "priors has 'y'"),
+        (lambda: allocation.reconcile([[1, -1]], [1, 2], 1).diagnose("best"), "choose from weighed"),
+        (lambda: allocation.reconcile_frames(STREAMS.drop(columns="sigma")), "lacks the column 'sigma'"),
+        (lambda: allocation.reconcile_frames(STREAMS.assign(sigma="wide")), "meters.in.uncertainty"),
+        (lambda: allocation.reconcile_frames(STREAMS.assign(measured=["a", 1])), "measured must hold numbers"),
+        (lambda: allocation.reconcile_frames(STREAMS.assign(to=["m", None])), "can only"),
+        (lambda: allocation.reconcile_frames(STREAMS, ANALYSES / 100, "1%"), "sums to 1"),
+        (lambda: allocation.reconcile_frames(STREAMS, ANALYSES), "analysis_sigma has nothing for x of in"),
+        (lambda: allocation.reconcile_frames(STREAMS, ANALYSES.rename({"in": "inn"}), 1), "analysis 'inn'"),
+    ],
+)
+def test_a_wrong_argument_is_named(call, message):
+    with pytest.raises(allocation.AllocationError, match=message):
+        call()
+
+
+def test_a_problem_with_no_redundancy_has_empty_tests():
+    diagnosis = allocation.reconcile([[1, -1]], [1, np.nan], 1).diagnose()
+    assert (diagnosis.global_test["dof"], len(diagnosis.findings), len(diagnosis.principal_components().scores)) == (
+        0,
+        0,
+        0,
+    )
+    assert diagnosis.measurement_tests["z"].isna().all()
+
+
+def test_check_classifies_flows_with_no_data(command, tmp_path):
+    streams = {
+        "feed": {"to": "a", "meter": "F1"},
+        "checked": {"from": "a", "to": "b", "meter": "F2"},
+        "fuel": {"from": "b", "meter": "F3"},
+        "rest": {"from": "b", "to": "c"},
+        "left": {"from": "c"},
+        "right": {"from": "c"},
+    }
+    parts = {
+        "nodes": {name: {} for name in "abc"},
+        "streams": streams,
+        "meters": {f"F{i}": {"uncertainty": "1%"} for i in (1, 2, 3)},
+    }
+    (tmp_path / "asset.yml").write_text(
+        yaml.safe_dump({"version": 1, "name": "x", "unit": "t", "sources": {"readings": "r.csv"}, **parts})
+    )
+    status, output, _ = command("check", tmp_path)
+    assert status == 0
+    assert dict(re.findall(r"^([a-z]+) .* ([a-z]+)$", output, re.MULTILINE)) == {
+        "feed": "redundant",
+        "checked": "redundant",
+        "fuel": "measured",
+        "rest": "calculable",
+        "left": "undetermined",
+        "right": "undetermined",
+    }
+    assert "need some days of data" in output
+
+
+def test_check_shows_detectability_and_backup(command):
+    status, output, _ = command("check", CASES / "north_sea")
+    assert status == 0
+    assert "- FT-201 and FT-202" in output
+    points = {
+        tags: float(value) for tags, value in re.findall(r"^(FT-[\w -]+?) +([\d.]+) points", output, re.MULTILINE)
+    }
+    assert len(points) == 9 + 6
+    assert max(points, key=points.get) == "FT-101 and FT-102"
+
+
+def test_diagnose_shows_a_day_and_a_window(command):
+    status, output, _ = command("diagnose", CASES / "colombia", "--day", "2011-11-30")
+    assert status == 0
+    assert "TRANSPORTER_1 reads low by 1,195,594 m3" in output
+    status, output, _ = command("diagnose", ROOT / "examples/north_sea", "--from", "2025-01-26", "--to", "2025-02-20")
+    assert status == 0
+    assert "FT-104 reads high" in output
+    assert "Sequential tests" in output
+    assert command("diagnose", CASES / "colombia", "--day", "2011-11-29")[0] == 2
+
+
+def test_the_example_is_what_its_simulator_writes(tmp_path):
+    example.write(tmp_path)
+    for file in tmp_path.iterdir():
+        pd.testing.assert_frame_equal(
+            pd.read_csv(file), pd.read_csv(ROOT / "examples/north_sea" / file.name), atol=0.11
+        )

@@ -13,7 +13,7 @@ from allocation.asset.values import Day, Duration, Percent, Section, StatedUncer
 
 REMAINDER = "other"  # the component that stands for whatever partial assays leave out
 START_DAYS = 7  # with no readings for this long before it, a day is the start of a history
-STOCK_DAYS = 120  # over which a stock's ownership is followed, at most
+STOCK_DAYS = 180  # over which a stock's ownership is followed, at most
 AllocationMethod = Literal["reconciled", "pro_rata", "by_difference", "uncertainty_based"]
 BackupMethod = Literal["reconciled", "optimised", "weighted", "component", "by_difference", "last_good"]
 

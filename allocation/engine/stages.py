@@ -23,7 +23,7 @@ from allocation.measurements import Measurements
 
 Source = Callable[[date], Observation]
 _GUESS = 0.1  # the relative standard deviation of a flow or a stock's composition that nothing measured
-_STOCK_MEMORY = 7  # days of inflow that say what an unanalysed stock holds
+_STOCK_MEMORY = 60  # days of inflow that say what an unanalysed stock holds
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from allocation.asset.model import REMAINDER, Asset
 from allocation.asset.references import Damage, check_network, unknown
 from allocation.asset.timeline import Timeline, later, succession
 from allocation.asset.units import parse_unit
+from allocation.asset.unsupported import unsupported
 
 
 def check_terms(asset: Asset, damage: Damage) -> Iterator[Mistake]:
@@ -86,16 +87,21 @@ def _replacements(asset: Asset) -> Iterator[Mistake]:
             taken.add(change.by)
 
 
+def _structure(asset: Asset, damage: Damage) -> Iterator[Mistake]:
+    yield from check_network(asset, damage)
+    yield from unsupported(asset)
+
+
 def _networks(asset: Asset, damage: Damage) -> Iterator[Mistake]:
     """The network must hold together between any two changes, as it must as a whole."""
     timeline = Timeline(asset)
-    if not (timeline.starts or timeline.ends) or next(check_network(asset, damage), None):
+    if not (timeline.starts or timeline.ends) or next(_structure(asset, damage), None):
         return
     periods = {later(timeline.changes[0], -1): f"before {timeline.changes[0]}"}
     periods |= {day: f"from {day}" for day in timeline.changes}
     reported = set()
     for day, when in periods.items():
-        for key, message, _ in check_network(timeline.on(day), damage):
+        for key, message, _ in _structure(timeline.on(day), damage):
             if key not in reported:
                 reported.add(key)
                 yield Mistake(key, f"{when}, {message.partition(':')[0]}: check the streams' `starts` and `ends`")

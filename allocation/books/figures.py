@@ -1,6 +1,7 @@
 """Figures as an accountant has them: decimal, and adding up."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 
@@ -8,6 +9,18 @@ from fractions import Fraction
 def exact(figure: float | Decimal) -> Decimal:
     """The decimal that a rounded float stands for."""
     return figure if isinstance(figure, Decimal) else Decimal(repr(float(figure)))
+
+
+@dataclass
+class Tally:
+    """An exact sum. Its energy is None once that of any part is."""
+
+    quantity: Decimal = Decimal()
+    energy: Decimal | None = Decimal()
+
+    def add(self, quantity: float | Decimal, energy: float | Decimal | None) -> None:
+        self.quantity += exact(quantity)
+        self.energy = None if energy is None or self.energy is None else self.energy + exact(energy)
 
 
 def rounded(figure: float, decimals: int) -> float:

@@ -1,5 +1,6 @@
 """The arguments that the commands share."""
 
+import calendar
 import itertools
 import re
 from collections.abc import Sequence
@@ -21,6 +22,25 @@ def parse_day(text: str) -> date:
     raise typer.BadParameter(f"'{text}' is not a day: write it as YYYY-MM-DD")
 
 
+def parse_month(text: str) -> date:
+    """Its first day."""
+    if not re.fullmatch(r"[12]\d{3}-(0[1-9]|1[0-2])", text):
+        raise typer.BadParameter(f"'{text}' is not a month: write it as YYYY-MM")
+    return date.fromisoformat(f"{text}-01")
+
+
+def days_asked(
+    first: date | None, last: date | None, *, day: date | None = None, month: date | None = None
+) -> tuple[date | None, date | None]:
+    """The two ends of a range, which --day or --month may stand for."""
+    if (day or month) and (first or last):
+        raise AllocationError(f"Give either {'--day' if day else '--month'} or --from and --to, not both.")
+    if month:
+        return month, month.replace(day=calendar.monthrange(month.year, month.month)[1])
+    check_range(first, last)
+    return day or first, day or last
+
+
 def check_range(first: date | None, last: date | None) -> None:
     if first and last and first > last:
         raise AllocationError(f"--from {first} is after --to {last}.")
@@ -37,6 +57,10 @@ def refuse_stray_url(arguments: Sequence[str]) -> None:
 AssetPath = Annotated[Path, typer.Argument(metavar="ASSET", help="The asset's folder, or its file.")]
 FirstDay = Annotated[date | None, typer.Option("--from", parser=parse_day, metavar="DAY", help="The first day.")]
 LastDay = Annotated[date | None, typer.Option("--to", parser=parse_day, metavar="DAY", help="The last day, included.")]
+OneDay = Annotated[date | None, typer.Option("--day", parser=parse_day, metavar="DAY", help="One production day.")]
+OneMonth = Annotated[date | None, typer.Option("--month", parser=parse_month, metavar="YYYY-MM", help="One month.")]
+Who = Annotated[str, typer.Option("--who", metavar="NAME", help="Who decides. It is kept for the audit.")]
+Reason = Annotated[str, typer.Option("--reason", metavar="TEXT", help="Why. It is kept for the audit.")]
 WarehouseUrl = Annotated[
     str | None,
     typer.Option(

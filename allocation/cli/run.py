@@ -5,10 +5,12 @@ import socket
 
 import typer
 
-from allocation.cli.options import AssetPath, FirstDay, LastDay, WarehouseUrl, check_range
+from allocation.cli.options import AssetPath, FirstDay, LastDay, Reason, WarehouseUrl, check_range
 
 
-def run(asset: AssetPath, first: FirstDay = None, last: LastDay = None, warehouse: WarehouseUrl = None) -> None:
+def run(
+    asset: AssetPath, first: FirstDay = None, last: LastDay = None, warehouse: WarehouseUrl = None, reason: Reason = ""
+) -> None:
     """Allocate days and publish them to the warehouse.
 
     With neither --from nor --to, it runs every day that has readings. In a range, a day with no readings is held.
@@ -16,11 +18,14 @@ def run(asset: AssetPath, first: FirstDay = None, last: LastDay = None, warehous
     """
     from allocation import pipeline
     from allocation.asset import load_asset
+    from allocation.books.approval import signature
     from allocation.cli.progress import showing_progress
     from allocation.cli.summary import show_summary
     from allocation.warehouse import Origin, Warehouse
 
     check_range(first, last)
+    if reason:
+        _, reason = signature(_user(), reason)
     model = load_asset(asset)
     target = Warehouse(warehouse)
     target.check()
@@ -33,11 +38,15 @@ def run(asset: AssetPath, first: FirstDay = None, last: LastDay = None, warehous
         steps.begin("Checking the results")
         batch = pipeline.validate(batch)
         steps.begin("Publishing")
-        days = pipeline.publish(batch, target, Origin(_user(), f"the command line on {socket.gethostname()}"))
+        days = pipeline.publish(batch, target, Origin(_user(), command_line(), reason))
 
     show_summary(model, days, str(target))
     if any(outcome.status == "held" for _, outcome in days):
         raise typer.Exit(1)
+
+
+def command_line() -> str:
+    return f"the command line on {socket.gethostname()}"
 
 
 def _user() -> str:

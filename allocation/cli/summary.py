@@ -29,12 +29,20 @@ def show_summary(asset: Asset, days: Sequence[tuple[DayResult, Outcome]], wareho
     gaps = [(a + one_day, b - one_day) for a, b in itertools.pairwise(dates) if b - a > one_day]
     if gaps:
         say(f"Not run, since they have no readings: {_list(gaps)}")
+    if late := [outcome for _, outcome in days if outcome.booked_in and outcome.changed and outcome.status != "held"]:
+        adjusted = listed_days([outcome.day for outcome in late])
+        say(f"In a closed month, so any difference is an adjustment in {late[0].booked_in:%Y-%m}: {adjusted}")
     if backup := [result.day for result, _ in days if result.status == "backup"]:
         say(f"Backup days: {_list(_stretches(backup))}")
     if kinds := Counter(finding.kind for result, _ in days for finding in result.findings):
         say(f"Findings: {', '.join(f'{n} {kind}' for kind, n in kinds.most_common())} (see the view `findings`)")
     _show_held([(result, outcome) for result, outcome in days if result.status == "held"])
     _show_allocations(asset, [result for result, _ in days if result.status != "held"])
+
+
+def listed_days(days: Sequence[date]) -> str:
+    """Days in order, with consecutive ones as ranges."""
+    return _list(_stretches(days))
 
 
 def _show_held(held: Sequence[tuple[DayResult, Outcome]]) -> None:

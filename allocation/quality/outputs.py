@@ -101,6 +101,11 @@ def _totals(asset: Asset, result: DayResult) -> Iterator[_Row]:
     figures = {(allocation.product, allocation.field): allocation.quantity for allocation in result.field_allocations}
     for (product, field), parts in components.items():
         yield product, f"The components of {field}'s {product}", *_sum(parts, figures.get((product, field)))
+    owners = defaultdict(list)
+    for share in result.owner_allocations:
+        owners[share.product, share.field].append(share.quantity)
+    for (product, field), figure in figures.items() if owners else ():
+        yield product, f"The owners' parts of {field}'s {product}", *_sum(owners[product, field], figure)
 
 
 def _sum(parts: list[float], total: float | None) -> tuple[float, float, float]:

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from allocation.results import Status
+from allocation.results import PersistentFault, Status
 from allocation.warehouse import tables
+from allocation.warehouse.bulk import Row
 from allocation.warehouse.content import SUMMARY, Content, detail_columns
 
 DAYS_AT_ONCE = 200  # bounds the memory and the parameters of a statement
@@ -66,10 +67,26 @@ def contents(connection: sa.Connection, ids: Sequence[int]) -> dict[int, Content
         for row in connection.execute(summaries):
             found[row[0]] = Content(row[1:], {name: [] for name in tables.details})
         for name, table in tables.details.items():
-            columns: list[Any] = [
-                sa.cast(c, sa.Double) if c.name in tables.ROUNDED else c for c in detail_columns(table)
-            ]
-            query = sa.select(table.c.revision_id, *columns).where(table.c.revision_id.in_(some))
+            query = sa.select(table.c.revision_id, *_as_floats(table)).where(table.c.revision_id.in_(some))
             for row in connection.execute(query.order_by(table.c.revision_id, table.c.line)).all():
                 found[row[0]].details[name].append(row[1:])
     return found
+
+
+def stored_adjustments(connection: sa.Connection, revision_id: int, name: str) -> list[Row]:
+    table = tables.adjustments[name]
+    query = sa.select(*_as_floats(table)).where(table.c.revision_id == revision_id).order_by(table.c.line)
+    return [tuple(row) for row in connection.execute(query)]
+
+
+def latest_fault(connection: sa.Connection, asset: str, subject: str) -> tuple[PersistentFault, date] | None:
+    """With the last day whose latest run reports one."""
+    day = sa.column("day", sa.Date)
+    columns: list[Any] = [sa.column(name, sa.Date if name == "since" else None) for name in PersistentFault._fields]
+    query = sa.select(day, *columns).select_from(sa.table("persistent_faults")).order_by(day.desc()).limit(1)
+    row = connection.execute(query.where(sa.column("asset") == asset, sa.column("subject") == subject)).first()
+    return (PersistentFault(*row[1:]), row[0]) if row else None
+
+
+def _as_floats(table: sa.Table) -> list[Any]:
+    return [sa.cast(column, sa.Double) if column.name in tables.ROUNDED else column for column in detail_columns(table)]

@@ -6,6 +6,7 @@ coverage: 2
 day: {starts: "06:00", timezone: Europe/London}
 components: [N2, CO2, C1, C2, C3, iC4, nC4, iC5, nC5, C6+]
 molar_masses: {C6+: 90}
+energy: {unit: GJ, combustion_celsius: 15, calorific_values: {C6+: 48.6}}  # MJ/kg, between hexane and heptane
 sources: {readings: readings.csv, analyses: analyses.csv}
 
 nodes:
@@ -47,3 +48,11 @@ analysers:
   GC-301: *chromatograph
   GC-302: *chromatograph
   GC-303: *chromatograph
+
+owners:  # The companies are fictional.
+  Alpha: {shares: {Example Petroleum: 60, Specimen Energy: 40}}
+  Bravo: {shares: {Example Petroleum: 100}}
+  Charlie: {shares: {Specimen Energy: 45, Placeholder Gas: 32.5, Example Petroleum: 22.5}}
+  Delta:
+    - {shares: {Placeholder Gas: 100}}
+    - {from: 2025-02-15, shares: {Placeholder Gas: 70, Specimen Energy: 30}}

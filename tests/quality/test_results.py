@@ -13,6 +13,7 @@ from allocation.results import (
     DayResult,
     FieldAllocation,
     Finding,
+    OwnerAllocation,
     ProductTotal,
     StreamComposition,
     StreamFlow,
@@ -58,6 +59,7 @@ def test_a_sound_day_and_an_empty_held_one_come_back_as_they_were(asset):
     assert validate_results(asset, []) == []
 
 
+PART = OwnerAllocation("export", "alpha", "A", 199.999, 1, "reconciled")
 NEGATIVE = changed(changed(SOUND, "component_allocations", 2, quantity=301), "component_allocations", 3, quantity=-1)
 
 
@@ -70,6 +72,7 @@ NEGATIVE = changed(changed(SOUND, "component_allocations", 2, quantity=301), "co
         (changed(SOUND, "totals", 0, quantity=500.001), "add up to 500 t, and their total is 500.001"),
         (changed(SOUND, "component_allocations", 0, quantity=149.999), "The components of alpha's export add up to"),
         (changed(SOUND, "field_allocations", 0, quantity=math.nan), "allocations of export lack a figure"),
+        (replace(SOUND, owner_allocations=(PART,)), "The owners' parts of alpha's export add up to 199.999"),
         (NEGATIVE, "include the negative figure -1 t"),
         (replace(SOUND, field_allocations=SOUND.field_allocations[:1]), "add up to 200 t, and their total is 500"),
         (replace(SOUND, totals=(), field_allocations=(), component_allocations=()), "their total is missing"),
@@ -80,6 +83,7 @@ def test_a_fault_holds_its_own_day_only(asset, result, reason):
     other = replace(SOUND, day=DAY + timedelta(days=1))
     faulty, untouched = validate_results(asset, [result, other])
     assert any(reason in message for message in faulty.reasons)
+    assert faulty.field_allocations == ()  # so that nobody can approve them
     assert untouched == other
 
 

@@ -1,0 +1,88 @@
+"""A month is invoiced on a biased meter and closed. Then the bias is found, and the books are put right."""
+
+import re
+from collections import defaultdict
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import yaml
+
+from simulation.north_sea import FIELDS, PRODUCTS, Fault, simulate
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "north_sea" / "asset.yml"
+JANUARY = 31
+
+
+def write_north_sea(folder):
+    """Delta's meter reads 4% high from the first day. The vent gets a meter, so that every product has one."""
+    simulation = simulate(JANUARY + 2, seed=0, faults=[Fault("bias", "FT-104", first=0, size=0.04)])
+    noise = np.random.default_rng(0).normal(1, 0.01, len(simulation.days))
+    readings = simulation.readings.assign(**{"FT-304": simulation.true_flows["co2_vent"] * noise})
+    readings.round(2).to_csv(folder / "readings.csv", index_label="day")
+    pd.concat(simulation.analyses, names=["tag", "day"]).round(5).to_csv(folder / "analyses.csv")
+    asset = yaml.safe_load(EXAMPLE.read_text(encoding="utf-8"))
+    asset["streams"]["co2_vent"]["meter"] = "FT-304"
+    asset["meters"]["FT-304"] = {"uncertainty": "2%"}
+    asset["gross_errors"] = {"action": "report"}  # as under a contract that lets nobody adjust a meter unasked
+    (folder / "asset.yml").write_text(yaml.safe_dump(asset, sort_keys=False), encoding="utf-8")
+    return simulation.true_allocations[:JANUARY].sum(axis=0)
+
+
+def summed(lines, *keys):
+    sums = defaultdict(Decimal)
+    for line in lines:
+        sums[tuple(line[key] for key in keys)] += Decimal(line["quantity"])
+    return sums
+
+
+def test_a_closed_month_is_put_right_in_the_open_one(books_on_each):
+    books = books_on_each
+    truth = write_north_sea(books.folder)
+    books.do("run", "--to", "2025-01-31")
+    books.sign("close", "--month", "2025-01")
+    closed = {by: books.export("--month", "2025-01", "--by", by) for by in ("field", "owner")}
+    published = books.rows("SELECT * FROM field_allocations ORDER BY day, product, field")
+    books.do("run", "--from", "2025-02-01")
+
+    (fault,) = books.rows("SELECT kind, subject, percent, uncertainty FROM persistent_faults WHERE day = '2025-02-02'")
+    assert fault[:2] == ("bias", "FT-104")
+    assert abs(fault[2] - 4) < fault[3]
+
+    # With no factor given, the correction takes the one that monitoring has found.
+    preview = books.sign("correct", "--meter", "FT-104", "--from", "2025-01-01", "--propose")
+    assert books.rows("SELECT COUNT(*) FROM revisions") == [(JANUARY + 2,)]
+    approval = books.sign("approve", "--correction", 1)
+    gains = re.findall(r"^(\S+) +(.+?) +([+-][\d,.]+) t", preview, re.MULTILINE)
+    assert gains == re.findall(r"^(\S+) +(.+?) +([+-][\d,.]+) t", approval, re.MULTILINE)
+    assert {name for _, name, _ in gains} == {*FIELDS, "Example Petroleum", "Specimen Energy", "Placeholder Gas"}
+
+    assert {by: books.export("--month", "2025-01", "--by", by) for by in closed} == closed
+    assert (
+        books.rows("SELECT * FROM field_allocations WHERE day < '2025-02-01' ORDER BY day, product, field") == published
+    )
+    assert books.rows("SELECT DISTINCT revision FROM field_allocations WHERE day >= '2025-02-01'") == [(2,)]
+
+    february = {by: books.export("--from", "2025-02-01", "--to", "2025-02-02", "--by", by) for by in closed}
+    late = {by: [line for line in lines if line["entry"] == "adjustment"] for by, lines in february.items()}
+    assert {(line["month"], line["produced"]) for line in late["field"]} == {("2025-02", "2025-01")}
+    assert summed(late["field"], "product") == {(product,): 0 for product in PRODUCTS}
+    adjustments, invoiced = summed(late["field"], "product", "field"), summed(closed["field"], "product", "field")
+    assert summed(late["owner"], "product", "field") == adjustments
+
+    # An error in the factor is the same on every day, so the days' uncertainties add up.
+    uncertainties = (
+        "SELECT product, field, SUM(uncertainty) FROM field_allocations WHERE day < '2025-02-01' GROUP BY 1, 2"
+    )
+    rows = books.rows(uncertainties)
+    assert len(rows) == len(PRODUCTS) * len(FIELDS)
+    for product, field, uncertainty in rows:
+        error = float(invoiced[product, field]) - truth[PRODUCTS.index(product), FIELDS.index(field)]
+        assert abs(error + float(adjustments[product, field])) < uncertainty
+        if (product, field) == ("sales", "Delta"):
+            assert error > uncertainty  # or the correction would have had nothing to do
+
+    for source in ("readings.csv", "analyses.csv"):
+        (books.folder / source).unlink()
+    assert f"{2 * (JANUARY + 2)} of {2 * (JANUARY + 2)} revisions verified" in books.do("verify")

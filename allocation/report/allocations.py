@@ -46,7 +46,8 @@ def tables_of(stored: Stored, totals: pd.DataFrame) -> list[Table]:
                 for j in (column[product], -1):
                     cells[i][j] += quantity
         lines = [[name, *(f"{q:,.{stored.decimals}f}" for q in line)] for name, line in zip(rows, cells, strict=True)]
-        tables.append(Table(str(unit), ["Field", *columns], lines))
+        shown = slice(None if len(products) > 1 else -1)  # one product is its own total
+        tables.append(Table(str(unit), ["Field", *columns][shown], [line[shown] for line in lines]))
     return tables
 
 

@@ -1,9 +1,9 @@
 """The findings, with each that recurs told once."""
 
 import re
-from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
@@ -25,19 +25,14 @@ _NAMES = {
     "unsteady": "Unsteady",
     "quality": "Data quality",
 }
-_MOST_FIELDS = 8
 
 
-@dataclass
-class Persistence:
-    """A fault that rests on many days, as it stood on the last day of a stretch."""
+class Estimate(NamedTuple):
+    """A day's row of the view `persistent_faults`."""
 
     since: date
-    found: date
-    last: date
     percent: float
     uncertainty: float
-    misallocated: list[tuple[str, float]] = field(default_factory=list)  # by field, the largest alone
 
 
 @dataclass(eq=False)
@@ -48,12 +43,15 @@ class Note:
     subject: str | None
     holds: bool
     messages: dict[date, str] = field(default_factory=dict)
-    persistent: list[Persistence] = field(default_factory=list)
+    persistent: dict[date, Estimate] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return _NAMES.get(self.kind, self.kind)
 
     @property
     def title(self) -> str:
-        name = _NAMES.get(self.kind, self.kind)
-        return f"{name}: {self.subject}" if self.subject else name
+        return f"{self.name}: {self.subject}" if self.subject else self.name
 
     @property
     def last(self) -> date:
@@ -74,13 +72,13 @@ def notes_of(stored: Stored) -> list[Note]:
         words = re.sub(r"[-+]?\d[\d,.]*", "", message) if kind in ("quality", "infeasible") else ""
         said = notes.setdefault((kind, subject, holds, words), Note(kind, subject, holds)).messages
         said[day] = f"{said[day]} {message}" if day in said else message
-    _add_persistence(stored, list(notes.values()))
+    _add_estimates(stored, list(notes.values()))
     return sorted(notes.values(), key=_urgency)
 
 
 def _urgency(note: Note) -> tuple[object, ...]:
     chance = note.kind in ("imbalance", "ambiguous")
-    return not note.holds, not note.persistent, chance, -len(note.messages), -note.last.toordinal(), note.title
+    return not note.holds, chance, not note.persistent, -len(note.messages), -note.last.toordinal(), note.title
 
 
 def _reasons(stored: Stored) -> set[tuple[date, str]]:
@@ -92,17 +90,11 @@ def _reasons(stored: Stored) -> set[tuple[date, str]]:
     return {(day, message) for day, revision, message in rows if revision == latest[day]}
 
 
-def _add_persistence(stored: Stored, notes: list[Note]) -> None:
-    faults = stored.view("persistent_faults", "kind", "subject", "since", "percent", "uncertainty")
-    figures = {(day, kind, subject): rest for day, kind, subject, *rest in faults.to_numpy().tolist()}
-    ends: dict[tuple[date, str | None], list[Persistence]] = defaultdict(list)
+def _add_estimates(stored: Stored, notes: list[Note]) -> None:
+    rows = stored.view("persistent_faults", "kind", "subject", "since", "percent", "uncertainty").to_numpy().tolist()
+    estimates = {
+        (day, kind, subject): Estimate(date.fromisoformat(str(since)), *rest)
+        for day, kind, subject, since, *rest in rows
+    }
     for note in notes:
-        for found, last in stretches(day for day in note.messages if (day, note.kind, note.subject) in figures):
-            since, percent, uncertainty = figures[last, note.kind, note.subject]
-            note.persistent.append(Persistence(date.fromisoformat(str(since)), found, last, percent, uncertainty))
-            ends[last, note.subject].append(note.persistent[-1])
-    rows = stored.view("misallocations", "subject", "field", "quantity", day=sorted({day for day, _ in ends}))
-    for day, subject, name, quantity in sorted(rows.to_numpy().tolist(), key=lambda row: (-abs(row[3]), row[2])):
-        for persistence in ends.get((day, subject), []):
-            if quantity and len(persistence.misallocated) < _MOST_FIELDS:
-                persistence.misallocated.append((name, quantity))
+        note.persistent = {day: one for day in note.messages if (one := estimates.get((day, note.kind, note.subject)))}

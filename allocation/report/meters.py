@@ -10,6 +10,7 @@ from allocation.report.stored import Stored
 from allocation.report.wording import series
 
 _MOST_METERS = 24
+_BIASES = ["bias", "drift", "composition_drift"]
 
 
 def limits_of(stored: Stored) -> pd.Series:
@@ -39,8 +40,7 @@ def biases_of(stored: Stored, notes: list[Note]) -> dict[str, Any]:
     ]
     flows = pd.concat(parts) if parts else flows.assign(tag="")
     flows["percent"] = 100 * (flows["measured"] - flows["reconciled"]) / flows["reconciled"].abs()
-    faults = stored.view("persistent_faults", "kind", "subject", "percent", "uncertainty")
-    faults = faults[~faults["kind"].isin(["leak", "noise"]) & ~faults["subject"].isin(stored.asset.nodes)]
+    faults = stored.view("persistent_faults", "subject", "percent", "uncertainty", kind=_BIASES)
 
     ranked = (flows["z"] ** 2).groupby(flows["tag"]).mean().sort_values(ascending=False, kind="stable")
     known = {*ranked.index, *faults["subject"]}

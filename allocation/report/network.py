@@ -1,6 +1,6 @@
 """The network's mean flows, and how far the readings are from balancing at each node."""
 
-from collections import Counter
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,11 @@ from allocation.report.stored import Stored
 from allocation.report.wording import series
 
 _MOST_STREAMS, _MOST_NODES = 50, 20
+_THINNEST = 0.005  # of the largest stream, where not all can be drawn
 _TOTAL = ""  # in place of a component, none of which has an empty name
+
+_End = tuple[str, str]  # a kind and a name
+_Link = tuple[str, _End, _End, float]
 
 
 def sankey_of(stored: Stored) -> dict[str, Any] | None:
@@ -19,7 +23,7 @@ def sankey_of(stored: Stored) -> dict[str, Any] | None:
     flows = stored.flows
     flows = flows[(flows["day"].map(stored.days["status"]) != "held") & (flows["unit"] == stored.asset.unit)]
     days = flows["day"].nunique()
-    sums: Counter[tuple[str, tuple[str, str], tuple[str, str]]] = Counter()
+    sums: dict[tuple[str, _End, _End], float] = defaultdict(float)
     undetermined = set(flows["stream"][flows["reconciled"].isna()])
     for asset, rows in stored.by_asset(flows[~flows["stream"].isin(undetermined)]):
         for name, total in rows.groupby("stream")["reconciled"].sum().items():
@@ -28,22 +32,42 @@ def sankey_of(stored: Stored) -> dict[str, Any] | None:
                 source = ("node", stream.source) if stream.source else ("field", stream.field or name)
                 target = ("node", stream.target) if stream.target else ("product", name)
                 sums[name, source, target] += total
-    largest = sorted((key for key in sums if sums[key]), key=lambda key: (-abs(sums[key]), key))
-    if not largest:
+    links = [
+        (name, source, target, total / days) if total > 0 else (name, target, source, -total / days)
+        for (name, source, target), total in sums.items()
+        if total
+    ]
+    if not links:
         return None
-    places: dict[tuple[str, str], int] = {}
-    links = []
-    for key in sorted(largest[:_MOST_STREAMS]):
-        name, *ends = key
-        source_at, target_at = (places.setdefault(end, len(places)) for end in (ends if sums[key] > 0 else ends[::-1]))
-        links.append({"name": name, "source": source_at, "target": target_at, "flow": abs(sums[key]) / days})
+    links.sort(key=lambda link: (-link[3], link[0]))
+    count = len(links)
+    if count > _MOST_STREAMS:
+        count = sum(link[3] >= _THINNEST * links[0][3] for link in links[:_MOST_STREAMS])
+    places: dict[_End, int] = {}
+    drawn = [
+        {"name": name, "flow": flow}
+        | {"source": places.setdefault(source, len(places)), "target": places.setdefault(target, len(places))}
+        for name, source, target, flow in [*sorted(links[:count]), *_lumped(links[:count], links[count:])]
+    ]
     return {
         "nodes": [{"kind": kind, "name": name} for kind, name in places],
-        "links": links,
+        "links": drawn,
         "days": days,
-        "more": len(largest) - len(links),
+        "more": len(links) - count,
         "undetermined": sorted(undetermined),
     }
+
+
+def _lumped(drawn: list[_Link], others: list[_Link]) -> list[_Link]:
+    """What the other streams bring and take, so that every node that is drawn still balances."""
+    ends = {end for _, source, target, _ in drawn for end in (source, target)}
+    sums: dict[tuple[_End, _End], float] = defaultdict(float)
+    for _, source, target, flow in others:
+        if source in ends:
+            sums[source, ("rest", "To smaller streams")] += flow
+        if target in ends:
+            sums[("rest", "From smaller streams"), target] += flow
+    return [("Smaller streams", source, target, flow) for (source, target), flow in sums.items()]
 
 
 def holding_nodes(asset: Asset) -> list[str]:

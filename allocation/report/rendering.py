@@ -70,7 +70,6 @@ def _parts(stored: Stored) -> dict[str, Any]:
         "last": stored.last,
         "recent": stored.recent if stored.recent > stored.days.index[0] else None,
         "coverage": listed(sorted({f"{stored.asset_on(day).coverage:g}" for day in stored.days.index}), "or"),
-        "decimals": stored.decimals,
         "verdict": verdict_of(stored, notes),
         "months": months_of(stored, notes),
         "notes": notes,

@@ -1,6 +1,7 @@
 """The report's figures, against the views and against sums done by hand."""
 
 import shutil
+from dataclasses import replace
 from datetime import date
 
 import pytest
@@ -13,6 +14,7 @@ from allocation.asset import load_asset
 from allocation.engine.layout import Layout
 from allocation.engine.observations import Observations
 from allocation.report import stored
+from allocation.warehouse import Origin, Warehouse
 from tests.report.plants import BALANCED, NORTH_SEA, Report, day, run, write_csv, write_plant
 from tests.warehouse.samples import query
 
@@ -113,18 +115,34 @@ def test_principal_components_from_the_warehouse_are_those_from_the_sources(repo
     )
 
 
-def test_a_day_that_cannot_be_rebuilt_exactly_has_no_principal_components(tmp_path, url):
+def test_principal_components_take_a_reading_s_own_uncertainty(tmp_path, url):
     plant = write_plant(tmp_path / "plant", {})
     rows = [
-        (day(n), tag, value + (tag == "A"), 9 if (n, tag) == (2, "A") else "")
+        (day(n), tag, value + (tag == "A"), 8 if (n, tag) == (2, "A") else "")
         for n in (1, 2)
         for tag, value in BALANCED.items()
     ]
     write_csv(plant / "readings.csv", ["day", "tag", "value", "uncertainty"], rows)
     run(plant, url)
-    first, second = Report(url).charts["principal"]["days"]
-    assert first["score"] == pytest.approx(1 / 3**0.5)  # 1 t out, among three meters of 1 t each
-    assert set(second) == {"day", "reason"}
+    # 1 t out, among meters whose standard deviations are 1, 1 and 1 t, and then 4, 1 and 1 t.
+    assert [each["score"] for each in Report(url).charts["principal"]["days"]] == pytest.approx([3**-0.5, 18**-0.5])
+
+
+def test_principal_components_take_an_analysis_that_stands_in(tmp_path, url):
+    plant = shutil.copytree(NORTH_SEA, tmp_path / "plant")
+    lines = (plant / "analyses.csv").read_text().splitlines(keepends=True)
+    (plant / "analyses.csv").write_text("".join(line for line in lines if not line.startswith("2025-01-03,GC-101")))
+    run(plant, url, day(3), day(3))
+    report = Report(url, "north_sea")
+    assert "that of 2025-01-02 stands in" in report.text("verdict")
+    assert report.charts["principal"]["days"][0]["to_score"]["names"]
+
+
+def test_a_day_whose_test_cannot_be_had_again_has_no_principal_components(tmp_path, url):
+    batch = pipeline.validate(pipeline.extract(load_asset(write_plant(tmp_path / "plant", {1: BALANCED})), None, None))
+    other = replace(batch, results=(replace(batch.results[0], chi_square=1.0),))  # as another release might have it
+    pipeline.publish(other, Warehouse(url), Origin("tester", "a test"))
+    assert [set(each) for each in Report(url).charts["principal"]["days"]] == [{"day", "reason"}]
 
 
 def test_each_day_is_shown_by_the_asset_file_that_it_was_run_with(tmp_path, url):
@@ -166,7 +184,7 @@ def test_amounts_in_different_units_are_never_added(tmp_path, url):
     run(write_plant(tmp_path / "plant", {1: BALANCED}), url)
     run(write_plant(tmp_path / "plant", {2: BALANCED}, unit="kg"), url)
     report = Report(url)
-    assert report.text("allocation").count("All fields 100.000 100.000") == 2
+    assert report.text("allocation").count("All fields 100.000") == 2
     assert [(chart["unit"], chart["fields"][0]["quantity"]) for chart in report.charts["allocations"]] == [
         ("kg", [None, 60]),
         ("t", [60, None]),
@@ -191,8 +209,11 @@ def test_a_large_network_is_cut_short_and_says_so_but_its_totals_are_whole(tmp_p
     monkeypatch.setattr(stored, "MOST_VALUES", 2 * len(streams))
 
     report = Report(url)
-    assert "well76 228.000 228.000 (75 more) 8,550.000 8,550.000 All fields 15,150.000" in report.text("allocation")
+    assert "well76 228.000 (75 more) 8,550.000 All fields 15,150.000" in report.text("allocation")
     assert f"covers only the days from {day(2)} on" in report.html
-    assert "mean of 2 published days. Only the 50 largest streams are drawn, and 151 are not." in report.text("network")
+    assert "mean of 2 published days. Not drawn one by one: 151 smaller streams." in report.text("network")
+    sankey = report.charts["sankey"]
+    header = sankey["nodes"].index({"kind": "node", "name": "header"})
+    assert sum(link["flow"] for link in sankey["links"] if link["target"] == header) == pytest.approx(5050)
     assert "81 nodes are not" in report.text("imbalance")
     assert "24 most suspect instruments are shown, and 177 are not" in report.text("bias")

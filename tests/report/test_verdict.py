@@ -25,6 +25,11 @@ def test_clean_days_need_no_action(tmp_path, url):
     assert "What must I do?" not in report.html
 
 
+def test_an_earlier_warning_is_not_passed_over(tmp_path, url):
+    run(write_plant(tmp_path / "plant", {1: BALANCED | {"STRAY": 1}, 2: BALANCED}), url)
+    assert "Read the warnings on 2025-01-01." in Report(url).text("verdict")
+
+
 def test_held_missing_and_revised_days(tmp_path, warehouse_url):
     readings = {1: BALANCED, 2: BALANCED, 3: UNDETERMINED, 5: {"A": 60, "OUT": 100}, 6: BALANCED}
     run(write_plant(tmp_path / "plant", readings), warehouse_url)
@@ -45,7 +50,7 @@ def test_held_missing_and_revised_days(tmp_path, warehouse_url):
 
     alpha = report.charts["allocations"][0]["fields"][0]
     assert alpha["quantity"] == [61, 60, None, None, 60, 60]
-    assert "Alpha 241.000 241.000 Bravo 159.000 159.000 All fields 400.000" in report.text("allocation")
+    assert "Alpha 241.000 Bravo 159.000 All fields 400.000" in report.text("allocation")
     revisions = report.text("revisions")
     ((revised,),) = query(warehouse_url, "SELECT COUNT(*) FROM days WHERE revision > 1")
     assert f"{revised} days revised" in revisions
@@ -72,6 +77,17 @@ def test_an_approved_day_is_published_and_says_who_approved(tmp_path, url):
     assert "The meter was proved held → allocated First published" in report.text("revisions")
 
 
+def test_a_closed_month_keeps_its_totals_and_says_what_changed_since(tmp_path, url, command):
+    plant = write_plant(tmp_path / "plant", {31: BALANCED})
+    run(plant, url)
+    assert command("close", plant, "--month", "2025-01", "--incomplete", "--who", "tester", "--warehouse", url)[0] == 0
+    run(write_plant(plant, {31: {"A": 61, "B": 39, "OUT": 100}}), url)
+    report = Report(url)
+    assert "Alpha 60.000" in report.text("allocation")
+    assert "Changed after the month's close: 2025-01-31." in report.text("verdict")
+    assert "Alpha +1.000 t; Bravo -1.000 t, booked in 2025-02" in report.text("revisions")
+
+
 def test_a_recurring_finding_is_one_item_that_keeps_every_sentence(north_sea):
     report = Report(north_sea, "north_sea")
     findings = report.text("findings")
@@ -80,9 +96,52 @@ def test_a_recurring_finding_is_one_item_that_keeps_every_sentence(north_sea):
     assert [said for (said,) in query(north_sea, "SELECT message FROM findings") if said not in findings] == []
 
 
-@pytest.mark.parametrize(("failing", "beyond_chance"), [(1, False), (6, True)])
-def test_failed_global_tests_need_action_only_beyond_chance(tmp_path, url, failing, beyond_chance):
-    readings = {number: BALANCED | {"A": 63.6 if number <= failing else 60} for number in range(1, 11)}
+def test_a_persistent_fault_is_one_action_and_one_line(north_sea):
+    where = "WHERE subject = 'FT-104'"
+    ((first, last),) = query(north_sea, f"SELECT MIN(day), MAX(day) FROM findings {where}")
+    rows = query(north_sea, f"SELECT day, percent, uncertainty FROM persistent_faults {where} AND kind = 'bias'")
+    _, percent, uncertainty = max(rows)
+    report = Report(north_sea, "north_sea")
+    verdict = report.text("verdict")
+    assert verdict.count("Have FT-104 checked.") == 1
+    assert f"from {first} to {last}, last put at {percent:+.2f}% ± {uncertainty:.2f}%." in verdict
+    meter = report.charts["biases"]["meters"][0]
+    assert meter["name"] == "FT-104"
+    assert report.by_day(meter["percent"]) == pytest.approx({day: percent for day, percent, _ in rows}, rel=1e-2)
+
+
+def test_a_fault_that_is_left_uncorrected_says_so(tmp_path, url):
+    streams = {
+        "a": {"to": "one", "meter": "A"},
+        "b": {"from": "one", "to": "two", "meter": "B"},
+        "c": {"from": "two", "meter": "OUT"},
+    }
+    readings = {number: {"A": 100, "B": 115, "OUT": 100} for number in (1, 2)}
+    changes = {"nodes": {"one": {}, "two": {}}, "streams": streams, "gross_errors": {"action": "report"}}
+    run(write_plant(tmp_path / "plant", readings, **changes), url)
+    assert (
+        "Have B checked. Bias found on 2 days from 2025-01-01 to 2025-01-02. It is still in force on the last day. "
+        "As gross_errors.action asks, it is left uncorrected on 2 days."
+    ) in Report(url).text("verdict")
+
+
+def test_a_stock_is_not_shown_as_an_imbalance(tmp_path, url):
+    readings = {n: {"A": 60 + n, "B": 40 - n, "OUT": 90, "TANK": 500 + 10 * n} for n in range(1, 5)}
+    meters = {tag: {"uncertainty": 2} for tag in readings[1]}
+    run(write_plant(tmp_path / "plant", readings, nodes={"header": {"stock": "TANK"}}, meters=meters), url)
+    report = Report(url, first=day(2))
+    assert report.charts["imbalances"]["nodes"] == []
+    assert "no imbalance is shown for header" in report.text("imbalance")
+    assert "do not balance across a lag or a stock" in report.text("principal")
+    assert {link["name"]: link["flow"] for link in report.charts["sankey"]["links"]} == pytest.approx(
+        {"a": 63, "b": 37, "sales": 90}
+    )
+    assert "What enters header need not leave" in report.text("network")
+
+
+@pytest.mark.parametrize(("failing", "reading", "beyond_chance"), [(1, 63.6, False), (6, 63.6, True), (1, 68, True)])
+def test_failed_global_tests_need_action_only_beyond_chance(tmp_path, url, failing, reading, beyond_chance):
+    readings = {number: BALANCED | {"A": reading if number <= failing else 60} for number in range(1, 11)}
     run(write_plant(tmp_path / "plant", readings), url)
     report = Report(url)
     assert f"It fails on {failing} of 10 days" in report.text("global-test")

@@ -25,7 +25,7 @@ function sankey({ nodes, links }) {
   const column = (key) => links.map((link) => link[key]);
   const caption = ({ kind, name }, at) => {
     const flow = links.reduce((sum, link) => sum + link.flow * (link.source === at || link.target === at), 0);
-    return kind === "node" ? label(name) : `${label(name)}: ${number(flow, 4)}`;
+    return kind === "node" ? label(name) : `${label(name)}: ${number(flow, Math.max(4, flow.toFixed().length))}`;
   };
   const trace = {
     type: "sankey", valueformat: ",.5~r", valuesuffix: ` ${text(data.unit)}`,
@@ -38,10 +38,24 @@ function sankey({ nodes, links }) {
   return draw("sankey-chart", [trace], { height: Math.max(340, 14 * links.length), margin: { l: 8, r: 8, t: 16, b: 16 } });
 }
 
+function totalImbalances({ nodes }) {
+  const trace = {
+    type: "bar", orientation: "h", x: nodes.map((node) => node.percent[0]), y: nodes.map((_, at) => at), width: 0.7,
+    marker: { color: COLOURS[0] }, hovertext: nodes.map((node) => imbalanceOf(node, "total", 0)), hoverinfo: "x+text",
+  };
+  return draw("imbalance-chart", [trace], {
+    height: 70 + 20 * nodes.length, margin: { l: 64, r: 16, t: 10, b: 40 },
+    xaxis: upward("Over the period", { ticksuffix: "%", fixedrange: true }), yaxis: downward(nodes.map((node) => node.name)),
+  });
+}
+
+const imbalanceOf = ({ name, net, days }, component, at) =>
+  net[at] === null ? "" : text(`${name}, ${component}: ${number(net[at], 5)} ${data.unit}. Days counted: ${days[at]}`);
+
 function imbalances({ nodes, components }) {
-  const hovertext = nodes.map((node) => components.map((component, at) => node.net[at] === null ? "" :
-    text(`${node.name}, ${component}: ${number(node.net[at], 5)} ${data.unit}. Days counted: ${node.days[at]}`)));
-  const cells = nodes.map((node) => node.percent.map((value) => (value === null ? "" : `${value.toFixed(2)}%`)));
+  if (components.length === 1) return totalImbalances({ nodes });
+  const hovertext = nodes.map((node) => components.map((component, at) => imbalanceOf(node, component, at)));
+  const cells = nodes.map((node) => node.percent.map((value) => (value === null ? "" : `${(Number(value.toFixed(2)) + 0).toFixed(2)}%`)));
   const look = { text: cells, texttemplate: "%{text}", textfont: { color: "#1c2733", size: 12 }, xgap: 2, ygap: 2, showscale: false };
   return draw("imbalance-chart", [heatmap(nodes.map((node) => node.percent), { hovertext, hoverinfo: "text", ...look })], {
     height: 46 + 30 * nodes.length, margin: { l: 64, r: 16, t: 30, b: 16 },
@@ -77,8 +91,19 @@ function globalTest({ chi_square, limit }) {
 function biasMap({ meters }) {
   const shown = meters.filter((meter) => meter.daily);
   if (!shown.length) return null;
-  const trace = heatmap(shown.map((meter) => meter.daily), { x: data.days, ygap: 1, hovertemplate: "%{x}: %{z}%<extra></extra>" });
-  if (data.days.length === 1) trace.x = overTime().range;
+  // A cell thinner than a pixel would be dropped, so over years each has several days and shows the worst of them.
+  const times = data.days.map(Date.parse);
+  const width = Math.ceil((times.at(-1) - times[0] + DAY) / DAY / 400);
+  const cell = (time) => Math.floor((time - times[0]) / DAY / width);
+  const count = cell(times.at(-1)) + 1;
+  const z = shown.map(({ daily }) => daily.reduce((cells, value, at) => {
+    const place = cell(times[at]);
+    if (value !== null && Math.abs(value) >= Math.abs(cells[place])) cells[place] = value;
+    return cells;
+  }, Array(count).fill(null)));
+  const edges = Array.from({ length: count + 1 }, (_, at) => moment(times[0] + (at * width - 0.5) * DAY));
+  const hovertemplate = `${width > 1 ? `The largest of ${width} days around ` : ""}%{x}: %{z}%<extra></extra>`;
+  const trace = heatmap(z, { x: edges, ygap: 1, hovertemplate });
   return draw("bias-map", [trace], {
     height: 70 + 18 * Math.max(shown.length, 3), margin: { l: 64, r: 16, t: 10, b: 30 },
     xaxis: overTime(), yaxis: downward(shown.map((meter) => meter.name)),

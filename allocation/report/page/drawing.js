@@ -28,9 +28,11 @@ const upward = (title, more) => ({
   exponentformat: "none", separatethousands: true, ...more,
 });
 
+const moment = (time) => new Date(time).toISOString().slice(0, 19);
+
 function overTime() {
   const [first, last] = [data.days[0], data.days.at(-1)].map(Date.parse);
-  const range = [first - DAY / 2, last + DAY / 2].map((time) => new Date(time).toISOString().slice(0, 19));
+  const range = [first - DAY / 2, last + DAY / 2].map(moment);
   const daily = last - first < 10 * DAY ? { dtick: DAY, tickformat: "%Y-%m-%d" } : {};
   return { type: "date", range, hoverformat: "%Y-%m-%d", showgrid: false, ticks: "outside", automargin: true, ...daily };
 }
@@ -75,7 +77,7 @@ function band(name, middle, spread, colour) {
       const edge = run.flatMap((day) => wide.map((shift) => [day, Date.parse(data.days[day]) + shift]));
       for (const [points, sign] of [[edge, 1], [[...edge].reverse(), -1]]) {
         for (const [day, time] of points) {
-          x.push(new Date(time).toISOString().slice(0, 19));
+          x.push(moment(time));
           y.push(middle[day] + sign * spread[day]);
         }
       }

@@ -1,0 +1,164 @@
+"""What must be done about these days."""
+
+from collections import defaultdict
+from datetime import date
+from typing import NamedTuple
+
+import sqlalchemy as sa
+from scipy import special
+
+from allocation.engine.wording import listed
+from allocation.report.findings import FAULTS, Note
+from allocation.report.meters import limits_of
+from allocation.report.stored import Stored
+from allocation.report.wording import Stretch, count, span, spans, stretches
+
+_REMEDIES = {"leak": "Look for a leak at {}", "composition_drift": "Get a new analysis for {}"}
+_MOST_OF_A_KIND = 5
+_BEYOND_CHANCE = 0.001  # for how many days fail the global test with no culprit, or how badly one does
+
+
+class Action(NamedTuple):
+    title: str
+    text: str
+
+
+def actions_for(stored: Stored, notes: list[Note], absent: list[Stretch]) -> list[Action]:
+    """The most pressing first. `absent` is the days that have not been run."""
+    held, backup = stored.with_status("held"), stored.with_status("backup")
+    untested = [day for day in stored.days.index[~(stored.days["dof"] > 0)] if stored.days["status"][day] != "held"]
+    return [
+        *_for_held(stored, notes, held),
+        *([Action(f"Not run: {spans(absent)}", "Run these days. No total here includes them.")] if absent else []),
+        *_for_faults(stored, [note for note in notes if not note.holds]),
+        *_for_backup(notes, backup),
+        *_for_untested(untested),
+        *_for_decisions(stored),
+    ]
+
+
+def _for_held(stored: Stored, notes: list[Note], held: list[date]) -> list[Action]:
+    reasons = [note for note in notes if note.holds]
+    actions = _capped([Action(f"Held: {spans(note.stretches)}", _latest(note)) for note in reasons], "reason")
+    if held:
+        published = stored.select("field_allocations", sa.column("day", sa.Date)).distinct()
+        if earlier := set(held).intersection(stored.connection.scalars(published)):
+            text = "Its figures are in the totals here and in the allocation views, though the latest run was held."
+            actions.append(Action(f"An earlier revision stays published: {spans(stretches(earlier))}", text))
+    return actions
+
+
+def _for_faults(stored: Stored, notes: list[Note]) -> list[Action]:
+    """One for each culprit, which takes in the days on which it was only the likeliest."""
+    by_subject = defaultdict(list)
+    for note in notes:
+        if note.kind in FAULTS:
+            by_subject[note.subject].append(note)
+    named = [some for some in by_subject.values() if any(note.kind != "ambiguous" for note in some)]
+    suspected = [note for some in by_subject.values() if some not in named for note in some]
+    last = stored.days.index[-1]
+    named.sort(key=lambda some: max(note.last for note in some) != last)
+    return [
+        *_capped([_for_culprit(stored, some) for some in named], "fault"),
+        *_for_doubts(stored, suspected, {day for some in named for note in some for day in note.messages}),
+        *_for_warnings(stored, [note for note in notes if note.kind in ("quality", "unsteady")]),
+    ]
+
+
+def _for_culprit(stored: Stored, notes: list[Note]) -> Action:
+    main = next(note for note in notes if note.kind != "ambiguous")
+    days = {day for note in notes for day in note.messages}
+    title = _REMEDIES.get(main.kind, "Have {} checked").format(main.subject) if main.subject else main.name
+    if len(days) == 1 and not main.persistent:
+        return Action(title, f"On {main.last}: {main.messages[main.last]}")
+
+    text = f"{main.name} found{' or suspected' * any(note.kind == 'ambiguous' for note in notes)} {_when(days)}"
+    if main.persistent and main.kind != "noise":
+        latest = main.persistent[max(main.persistent)]
+        text += f", last put at {latest.percent:+.2f}% ± {latest.uncertainty:.2f}%"
+    sentences = [text, *["It is still in force on the last day"] * (max(days) == stored.days.index[-1])]
+    if uncorrected := sum(stored.asset_on(day).gross_errors.action == "report" for day in days):
+        sentences.append(f"As gross_errors.action asks, it is left uncorrected on {count(uncorrected, 'day')}")
+    since = {
+        earlier for day, estimate in main.persistent.items() for earlier in stored.days.loc[estimate.since : day].index
+    }
+    if unseen := since - days:
+        sentences.append(f"It seems to have gone unnoticed {_when(unseen)}: review what was allocated then")
+    return Action(title, ". ".join(sentences) + ".")
+
+
+def _when(days: set[date]) -> str:
+    return f"on {count(len(days), 'day')} from {span(min(days), max(days))}" if len(days) > 1 else f"on {min(days)}"
+
+
+def _for_doubts(stored: Stored, suspected: list[Note], explained: set[date]) -> list[Action]:
+    """The days on which something is amiss, with no clear culprit."""
+    actions = []
+    if days := {day for note in suspected for day in note.messages}:
+        names = listed([str(note.subject) for note in suspected], most=5)
+        title = f"A fault with no clear culprit is suspected on {count(len(days), 'day')}"
+        actions.append(Action(title, f"See the findings on {names} for what to check."))
+    limits = limits_of(stored).drop(list(explained)).dropna()
+    tested, alpha = stored.days.loc[limits.index], stored.asset.gross_errors.alpha
+    if failed := int((tested["chi_square"] > limits).sum()):
+        too_many = special.bdtrc(failed - 1, len(tested), alpha)
+        too_far = special.chdtrc(tested["dof"], tested["chi_square"]).min() * len(tested)
+        if min(too_many, too_far) < _BEYOND_CHANCE:
+            title = f"The global test fails on {failed:,} of {count(len(tested), 'day')} with no clear fault"
+            text = "That is beyond chance: look for a fault, or for uncertainties stated too small."
+            actions.append(Action(title, text))
+    return actions
+
+
+def _for_warnings(stored: Stored, notes: list[Note]) -> list[Action]:
+    """Those of the last day in full, since they can still be acted on."""
+    last = stored.days.index[-1]
+    current = [Action(f"{note.title}, on the last day", note.messages[last]) for note in notes if note.last == last]
+    actions = _capped(current, "warning")
+    if earlier := [note for note in notes if note.last != last]:
+        titles = listed(list(dict.fromkeys(note.title for note in earlier)), most=3)
+        days = {day for note in earlier for day in note.messages}
+        actions.append(Action(f"Read the warnings {_when(days)}", f"See the findings under {titles}."))
+    return actions
+
+
+def _for_backup(notes: list[Note], backup: list[date]) -> list[Action]:
+    if not backup:
+        return []
+    days = set(backup)
+    failed = [note.subject for note in notes if note.kind == "meter_failed" and days.intersection(note.messages)]
+    meters = listed(list(dict.fromkeys(filter(None, failed))) or ["a failed meter"], most=5)
+    text = f"Allocated without {meters}. Run the days again if the readings arrive."
+    return [Action(f"Backup: {spans(stretches(backup))}", text)]
+
+
+def _for_untested(days: list[date]) -> list[Action]:
+    text = "No reading was redundant, so a faulty meter would not have shown. Check the readings by other means."
+    return [Action(f"Not tested: {spans(stretches(days))}", text)] if days else []
+
+
+def _for_decisions(stored: Stored) -> list[Action]:
+    rows = stored.view("revisions", "revision", "status", "approved_by", "booked_in")
+    latest = rows[rows["revision"] == rows["day"].map(stored.days["revision"])]
+    approved, booked = latest.dropna(subset="approved_by"), rows[rows["status"] != "held"].dropna(subset="booked_in")
+    actions = []
+    if len(approved):
+        text = (
+            f"Held, then approved by {listed(sorted(set(approved['approved_by'])))}. The findings say what was wrong."
+        )
+        actions.append(Action(f"Published on approval: {spans(stretches(approved['day']))}", text))
+    if len(booked):
+        text = "The totals here stay as they were at the close. The view field_adjustments has the differences."
+        actions.append(Action(f"Changed after the month's close: {spans(stretches(booked['day']))}", text))
+    return actions
+
+
+def _latest(note: Note) -> str:
+    return note.messages[note.last] if len(note.messages) == 1 else f"On {note.last}: {note.messages[note.last]}"
+
+
+def _capped(actions: list[Action], noun: str) -> list[Action]:
+    if len(actions) <= _MOST_OF_A_KIND + 1:
+        return actions
+    more = Action(f"And {count(len(actions) - _MOST_OF_A_KIND, f'more {noun}')}", "See the findings.")
+    return [*actions[:_MOST_OF_A_KIND], more]

@@ -1,10 +1,11 @@
-"""Daily hydrocarbon allocation in Apache Airflow: one call that makes a DAG, and the operators that it is made of."""
+"""Daily hydrocarbon allocation in Apache Airflow: one call for each DAG, and the operators of the daily one."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from allocation_airflow.factory import allocation_dag
+    from allocation_airflow.data_check import DataCheckOperator
+    from allocation_airflow.factory import allocation_dag, restatement_dag
     from allocation_airflow.operators import (
         AllocateOperator,
         CheckOperator,
@@ -16,15 +17,18 @@ if TYPE_CHECKING:
 __all__ = [
     "AllocateOperator",
     "CheckOperator",
+    "DataCheckOperator",
     "ExtractOperator",
     "PublishOperator",
     "ValidateOperator",
     "allocation_dag",
+    "restatement_dag",
 ]
+_MODULES = {"DataCheckOperator": "data_check", "allocation_dag": "factory", "restatement_dag": "factory"}
 
 
 def __getattr__(name: str) -> Any:
     # Late, because every Airflow process imports the plugin while Airflow itself is still starting.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{'factory' if name == 'allocation_dag' else 'operators'}"), name)
+    return getattr(import_module(f"{__name__}.{_MODULES.get(name, 'operators')}"), name)

@@ -11,6 +11,7 @@ from airflow.sdk.exceptions import AirflowFailException
 from allocation.asset import load_asset
 from allocation.errors import AllocationError
 from allocation_airflow.production_day import production_day
+from allocation_airflow.retries import PassingFaultsOnly
 
 
 class DataCheckOperator(BaseOperator):
@@ -38,6 +39,7 @@ class DataCheckOperator(BaseOperator):
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
+        self.retry_policy = self.retry_policy or PassingFaultsOnly()
         self.asset = os.fspath(asset)
         self.day = day
         self.strict = strict

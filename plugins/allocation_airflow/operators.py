@@ -8,28 +8,31 @@ from __future__ import annotations
 import hashlib
 import json
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import date
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from airflow.sdk import BaseOperator, Context
 from airflow.sdk.exceptions import AirflowFailException
 
 from allocation.asset import Asset, load_asset
 from allocation.errors import AllocationError, AssetError
+from allocation_airflow.notification import Notifier, notify, report_day
 from allocation_airflow.production_day import production_day
+from allocation_airflow.retries import PassingFaultsOnly
 from allocation_airflow.warehouse_connection import open_warehouse
 
 if TYPE_CHECKING:
     from airflow.sdk import XComArg
 
     from allocation.pipeline import Batch
-    from allocation.warehouse import Warehouse
+    from allocation.results import DayResult
+    from allocation.warehouse import Origin, Warehouse
 
-Notifier = Callable[[Context], None]
 
+class WarehouseOperator(BaseOperator):
+    """What the tasks that use an asset's warehouse share."""
 
-class _StepOperator(BaseOperator):
     ui_color = "#d9ecf2"
 
     def __init__(
@@ -41,6 +44,7 @@ class _StepOperator(BaseOperator):
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
+        self.retry_policy = self.retry_policy or PassingFaultsOnly()
         self.asset = os.fspath(asset)
         # Not a templated field: Airflow stores and shows those, and a URL may hold a password.
         self.warehouse = warehouse
@@ -52,6 +56,12 @@ class _StepOperator(BaseOperator):
         except AssetError as error:
             raise AirflowFailException(str(error)) from None  # trying again would not mend it
         return asset, open_warehouse(self.warehouse, self.warehouse_conn_id)
+
+    def _origin(self, context: Context, reason: str = "") -> Origin:
+        from allocation.warehouse import Origin
+
+        run = context["dag_run"]
+        return Origin(run.triggering_user_name or "airflow", f"Airflow DAG {self.dag_id}, run {run.run_id}", reason)
 
     def _extract(self, asset: Asset, day: date) -> Batch:
         from allocation import pipeline
@@ -69,7 +79,7 @@ class _StepOperator(BaseOperator):
         return {"day": batch.days[0].isoformat(), "key": key}
 
 
-class ExtractOperator(_StepOperator):
+class ExtractOperator(WarehouseOperator):
     """Read one production day from the asset's sources.
 
     :param asset: the asset's folder or file.
@@ -94,7 +104,7 @@ class ExtractOperator(_StepOperator):
         return self._stage(self._extract(asset, day), warehouse, context)
 
 
-class _LaterStepOperator(_StepOperator):
+class _LaterStepOperator(WarehouseOperator):
     template_fields: Sequence[str] = ("batch",)
 
     def __init__(self, *, batch: XComArg, **kwargs: Any) -> None:
@@ -112,7 +122,7 @@ class _LaterStepOperator(_StepOperator):
         batch = pipeline.unstage(asset, day, warehouse, handed["key"])
         if batch is None:
             self.log.info("The staged batch is gone or out of date, so the earlier steps run again in this task")
-            batch = self._extract(asset, day)
+            batch = pipeline.with_corrections(self._extract(asset, day), warehouse)
         return batch, warehouse
 
 
@@ -150,7 +160,7 @@ class PublishOperator(_LaterStepOperator):
     """Store the day. A held day is stored with its findings, and then fails the task, with no retry.
 
     :param batch: the output of a `ValidateOperator`.
-    :param notifier: called for a backup or held day, with the task's context and the day under `allocation`.
+    :param notifier: called for a backup day, a held day or a new fault, with the day as the context's `allocation`.
     """
 
     def __init__(self, *, notifier: Notifier | None = None, **kwargs: Any) -> None:
@@ -159,39 +169,15 @@ class PublishOperator(_LaterStepOperator):
 
     def execute(self, context: Context) -> dict[str, Any]:
         from allocation import pipeline
-        from allocation.warehouse import Origin
 
         batch, warehouse = self._resume()
-        run = context["dag_run"]
-        origin = Origin(run.triggering_user_name or "airflow", f"Airflow DAG {self.dag_id}, run {run.run_id}")
-        ((result, outcome),) = pipeline.publish(batch, warehouse, origin)
+        ((result, outcome),) = pipeline.publish(batch, warehouse, self._origin(context))
+        report = report_day(batch.asset, result, outcome, warehouse)
+        notify(self.notifier, context, report)
+        return self._held(context, result, report) if outcome.status == "held" else self._published(context, report)
 
-        name = batch.asset.name
-        report = {
-            "asset": name,
-            "day": result.day.isoformat(),
-            "status": result.status,
-            "revision": outcome.revision,
-            "reasons": result.reasons,
-            "findings": [finding.message for finding in result.findings],
-        }
-        stored = "stored as" if outcome.changed else "unchanged from"
-        self.log.info(
-            "%s %s: %s, %s revision %s in %s", name, result.day, result.status, stored, outcome.revision, warehouse
-        )
-        for finding in result.findings:
-            self.log.warning("%s: %s", finding.kind, finding.message)
-        if result.status != "allocated":
-            self._notify(context, report)
-        if result.status == "held":
-            raise AirflowFailException(f"{name} {result.day} is held. {' '.join(result.reasons)}")
+    def _held(self, context: Context, result: DayResult, report: dict[str, Any]) -> dict[str, Any]:
+        raise AirflowFailException(f"{report['asset']} {result.day} is held. {' '.join(result.reasons)}")
+
+    def _published(self, context: Context, report: dict[str, Any]) -> dict[str, Any]:
         return report
-
-    def _notify(self, context: Context, report: dict[str, Any]) -> None:
-        if self.notifier is None:
-            return
-        try:
-            self.notifier(cast(Context, {**context, "allocation": report}))
-        except Exception:
-            # As with Airflow's callbacks. The task's state must tell what became of the day, not of the message.
-            self.log.exception("The notifier failed")

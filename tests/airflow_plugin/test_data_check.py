@@ -15,14 +15,14 @@ from fsspec.implementations.memory import MemoryFileSystem
 
 from allocation.errors import SourceError
 from allocation.sources import read_measurements
-from allocation_airflow.data_check import DataCheckOperator
+from allocation_airflow import DataCheckOperator
 from allocation_airflow.source_connections import AirflowConnections
 from tests.airflow_plugin.deployment import environment
 from tests.sources.plant import DAY, daily, values, write
 
 ETL = """
 from airflow.sdk import DAG, task
-from allocation_airflow.data_check import DataCheckOperator
+from allocation_airflow import DataCheckOperator
 
 with DAG("etl") as dag:
 

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from airflow.serialization.serialized_objects import DagSerialization
 
 from allocation.errors import AssetError, WarehouseError
-from allocation_airflow import allocation_dag
+from allocation_airflow import allocation_dag, restatement_dag
 from allocation_airflow.warehouse_connection import open_warehouse
 from tests.airflow_plugin.deployment import environment
 
@@ -33,11 +33,12 @@ def test_the_dag_files_parse_without_scipy_or_great_expectations(tmp_path, comma
     assert parsed.returncode == 0, parsed.stderr
     found = json.loads(parsed.stdout.splitlines()[-1])
     assert (found["errors"], found["heavy"]) == ({}, [])
-    assert {"allocation_my_plant", "allocation_north_sea"} <= set(found["dags"])
+    assert {"allocation_my_plant", "allocation_north_sea", "allocation_north_sea.restatement"} <= set(found["dags"])
 
 
 def test_the_five_steps_follow_one_another():
     assert {task.task_id: task.downstream_task_ids for task in allocation_dag(NORTH_SEA).tasks} == {
+        "wait": {"extract"},
         "extract": {"check"},
         "check": {"allocate"},
         "allocate": {"validate"},
@@ -69,8 +70,10 @@ def test_an_end_date_ends_the_schedule_and_leaves_manual_runs_their_tasks():
     assert {task.end_date for task in stored.tasks} == {None}
 
 
-def test_airflow_stores_no_password_from_a_url():
-    dag = allocation_dag(NORTH_SEA, warehouse="postgresql://ada:hunter2@127.0.0.1/books", dag_id="mine")
+@pytest.mark.parametrize("factory", [allocation_dag, restatement_dag])
+def test_airflow_stores_no_password_from_a_url_or_a_notifier(factory):
+    url = "postgresql://ada:hunter2@127.0.0.1/books"
+    dag = factory(NORTH_SEA, warehouse=url, notifier=lambda _: print("hunter2"), dag_id="mine")
     stored = json.dumps(DagSerialization.to_dict(dag))
     assert '"mine"' in stored
     assert "hunter2" not in stored
@@ -83,6 +86,28 @@ def test_mistakes_show_when_the_dag_is_parsed(tmp_path):
         allocation_dag(NORTH_SEA, delay=timedelta(hours=-1))
     with pytest.raises(AssetError, match="absent"):
         allocation_dag(tmp_path / "absent")
+
+
+@pytest.mark.parametrize(
+    ("factory", "options", "cause"),
+    [
+        (allocation_dag, {"cut_off": 6}, "cut_off must be a timedelta"),
+        (allocation_dag, {"approval": True}, "approval must be a timedelta"),
+        (allocation_dag, {"approval": timedelta(days=1), "approvers": "ada"}, "approvers must be a list"),
+        (allocation_dag, {"approvers": ["ada"]}, "approvers needs approval"),
+        (allocation_dag, {"notifier": [print]}, "notifier must be one"),
+        (restatement_dag, {"look_back": timedelta(hours=1)}, "look_back must be a timedelta of 1 day"),
+        (restatement_dag, {"batch_days": 0}, "batch_days must be"),
+    ],
+)
+def test_a_wrong_option_is_named(factory, options, cause):
+    with pytest.raises(ValueError, match=cause):
+        factory(NORTH_SEA, **options)
+
+
+def test_the_users_own_retries_come_before_the_default():
+    options = [{}, {"default_args": {"retries": 0}}]
+    assert [{task.retries for task in allocation_dag(NORTH_SEA, **some).tasks} for some in options] == [{3}, {0}]
 
 
 def test_a_connection_may_be_sqlite_but_no_other_database(tmp_path, monkeypatch):

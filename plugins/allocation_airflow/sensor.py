@@ -1,0 +1,88 @@
+"""Wait for a production day's data, up to a cut-off."""
+
+import os
+from collections.abc import Sequence
+from datetime import UTC, date, datetime, timedelta
+from typing import Any
+
+from airflow.providers.standard.triggers.temporal import DateTimeTrigger
+from airflow.sdk import BaseSensorOperator, Context
+
+from allocation.asset import Asset, load_asset
+from allocation.asset.timeline import Timeline
+from allocation.errors import SourceError
+from allocation_airflow.production_day import production_day
+from allocation_airflow.retries import PassingFaultsOnly
+from allocation_airflow.timetable import ProductionDayTimetable
+
+_DAY = timedelta(days=1)
+
+
+class DataSensor(BaseSensorOperator):
+    """Succeed when the day's data has arrived, or at the cut-off without it.
+
+    It looks from a worker, which can reach the sources, and is deferred in between, holding no worker's slot.
+
+    :param asset: the asset's folder or file.
+    :param cut_off: how long after the production day's end it stops waiting.
+    :param day: YYYY-MM-DD (templated). By default, the run's partition, else the last day that has ended.
+    """
+
+    template_fields: Sequence[str] = ("day",)
+
+    def __init__(
+        self,
+        *,
+        asset: str | os.PathLike[str],
+        cut_off: timedelta,
+        day: str | None = None,
+        poke_interval: timedelta | float = 300,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(poke_interval=poke_interval, **kwargs)
+        self.retry_policy = self.retry_policy or PassingFaultsOnly()
+        self.asset = os.fspath(asset)
+        self.cut_off = cut_off
+        self.day = day
+
+    def execute(self, context: Context) -> None:
+        self.look(context)
+
+    def look(self, context: Context, event: object = None) -> None:
+        asset, run = load_asset(self.asset), context["dag_run"]
+        day = production_day(asset, run.partition_key, self.day, run.logical_date or run.run_after)
+        # From the day and not from the task's start, so that neither a retry nor a backfill waits afresh.
+        deadline = ProductionDayTimetable(asset.day.starts, asset.day.timezone).end_of(day) + self.cut_off
+        if datetime.now(UTC) >= deadline:
+            self.log.info("The cut-off for %s was %s, so the run goes on with the data that there is", day, deadline)
+            return
+        try:
+            awaited = ", ".join(awaited_tags(asset, day))
+        except SourceError as error:  # a file may be absent or half written until the cut-off
+            awaited = f"the sources. {error}"
+        if awaited:
+            self.log.info("Waiting until %s for %s", deadline, awaited)
+            moment = min(deadline, datetime.now(UTC) + timedelta(seconds=self.poke_interval))
+            self.defer(trigger=DateTimeTrigger(moment), method_name="look")
+        self.log.info("The data for %s has arrived", day)
+
+
+def awaited_tags(asset: Asset, day: date) -> list[str]:
+    """The meters in service that have no usable reading, and the daily analysers that have no analysis."""
+    from allocation.sources import read_measurements
+    from allocation_airflow.source_connections import AirflowConnections
+
+    measurements = read_measurements(asset, day - 2 * _DAY, day, AirflowConnections())
+    readings, analyses = (
+        set(zip(table["day"][table["value"].notna()], table["tag"][table["value"].notna()], strict=True))
+        for table in (measurements.readings, measurements.analyses)
+    )
+    asset = Timeline(asset).on(day)
+    meters = [
+        tag
+        for tag, meter in asset.meters.items()
+        if (day, tag) not in readings and not any(out.first <= day <= out.last for out in meter.out_of_service)
+    ]
+    # The asset file does not say how often an analyser reports, and a weekly sample must not delay six days in seven.
+    daily = [tag for tag in asset.analysers if {(day - _DAY, tag), (day - 2 * _DAY, tag)} <= analyses]
+    return meters + [tag for tag in daily if (day, tag) not in analyses]

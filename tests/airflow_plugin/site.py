@@ -1,0 +1,115 @@
+"""A folder of DAGs and assets for a real scheduler: one asset for each thing that can befall a day."""
+
+import re
+import shutil
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import yaml
+
+from allocation.cli.init import init
+
+COLOMBIA = Path(__file__).parents[1] / "cases" / "colombia"
+DAGS = """
+from datetime import timedelta
+from pathlib import Path
+
+from airflow.providers.standard.operators.empty import EmptyOperator
+from airflow.sdk import DAG, Asset, BaseNotifier, PartitionedAssetTimetable
+
+from allocation_airflow import allocation_dag, restatement_dag
+
+HERE = Path(__file__).parent
+SECOND = timedelta(seconds=1)
+
+
+class Note(BaseNotifier):
+    template_fields = ("text",)
+
+    def __init__(self):
+        super().__init__()
+        self.text = "{{ dag.dag_id }} {{ allocation.day }} {{ allocation.status }} {{ allocation.new_faults | length }}"
+
+    def notify(self, context):
+        with (HERE.parent / "notes.txt").open("a") as notes:
+            print(self.text, file=notes)
+        raise ConnectionError("A broken notifier must not change what becomes of the day.")
+
+
+def fail_once(context):
+    task = context["ti"]
+    if context["dag_run"].run_type == "scheduled" and task.task_id == "allocate" and task.try_number == 1:
+        raise ConnectionError("A passing fault.")
+
+
+ON = {"is_paused_upon_creation": False}
+BY_HAND = {"schedule": None, **ON}
+QUICK = {"retry_delay": SECOND, "retry_exponential_backoff": 0}
+# Airflow fails a try that resumes before the scheduler has heard of its pause, as it may after so short a pause.
+RESTLESS = {"poke_interval": 4, "retries": 50, **QUICK}
+
+allocation_dag(HERE / "plant", notifier=Note(), default_args={"pre_execute": fail_once, **QUICK}, **ON)
+allocation_dag(HERE / "colombia", warehouse_conn_id="books", **BY_HAND)
+# A task reads this file again each time that it starts, so a test can move the cut-off.
+cut_off = timedelta(hours=int((HERE / "cut_off").read_text()))
+allocation_dag(HERE / "late", cut_off=cut_off, default_args=RESTLESS, **BY_HAND)
+allocation_dag(HERE / "doubtful", approval=timedelta(days=1), notifier=Note(), **BY_HAND)
+allocation_dag(HERE / "doubtful", approval=SECOND, dag_id="impatient", default_args=RESTLESS, **BY_HAND)
+allocation_dag(HERE / "garbled", default_args=QUICK, **BY_HAND)
+down = (HERE / "down").read_text()
+allocation_dag(HERE / "plant", warehouse=down, dag_id="down", default_args={"retries": 1, **QUICK}, **BY_HAND)
+restatement_dag(HERE / "amended", batch_days=3, notifier=Note(), **BY_HAND)
+
+with DAG("invoices", schedule=PartitionedAssetTimetable(assets=Asset("allocation_plant")), **ON):
+    EmptyOperator(task_id="invoice")
+"""
+
+
+def write_asset(folder, now, without=(), **settings):
+    """The starter asset in New Zealand, with its seven days moved to end on the last whole one. Gives them, last first.
+
+    Its days start twelve hours from `now`, so that none ends during the tests. `without` has the readings to leave
+    out, each as its day's place in that list and the start of its tag.
+    """
+    started = now.astimezone(ZoneInfo("Pacific/Auckland")) - timedelta(hours=12)
+    last = started.date() - timedelta(days=1)
+    days = [str(last - timedelta(days=n)) for n in range(7)]
+    init(folder)
+    (folder / "dag.py").unlink()
+    asset = yaml.safe_load((folder / "asset.yml").read_text())
+    asset["day"] = {"starts": f"{started:%H}:00", "timezone": "Pacific/Auckland"}
+    (folder / "asset.yml").write_text(yaml.safe_dump(asset | settings, sort_keys=False))
+    for table in ("readings.csv", "analyses.csv"):
+        heading, *rows = (folder / table).read_text().splitlines()
+        rows = [f"{date.fromisoformat(row[:10]) + (last - date(2025, 1, 7))}{row[10:]}" for row in rows]
+        rows = [row for row in rows if not row.startswith(tuple(f"{days[n]},{tag}" for n, tag in without))]
+        (folder / table).write_text("\n".join([heading, *rows, ""]))
+    return days
+
+
+def edit_readings(folder, pattern, replacement):
+    """In one step, since a task may be reading them."""
+    text, found = re.subn(pattern, replacement, (folder / "readings.csv").read_text())
+    assert found
+    (folder / "next").write_text(text)
+    (folder / "next").replace(folder / "readings.csv")
+
+
+def write_dags(folder, down):
+    """`down` is the URL of a warehouse that does not answer."""
+    now = datetime.now().astimezone()
+    days = write_asset(folder / "plant", now, [(1, "FT-102"), (3, "")])
+    write_asset(folder / "late", now, [(0, "FT-102"), (1, "FT-102")])
+    doubts = [*((n, "FT-102") for n in range(4)), (4, "")]
+    write_asset(folder / "doubtful", now, doubts, backup={"max_uncertainty": "0.001%"})
+    write_asset(folder / "amended", now)
+    write_asset(folder / "garbled", now)
+    edit_readings(folder / "garbled", days[0], "the other day")
+    shutil.copytree(COLOMBIA, folder / "colombia")
+    init(folder / "broken")
+    (folder / "broken" / "asset.yml").write_text((folder / "broken" / "asset.yml").read_text() + "colour: red\n")
+    (folder / "cut_off").write_text("100")
+    (folder / "down").write_text(down)
+    (folder / "assets.py").write_text(DAGS)
+    return days

@@ -24,7 +24,7 @@ from allocation.results import DayResult, PersistentFault
 from allocation.warehouse import Origin, Provenance, Warehouse, corrections, months, revisions, tables
 from allocation.warehouse.content import content_of, is_same
 from allocation.warehouse.database import lock
-from allocation.warehouse.history import Revision, contents, latest_fault, revisions_between
+from allocation.warehouse.history import Revision, contents, faults_of, revisions_between
 
 
 @dataclass
@@ -46,18 +46,26 @@ def found_by_monitoring(asset: Asset, warehouse: Warehouse, meter: str) -> tuple
     """The meter's latest persistent bias, and the last day on which it was in force."""
     _check_known(asset, meter)
     with warehouse.snapshot() as connection:
-        found, approved = latest_fault(connection, asset.name, meter), corrections.approved(connection, asset.name)
-    if found is None or found[0].kind != "bias":
+        found, approved = faults_of(connection, asset.name, meter), corrections.approved(connection, asset.name)
+    if not found or found[max(found)].kind != "bias":
         raise AllocationError(
             f"Monitoring has found no steady bias in {meter}. Give --factor or --value, and the days."
         )
-    fault, last = found
+    last = max(found)
+    fault = found[last]
+    # A day cannot see an onset beyond its window, but an earlier day may have.
+    for day in reversed(found):
+        if day < fault.since:
+            break
+        fault = fault._replace(since=min(fault.since, found[day].since))
+        if (day - found[day].since).days + 1 < asset.monitoring.window.days:
+            break
     if overlapped := [one.number for one in approved if _overlap(one, meter, fault.since, last)]:
         raise AllocationError(
             f"The bias that monitoring finds in {meter} is what remains after correction {overlapped[-1]}, and a new "
             "factor would take that one's place. Give the whole --factor, and the days."
         )
-    return found
+    return fault, last
 
 
 def preview(asset: Asset, warehouse: Warehouse, correction: Correction | int) -> Effect:

@@ -1,5 +1,8 @@
 """What a correction does, as `allocation correct` and `allocation approve` show it."""
 
+from collections import defaultdict
+from decimal import Decimal
+
 from allocation.asset import Asset
 from allocation.asset.mistakes import figure
 from allocation.books.correcting import Effect
@@ -25,6 +28,12 @@ def show_effect(asset: Asset, effect: Effect) -> None:
         say(f"Held, so their figures stay as they are until they are mended or approved: {listed_days(effect.held)}")
     if effect.booked_in:
         say(f"What falls in a closed month is an adjustment in {effect.booked_in:%Y-%m}.")
+    totals: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
+    for (_, product, unit, _), gain in effect.fields.items():
+        totals[product, unit] += gain.quantity
+    for (product, unit), total in sorted(totals.items()):
+        if total:
+            say(f"The total of {product} changes by {total:+,.{decimals}f} {unit}, so its gains do not sum to zero.")
     if not effect.fields:
         say("No published figure changes. It applies to any of those days that is run later.")
     for whose, gains in (("field", effect.fields), ("owner", effect.owners)):

@@ -79,13 +79,13 @@ def stored_adjustments(connection: sa.Connection, revision_id: int, name: str) -
     return [tuple(row) for row in connection.execute(query)]
 
 
-def latest_fault(connection: sa.Connection, asset: str, subject: str) -> tuple[PersistentFault, date] | None:
-    """With the last day whose latest run reports one."""
+def faults_of(connection: sa.Connection, asset: str, subject: str) -> dict[date, PersistentFault]:
+    """By the day whose latest run reports it, in order."""
     day = sa.column("day", sa.Date)
     columns: list[Any] = [sa.column(name, sa.Date if name == "since" else None) for name in PersistentFault._fields]
-    query = sa.select(day, *columns).select_from(sa.table("persistent_faults")).order_by(day.desc()).limit(1)
-    row = connection.execute(query.where(sa.column("asset") == asset, sa.column("subject") == subject)).first()
-    return (PersistentFault(*row[1:]), row[0]) if row else None
+    query = sa.select(day, *columns).select_from(sa.table("persistent_faults")).order_by(day)
+    rows = connection.execute(query.where(sa.column("asset") == asset, sa.column("subject") == subject))
+    return {row[0]: PersistentFault(*row[1:]) for row in rows}
 
 
 def _as_floats(table: sa.Table) -> list[Any]:

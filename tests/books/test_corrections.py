@@ -32,6 +32,9 @@ def test_a_factor_is_previewed_approved_kept_by_later_runs_and_withdrawn(running
     # Alpha goes to 200 and 400, and B has a quarter of Alpha and all of Bravo.
     for gain in ("alpha -43.940 t", "bravo +43.940 t", "A -32.955 t", "B +32.955 t"):
         assert f"export {gain}" in preview
+    assert "The total of" not in preview
+    export = books.do("correct", "--meter", "FT-301", "--day", FIRST, "--value", 551)
+    assert "The total of export changes by +1.000 t" in export
     books.sign("correct", *FACTOR, 0.8, "--propose")
     books.do("run")
     assert [row[2] for row in books.rows(ALPHA)] == original

@@ -50,8 +50,9 @@ def test_a_closed_month_is_put_right_in_the_open_one(books_on_each):
     assert fault[:2] == ("bias", "FT-104")
     assert abs(fault[2] - 4) < fault[3]
 
-    # With no factor given, the correction takes the one that monitoring has found.
-    preview = books.sign("correct", "--meter", "FT-104", "--from", "2025-01-01", "--propose")
+    # The correction takes the factor and the days that monitoring has found.
+    preview = books.sign("correct", "--meter", "FT-104", "--propose")
+    assert "2025-01-01 to 2025-02-02" in preview.splitlines()[0]
     assert books.rows("SELECT COUNT(*) FROM revisions") == [(JANUARY + 2,)]
     approval = books.sign("approve", "--correction", 1)
     gains = re.findall(r"^(\S+) +(.+?) +([+-][\d,.]+) t", preview, re.MULTILINE)

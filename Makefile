@@ -1,9 +1,10 @@
 PYTHON ?= python3
+PORT ?= 8080
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 PACKAGES := --constraint constraints.txt --editable ".[celery,postgres,dev]"
 
-.PHONY: install test lint demo pins
+.PHONY: install test lint demo airflow pins
 
 install: $(INSTALLED)
 
@@ -24,13 +25,13 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The demo keeps to its own warehouse and its own Airflow, whatever the environment names.
-demo: export ALLOCATION_WAREHOUSE := sqlite:///$(CURDIR)/allocation.db
-demo: export AIRFLOW_HOME := $(CURDIR)/build/airflow
-demo: export AIRFLOW_CONFIG := $(CURDIR)/build/airflow/airflow.cfg
-demo: export AIRFLOW__DATABASE__SQL_ALCHEMY_CONN := sqlite:///$(CURDIR)/build/airflow/airflow.db
-demo: export AIRFLOW__CORE__DAGS_FOLDER := $(CURDIR)/dags
-demo: export AIRFLOW__CORE__LOAD_EXAMPLES := False
+# These two share a warehouse and an Airflow of their own, whatever the environment names.
+demo airflow: export ALLOCATION_WAREHOUSE := sqlite:///$(CURDIR)/allocation.db
+demo airflow: export AIRFLOW_HOME := $(CURDIR)/build/airflow
+demo airflow: export AIRFLOW_CONFIG := $(CURDIR)/build/airflow/airflow.cfg
+demo airflow: export AIRFLOW__DATABASE__SQL_ALCHEMY_CONN := sqlite:///$(CURDIR)/build/airflow/airflow.db
+demo airflow: export AIRFLOW__CORE__DAGS_FOLDER := $(CURDIR)/dags
+demo airflow: export AIRFLOW__CORE__LOAD_EXAMPLES := False
 demo: install
 	@echo "== The simulated North Sea example's history, from the command line"
 	@$(BIN)/allocation run examples/north_sea --to 2025-04-29 || test $$? = 1
@@ -42,6 +43,17 @@ demo: install
 		|| { tail -n 40 build/airflow/demo.log; exit 1; }
 	@echo; echo "== Who got what that day. The command line agrees with the DAG, so it leaves the day unchanged"
 	@$(BIN)/allocation run examples/north_sea --from 2025-04-30 --to 2025-04-30
+	@echo; echo "== The report, to open in a browser"
+	@$(BIN)/allocation report examples/north_sea --out build/report.html
+
+airflow: install
+	@echo "== The simulated North Sea example's history, from the command line"
+	@$(BIN)/allocation run examples/north_sea || test $$? = 1
+	@echo; exec $(BIN)/python deploy/local_airflow.py "$(PORT)"
+
+# The secrets of docker-compose.yml.
+.env:
+	$(PYTHON) deploy/make_secrets.py $@
 
 # Pins what pyproject.toml has gained and keeps the rest. To move on: make pins UPGRADE=--upgrade
 pins:

@@ -1,26 +1,48 @@
-"""A real Airflow on loopback: an API server, a DAG processor and a scheduler, each in a process group of its own."""
+"""A real Airflow on loopback, with each of its services in a process group of its own."""
 
 import os
 import secrets
-import signal
 import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager, suppress
+from collections import Counter
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import httpx
 
+from deploy.local_airflow import commands, service
+
 PATIENCE_SECONDS = 600
 
-# Tasks are forks of the scheduler, so what it imports once they need not import forty times.
+# Tasks are forks of the scheduler or a worker, so what that imports once they need not import forty times.
 PRELOAD = """
 import sys
 
-if "scheduler" in sys.argv:
-    import allocation.engine, allocation.pipeline, allocation.quality, great_expectations
+if {"scheduler", "worker"} & set(sys.argv):
+    import allocation.engine, allocation.pipeline, allocation.quality.runner, great_expectations
 """
+# Nothing may time out, however busy the machine is.
+PATIENT = {
+    "AIRFLOW__SCHEDULER__SCHEDULER_IDLE_SLEEP_TIME": "0.3",
+    "AIRFLOW__CORE__DAGBAG_IMPORT_TIMEOUT": str(PATIENCE_SECONDS),
+    "AIRFLOW__DAG_PROCESSOR__DAG_FILE_PROCESSOR_TIMEOUT": str(PATIENCE_SECONDS),
+    "AIRFLOW__DAG_PROCESSOR__MIN_FILE_PROCESS_INTERVAL": "3600",
+    "AIRFLOW__WORKERS__EXECUTION_API_TIMEOUT": "120",
+    "AIRFLOW__WORKERS__MIN_HEARTBEAT_INTERVAL": "2",  # a task's end may go unnoticed for this long
+    "AIRFLOW__WORKERS__MAX_FAILED_HEARTBEATS": "100",
+}
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def preload(home):
+    (home / "config").mkdir(parents=True)
+    (home / "config" / "airflow_local_settings.py").write_text(PRELOAD)
 
 
 def environment(home, **settings):
@@ -37,8 +59,16 @@ def environment(home, **settings):
 class Airflow:
     def __init__(self, home, port):
         self.home = home
-        self.processes = {}
-        self.client = httpx.Client(base_url=f"http://127.0.0.1:{port}/api/v2", timeout=120, trust_env=False)
+        self.url = f"http://127.0.0.1:{port}"
+        self.processes = {}  # by their logs
+        self.answers = Counter()
+        self.client = httpx.Client(base_url=f"{self.url}/api/v2", timeout=120, trust_env=False)
+
+    def sign_in(self, **credentials):
+        """With none, for an Airflow in which everyone is an administrator."""
+        self.wait_for("the API server", lambda: self.client.get("/monitor/health").is_success)
+        answer = self.call("POST" if credentials else "GET", f"{self.url}/auth/token", credentials or None)
+        self.client.headers["Authorization"] = f"Bearer {answer['access_token']}"
 
     def call(self, method, path, body=None):
         response = self.client.request(method, path, json=body)
@@ -51,14 +81,17 @@ class Airflow:
             with suppress(httpx.TransportError):
                 if found := condition():
                     return found
-            for name, process in self.processes.items():
-                assert process.poll() is None, f"{name} has stopped:\n{(self.home / f'{name}.log').read_text()[-3000:]}"
+            for log, process in self.processes.items():
+                assert process.poll() is None, f"{log.stem} has stopped:\n{log.read_text()[-3000:]}"
             assert time.monotonic() < deadline, f"Gave up waiting for {what}. The logs are in {self.home}."
-            time.sleep(1)
+            time.sleep(0.5)
 
-    def wait_for_dag(self, dag):
+    def import_errors(self):
+        return {error["filename"]: error["stack_trace"] for error in self.call("GET", "/importErrors")["import_errors"]}
+
+    def wait_for_dag(self, dag, broken=()):
         def parsed():
-            assert self.call("GET", "/importErrors")["import_errors"] == []
+            assert {file: error for file, error in self.import_errors().items() if file not in broken} == {}
             return self.client.get(f"/dags/{dag}").is_success
 
         self.wait_for(f"{dag} to be parsed", parsed)
@@ -82,24 +115,53 @@ class Airflow:
         instances = self.call("GET", f"{self._path(run)}/taskInstances")["task_instances"]
         return {instance["task_id"]: instance for instance in instances}
 
+    def wait_for_state(self, run, task, state):
+        def reached():
+            found = self.tasks(run)[task]["state"]
+            assert found == state or found not in ("success", "failed", "upstream_failed"), f"{task} is {found}"
+            return found == state
+
+        self.wait_for(f"{task} to be {state}", reached)
+
+    def question(self, run, task):
+        """Waits for the scheduler to hear that the task is waiting. An answer before that would fail the try."""
+        heard = f"TaskInstance Finished: dag_id={run['dag_id']}, task_id={task}, run_id={run['dag_run_id']},"
+
+        def asked():
+            assert self.tasks(run)[task]["state"] not in ("success", "failed", "upstream_failed")
+            lines = (self.home / "scheduler.log").read_text().splitlines()
+            return (
+                sum(heard in line and "state=awaiting_input" in line for line in lines) > self.answers[self._path(run)]
+            )
+
+        self.wait_for("the question", asked)
+        return self.call("GET", f"{self._path(run)}/taskInstances/{task}/-1/hitlDetails")
+
+    def answer(self, run, task, option, **form):
+        self.question(run, task)
+        self.answers[self._path(run)] += 1
+        body = {"chosen_options": [option], "params_input": form}
+        return self.call("PATCH", f"{self._path(run)}/taskInstances/{task}/-1/hitlDetails", body)
+
+    def clear(self, run, task):
+        body = {"dag_run_id": run["dag_run_id"], "task_ids": [task], "include_downstream": True, "only_failed": False}
+        self.call("POST", f"/dags/{run['dag_id']}/clearTaskInstances", {**body, "dry_run": False})
+
     def output(self, run, task):
         return self.call("GET", f"{self._path(run)}/taskInstances/{task}/xcomEntries/return_value")["value"]
 
     def log(self, run, task):
         folder = self.home / "logs" / f"dag_id={run['dag_id']}" / f"run_id={run['dag_run_id']}" / f"task_id={task}"
-        return "".join(path.read_text() for path in sorted(folder.iterdir()))
+        return "".join(path.read_text() for path in sorted(folder.rglob("*.log")))
 
     def _path(self, run):
         return f"/dags/{run['dag_id']}/dagRuns/{run['dag_run_id']}"
 
 
 @contextmanager
-def running_airflow(home, database):
-    (home / "config").mkdir()
-    (home / "config" / "airflow_local_settings.py").write_text(PRELOAD)
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+def running_airflow(home, database, triggerer=False):
+    preload(home)
+    port = free_port()
     variables = environment(
         home,
         AIRFLOW__API__BASE_URL=f"http://127.0.0.1:{port}",
@@ -108,33 +170,17 @@ def running_airflow(home, database):
         AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_ALL_ADMINS="True",
         AIRFLOW__CORE__PARALLELISM="3",
         AIRFLOW__DATABASE__SQL_ALCHEMY_CONN=database,
-        AIRFLOW__SCHEDULER__SCHEDULER_IDLE_SLEEP_TIME="0.3",
-        AIRFLOW__CORE__DAGBAG_IMPORT_TIMEOUT=str(PATIENCE_SECONDS),
-        AIRFLOW__DAG_PROCESSOR__DAG_FILE_PROCESSOR_TIMEOUT=str(PATIENCE_SECONDS),
-        AIRFLOW__DAG_PROCESSOR__MIN_FILE_PROCESS_INTERVAL="3600",
-        AIRFLOW__WORKERS__EXECUTION_API_TIMEOUT="120",
+        **PATIENT,
     )
     migration = subprocess.run(["airflow", "db", "migrate"], env=variables, cwd=home, capture_output=True, text=True)
     assert migration.returncode == 0, migration.stdout + migration.stderr
 
     airflow = Airflow(home, port)
-    try:
-        for name, *options in (
-            ["api-server", "--host", "127.0.0.1", "--port", str(port), "--workers", "1"],
-            ["dag-processor"],
-            ["scheduler", "--skip-serve-logs"],
-        ):
-            with (home / f"{name}.log").open("w") as log:
-                airflow.processes[name] = subprocess.Popen(
-                    ["airflow", name, *options], env=variables, cwd=home, stdout=log, stderr=log, start_new_session=True
-                )
-        airflow.wait_for("the API server", lambda: airflow.client.get("/monitor/health").is_success)
-        token = airflow.call("GET", f"http://127.0.0.1:{port}/auth/token")["access_token"]
-        airflow.client.headers["Authorization"] = f"Bearer {token}"
+    with ExitStack() as stack:
+        for name, command in commands(port).items():
+            if triggerer or name != "triggerer":
+                log = home / f"{name}.log"
+                airflow.processes[log] = stack.enter_context(service(command, variables, log, grace=0))
+        stack.callback(airflow.client.close)
+        airflow.sign_in()
         yield airflow
-    finally:
-        airflow.client.close()
-        for process in airflow.processes.values():
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
-            process.wait()

@@ -1,105 +1,58 @@
-"""The DAG under a real scheduler, which refuses much that `airflow dags test` allows."""
+"""The DAGs under a real scheduler, which refuses much that `airflow dags test` allows."""
 
-import re
-import shutil
-from datetime import date, datetime, timedelta
-from pathlib import Path
+import secrets
+import socket
 from types import SimpleNamespace
-from zoneinfo import ZoneInfo
 
 import pytest
 import sqlalchemy as sa
 import yaml
 
-from allocation.cli.init import init
 from tests.airflow_plugin.deployment import running_airflow
+from tests.airflow_plugin.site import COLOMBIA, edit_readings, write_dags
 from tests.conftest import new_database
 from tests.warehouse.samples import everything, query
 
-COLOMBIA = Path(__file__).parents[1] / "cases" / "colombia"
-PLANT = "allocation_plant"
-DAGS = """
-from datetime import timedelta
-from pathlib import Path
-
-from airflow.sdk import BaseNotifier
-
-from allocation_airflow import allocation_dag
-
-HERE = Path(__file__).parent
-
-
-class Note(BaseNotifier):
-    template_fields = ("text",)
-
-    def __init__(self, text):
-        super().__init__()
-        self.text = text
-
-    def notify(self, context):
-        with (HERE.parent / "notes.txt").open("a") as notes:
-            print(self.text, file=notes)
-        raise ConnectionError("A broken notifier must not change what becomes of the day.")
-
-
-def fail_once(context):
-    task = context["ti"]
-    if context["dag_run"].run_type == "scheduled" and task.task_id == "allocate" and task.try_number == 1:
-        raise ConnectionError("A passing fault.")
-
-
-plant = allocation_dag(
-    HERE / "plant",
-    notifier=Note("{{ allocation.asset }} {{ allocation.day }} {{ allocation.status }}"),
-    default_args={"retries": 2, "retry_delay": timedelta(seconds=1), "pre_execute": fail_once},
-    is_paused_upon_creation=False,
-)
-colombia = allocation_dag(HERE / "colombia", warehouse_conn_id="books", schedule=None, is_paused_upon_creation=False)
-"""
-
-
-def write_plant(folder):
-    """The starter asset in New Zealand, with its data moved to end on the last whole day, which it gives.
-
-    Its days start twelve hours from now, so that none ends during the tests. The day before the last has lost a
-    meter, and the day three before has no readings.
-    """
-    started = datetime.now(ZoneInfo("Pacific/Auckland")) - timedelta(hours=12)
-    last = started.date() - timedelta(days=1)
-    init(folder)
-    (folder / "dag.py").unlink()
-    asset = yaml.safe_load((folder / "asset.yml").read_text())
-    asset["day"] = {"starts": f"{started:%H}:00", "timezone": "Pacific/Auckland"}
-    (folder / "asset.yml").write_text(yaml.safe_dump(asset, sort_keys=False))
-    for table in ("readings.csv", "analyses.csv"):
-        heading, *rows = (folder / table).read_text().splitlines()
-        rows = [row for row in rows if not row.startswith(("2025-01-06,FT-102", "2025-01-04"))]
-        rows = [f"{date.fromisoformat(row[:10]) + (last - date(2025, 1, 7))}{row[10:]}" for row in rows]
-        (folder / table).write_text("\n".join([heading, *rows]))
-    return last
+PLANT, DOUBTFUL, RESTATEMENT = "allocation_plant", "allocation_doubtful", "allocation_amended.restatement"
+BROKEN = "broken/dag.py"
+PASSWORD = secrets.token_hex(8)
 
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory, postgres_server):
     """Airflow, after a scheduled run, a backfill of two days, and a manual run of a day with no readings."""
     home = tmp_path_factory.mktemp("airflow")
-    last = write_plant(home / "dags" / "plant")
-    shutil.copytree(COLOMBIA, home / "dags" / "colombia")
-    (home / "dags" / "assets.py").write_text(DAGS)
-    days = [str(last - timedelta(days=n)) for n in range(4)]
-    with new_database(postgres_server) as database, running_airflow(home, database) as airflow:
-        airflow.wait_for_dag(PLANT)
-        (scheduled,) = airflow.wait_for("the scheduled run", lambda: airflow.runs(PLANT, "scheduled"))
-        midnights = {"from_date": f"{days[2]}T00:00:00Z", "to_date": f"{days[1]}T00:00:00Z"}
-        airflow.call("POST", "/backfills", {"dag_id": PLANT, **midnights})
-        held = airflow.trigger(PLANT, conf={"day": days[3]})
-        backfilled = airflow.runs(PLANT, "backfill")
-        for run in (scheduled, held, *backfilled):
-            airflow.finish(run)
-        warehouse = f"sqlite:///{home / 'allocation.db'}"
-        yield SimpleNamespace(
-            airflow=airflow, warehouse=warehouse, days=days, scheduled=scheduled, backfilled=backfilled, held=held
-        )
+    with new_database(postgres_server) as database, socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))  # bound but not listening, so nothing else can answer there
+        days = write_dags(home / "dags", f"postgresql://ada:{PASSWORD}@127.0.0.1:{closed.getsockname()[1]}/books")
+        with running_airflow(home, database, triggerer=True) as airflow:
+            airflow.wait_for_dag(PLANT, [BROKEN])
+            (scheduled,) = airflow.wait_for("the scheduled run", lambda: airflow.runs(PLANT, "scheduled"))
+            midnights = {"from_date": f"{days[2]}T00:00:00Z", "to_date": f"{days[1]}T00:00:00Z"}
+            airflow.call("POST", "/backfills", {"dag_id": PLANT, **midnights})
+            held = airflow.trigger(PLANT, conf={"day": days[3]})
+            backfilled = airflow.runs(PLANT, "backfill")
+            for run in (scheduled, held, *backfilled):
+                airflow.finish(run)
+            warehouse = f"sqlite:///{home / 'allocation.db'}"
+            yield SimpleNamespace(
+                airflow=airflow, warehouse=warehouse, days=days, scheduled=scheduled, backfilled=backfilled, held=held
+            )
+
+
+def stored(site, asset, day):
+    return query(site.warehouse, f"SELECT revision, status FROM days WHERE asset = '{asset}' AND day = '{day}'")
+
+
+def notes(site, dag):
+    """The day, the status and the number of new faults of each call to the notifier."""
+    lines = map(str.split, (site.airflow.home / "notes.txt").read_text().splitlines())
+    return sorted((day, status, int(faults)) for name, day, status, faults in lines if name == dag)
+
+
+def events(site, dag):
+    found = site.airflow.call("GET", f"/assets/events?source_dag_id={dag}")["asset_events"]
+    return sorted((event["name"], event["partition_key"]) for event in found)
 
 
 def states(airflow, run):
@@ -114,7 +67,7 @@ def test_a_scheduled_run_publishes_the_last_whole_day_despite_a_passing_fault(si
     assert site.airflow.finish(site.scheduled) == "success"
     assert site.scheduled["partition_key"] == site.days[0]
     assert site.airflow.tasks(site.scheduled)["allocate"]["try_number"] == 2
-    assert query(site.warehouse, f"SELECT status FROM days WHERE day = '{site.days[0]}'") == [("allocated",)]
+    assert stored(site, "plant", site.days[0]) == [(1, "allocated")]
 
 
 def test_a_backfill_runs_the_days_that_it_names_both_ends_included(site):
@@ -132,14 +85,29 @@ def test_a_held_day_is_stored_and_then_fails_with_its_reason_and_no_retry(site):
     assert site.airflow.finish(site.held) == "failed"
     publish = site.airflow.tasks(site.held)["publish"]
     assert (publish["state"], publish["try_number"]) == ("failed", 1)
-    assert query(site.warehouse, f"SELECT status FROM days WHERE day = '{site.days[3]}'") == [("held",)]
+    assert stored(site, "plant", site.days[3]) == [(1, "held")]
     ((reason,), *_) = query(site.warehouse, "SELECT message FROM ledger_findings WHERE holds ORDER BY line")
     assert f"plant {site.days[3]} is held. {reason}" in site.airflow.log(site.held, "publish")
 
 
 def test_the_notifier_hears_of_backup_and_held_days_only(site):
-    notes = (site.airflow.home / "notes.txt").read_text().splitlines()
-    assert sorted(notes) == [f"plant {site.days[3]} held", f"plant {site.days[1]} backup"]
+    assert [note[:2] for note in notes(site, PLANT)] == [(site.days[3], "held"), (site.days[1], "backup")]
+
+
+def test_each_published_day_starts_a_run_downstream_and_a_held_day_none(site):
+    published = sorted(site.days[:3])
+    assert events(site, PLANT) == [(PLANT, day) for day in published]
+    site.airflow.wait_for("three runs", lambda: len(site.airflow.runs("invoices", "asset_triggered")) == 3)
+    assert sorted(run["partition_key"] for run in site.airflow.runs("invoices", "asset_triggered")) == published
+
+
+def test_a_broken_asset_is_an_import_error_that_takes_no_other_dag_away(site):
+    errors = site.airflow.wait_for("the import error", site.airflow.import_errors)
+    assert list(errors) == [BROKEN]
+    assert "asset.yml, line 30" in errors[BROKEN]
+    assert "colour" in errors[BROKEN]
+    dags = {dag["dag_id"] for dag in site.airflow.call("GET", "/dags?exclude_stale=true")["dags"]}
+    assert {PLANT, DOUBTFUL, RESTATEMENT, "allocation_colombia"} <= dags
 
 
 def test_the_command_line_gives_what_the_dag_gave(site, command):
@@ -153,16 +121,14 @@ def test_the_command_line_gives_what_the_dag_gave(site, command):
 
 def test_a_manual_run_takes_the_scheduled_day_and_a_cleared_task_runs_again(site):
     airflow, cleared = site.airflow, site.backfilled[0]
-    readings = airflow.home / "dags" / "plant" / "readings.csv"
-    readings.write_text(re.sub(f"{site.days[2]},FT-101,.*\n", "", readings.read_text()))
+    edit_readings(airflow.home / "dags" / "plant", f"{site.days[2]},FT-101,.*\n", "")
     manual = airflow.trigger(PLANT)
-    clear = {"dag_run_id": cleared["dag_run_id"], "task_ids": ["validate"], "include_downstream": True}
-    airflow.call("POST", f"/dags/{PLANT}/clearTaskInstances", {**clear, "dry_run": False, "only_failed": False})
+    airflow.clear(cleared, "validate")
 
     assert (airflow.finish(manual), airflow.finish(cleared)) == ("success", "success")
     report = airflow.output(manual, "publish")
     assert (report["day"], report["revision"]) == (site.days[0], 1)
-    assert query(site.warehouse, f"SELECT revision, status FROM days WHERE day = '{site.days[2]}'") == [(2, "backup")]
+    assert stored(site, "plant", site.days[2]) == [(2, "backup")]
     assert [states(airflow, cleared)[marker] for marker in ("allocated", "backup")] == ["skipped", "success"]
     assert query(site.warehouse, "SELECT * FROM staged_batches") == []
 
@@ -172,7 +138,6 @@ def test_the_colombian_readings_reach_postgresql_through_a_connection(site, post
     password = url.password or "hunter2-hunter2"  # a server that trusts its clients takes any
     server = {"host": url.host, "port": url.port, "schema": url.database, "login": url.username, "password": password}
     airflow.call("POST", "/connections", {"connection_id": "books", "conn_type": "postgres", **server})
-    airflow.wait_for_dag("allocation_colombia")
     expected = yaml.safe_load((COLOMBIA / "expected.yml").read_text())
 
     runs = [airflow.trigger("allocation_colombia", conf={"day": day}) for day in expected["days"]]
@@ -186,3 +151,120 @@ def test_the_colombian_readings_reach_postgresql_through_a_connection(site, post
     assert {text for (text,) in origins} == {f"Airflow DAG allocation_colombia, run {r['dag_run_id']}" for r in runs}
     assert password not in repr(everything(postgres_url))
     assert [path for path in airflow.home.rglob("*.log") if password in path.read_text()] == []
+
+
+def test_a_warehouse_that_is_down_is_retried_and_a_garbled_source_is_not(site):
+    airflow = site.airflow
+    down, garbled = airflow.trigger("down"), airflow.trigger("allocation_garbled")
+    assert (airflow.finish(down), airflow.finish(garbled)) == ("failed", "failed")
+    assert [airflow.tasks(run)["extract"]["try_number"] for run in (down, garbled)] == [2, 1]
+    assert "the other day" in airflow.log(garbled, "extract")
+    assert "Cannot use the warehouse postgresql://ada@127.0.0.1" in airflow.log(down, "extract")
+    assert [path for path in airflow.home.rglob("*.log") if PASSWORD in path.read_text()] == []
+
+
+def test_a_run_waits_for_late_data_and_goes_on_to_backup_at_the_cut_off(site):
+    airflow, dags = site.airflow, site.airflow.home / "dags"
+    arrives, never = (airflow.trigger("allocation_late", conf={"day": day}) for day in site.days[:2])
+    for run in (arrives, never):
+        airflow.wait_for_state(run, "wait", "deferred")
+        assert "for FT-102" in airflow.log(run, "wait")
+
+    (reading,) = (row for row in (dags / "amended" / "readings.csv").open() if f"{site.days[0]},FT-102" in row)
+    edit_readings(dags / "late", r"\Z", reading)
+    airflow.wait_for_state(arrives, "wait", "success")
+    assert states(airflow, never)["extract"] is None
+
+    (dags / "next").write_text("1")
+    (dags / "next").replace(dags / "cut_off")
+    assert (airflow.finish(arrives), airflow.finish(never)) == ("success", "success")
+    assert [stored(site, "late", day) for day in site.days[:2]] == [[(1, "allocated")], [(1, "backup")]]
+
+
+@pytest.fixture(scope="module")
+def doubtful(site):
+    """A run for each held day of the asset. The last day has no readings, so there is nothing to approve."""
+    dags = [DOUBTFUL, DOUBTFUL, DOUBTFUL, "impatient", DOUBTFUL]
+    return [site.airflow.trigger(dag, conf={"day": day}) for dag, day in zip(dags, site.days, strict=False)]
+
+
+def published(site, day):
+    fields = "SELECT field, product, quantity FROM field_allocations WHERE asset = 'doubtful'"
+    return query(site.warehouse, f"{fields} AND day = '{day}'")
+
+
+def test_an_approval_needs_a_reason_publishes_what_was_shown_and_records_who_gave_it(site, doubtful):
+    airflow, run, day = site.airflow, doubtful[0], site.days[0]
+    question = airflow.question(run, "publish")
+    assert (question["subject"], question["options"]) == (f"doubtful {day} is held", ["Approve revision 1", "Reject"])
+    assert [user["id"] for user in question["assigned_users"]] == ["Anonymous"]
+    assert (day, "held") in [note[:2] for note in notes(site, DOUBTFUL)]
+    airflow.answer(run, "publish", "Approve revision 1", reason=" ")
+    assert airflow.question(run, "publish")["response_received"] is False
+    assert (published(site, day), events(site, DOUBTFUL)) == ([], [])
+
+    user = airflow.answer(run, "publish", "Approve revision 1", reason="Agreed with the partners")["responded_by"]
+    assert airflow.finish(run) == "success"
+    assert (stored(site, "doubtful", day), states(airflow, run)["backup"]) == ([(2, "backup")], "success")
+    assert len(published(site, day)) == 4
+    for field, product, quantity in published(site, day):
+        assert f"| {product} | {field} | {quantity:,.3f} |" in question["body"].replace("\\", "")
+    record = query(site.warehouse, "SELECT approved_by, approval_reason FROM revisions WHERE approved_by IS NOT NULL")
+    assert record == [(user["name"], "Agreed with the partners")]
+    assert events(site, DOUBTFUL) == [(DOUBTFUL, day)]
+
+
+def test_an_approval_of_figures_that_have_since_changed_is_refused(site, doubtful, command):
+    airflow, run, day = site.airflow, doubtful[2], site.days[2]
+    airflow.question(run, "publish")
+    folder = airflow.home / "dags" / "doubtful"
+    edit_readings(folder, f"({day},FT-101),.*", r"\1,1210")
+    assert command("run", folder, "--from", day, "--to", day, "--warehouse", site.warehouse)[0] == 1
+
+    airflow.answer(run, "publish", "Approve revision 1", reason="Seen before the change")
+    assert airflow.finish(run) == "failed"
+    assert "its latest revision is 2, not 1" in airflow.log(run, "publish")
+
+    airflow.clear(run, "publish")  # Airflow then shows the first question again
+    airflow.answer(run, "publish", "Approve revision 1", reason="Seen before the change")
+    assert airflow.finish(run) == "failed"
+    assert "the page showed an earlier revision" in airflow.log(run, "publish")
+    assert (stored(site, "doubtful", day), published(site, day)) == ([(2, "held")], [])
+
+
+def test_a_day_stays_held_and_its_run_fails_if_it_is_rejected_unanswered_or_unusable(site, doubtful):
+    site.airflow.answer(doubtful[1], "publish", "Reject", reason="Wait for the meter")
+    for n, why in ((1, "rejected it. Wait for the meter"), (3, "nobody answered in time"), (4, "is held")):
+        assert site.airflow.finish(doubtful[n]) == "failed"
+        publish = site.airflow.tasks(doubtful[n])["publish"]
+        assert publish["try_number"] <= publish["max_tries"]  # it had retries left
+        assert why in site.airflow.log(doubtful[n], "publish")
+        assert (stored(site, "doubtful", site.days[n]), published(site, site.days[n])) == ([(1, "held")], [])
+
+
+def test_restatement_runs_the_changed_days_again_in_batches(site, command):
+    airflow, days, folder = site.airflow, site.days, site.airflow.home / "dags" / "amended"
+    run_all = "run", folder, "--from", days[-1], "--to", days[0], "--warehouse", site.warehouse
+    assert command(*run_all)[0] == 0
+    edit_readings(folder, f"({days[4]}|{days[3]}),FT-102,.*\n", "")
+    edit_readings(folder, f"({days[1]},FT-101),.*", r"\1,1210")
+    edit_readings(folder, f"{days[0]},.*\n", "")
+
+    run = airflow.trigger(RESTATEMENT)
+    assert airflow.finish(run) == "failed"
+    assert f"{days[0]} is held" in airflow.log(run, "review")
+    batches = airflow.output(run, "find")
+    assert (len(batches), batches[0][:2], batches[1]) == (2, [days[4], days[3]], [days[1], days[0]])
+    now = {0: (2, "held"), 1: (2, "allocated"), 3: (2, "backup"), 4: (2, "backup"), 5: (1, "allocated")}
+    assert {n: stored(site, "amended", days[n])[0] for n in now} == now
+    revised = query(
+        site.warehouse, "SELECT day FROM days WHERE asset = 'amended' AND revision = 2 AND status != 'held'"
+    )
+    assert events(site, RESTATEMENT) == [("allocation_amended", day) for (day,) in sorted(revised)]
+    told = notes(site, RESTATEMENT)
+    assert told[:2] == [(days[4], "backup", 1), (days[3], "backup", 0)]  # the failed meter is news once
+    assert told[-1][:2] == (days[0], "held")
+
+    assert "0 new, 0 revised, 7 unchanged" in command(*run_all)[1]
+    again = airflow.trigger(RESTATEMENT)
+    assert (airflow.finish(again), airflow.output(again, "find"), notes(site, RESTATEMENT)) == ("success", [], told)

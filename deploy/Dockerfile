@@ -1,0 +1,14 @@
+# Airflow with this package, at the versions that the tests run with.
+FROM python:3.11-slim
+
+COPY constraints.txt pyproject.toml README.md /src/
+COPY allocation /src/allocation
+COPY expectations /src/expectations
+COPY plugins /src/plugins
+RUN pip install --no-cache-dir --constraint /src/constraints.txt "/src[celery,postgres]" \
+    && useradd --create-home --uid 50000 airflow \
+    && install --directory --owner airflow /opt/airflow /opt/airflow/logs
+
+USER airflow
+ENV AIRFLOW_HOME=/opt/airflow
+WORKDIR /opt/airflow

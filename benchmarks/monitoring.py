@@ -1,8 +1,12 @@
 """Persistent faults on the simulated North Sea system: `python -m benchmarks.monitoring`.
 
-A trial has 40 clean days and then 20 with the fault. It counts as named if the finding is in force, and right, on
-the twentieth. Beside it stand Drysdale's method (the 20 days reconciled as a whole; if the global test fails, the
-flow meter with the largest Z is blamed) and the neural network test.
+A trial has 40 clean days and then 20 with the fault.
+
+- named: on one of those days, a persistent finding has the faulty meter as its one culprit.
+- or with Bravo: that, or an ambiguous finding on the twentieth day holds both Alpha's and Bravo's meters.
+- on day 20, wrong on day 20: the finding in force then names the faulty meter, or a sound one.
+- best possible: told the onset, and that it is one flow meter, the likelihood ratio's choice is right.
+- Drysdale: the 20 days are reconciled as a whole; if the global test fails, the meter with the largest Z is blamed.
 """
 
 import argparse
@@ -45,20 +49,25 @@ def with_lag(days: float) -> Asset:
 
 
 def naming(tag: str, size: float, trials: int, seed: int, lag: float = 0, others: bool = True) -> pd.Series:
-    rows, errors = [], []
+    rows, errors, asset = [], [], with_lag(lag)
+    meters = list(asset.meters)
     for trial in range(trials):
         simulation = simulate(CLEAN + FAULTY, [seed, trial], [Fault("bias", tag, CLEAN, size=size)], lag=lag)
-        history = stages_of(with_lag(lag), simulation.measurements())[0].history
-        watch = Monitor(history).watch(simulation.days[-1])
-        row = {"named": False, "or with Bravo": False, "wrong": False}
-        for finding, fault in zip(watch.findings, watch.faults, strict=True):
-            suspects = {finding.subject, *finding.alternatives}
-            row["named"] |= bool(size) and (finding.kind, finding.subject) == ("bias", tag)
-            row["or with Bravo"] |= bool(size) and tag == "FT-101" and suspects == {tag, "FT-102"}
-            row["wrong"] |= not size or tag not in suspects
-            if finding.subject == tag:
-                errors.append((fault.percent - 100 * size, (fault.since - simulation.days[CLEAN]).days))
-        row["or with Bravo"] |= row["named"]
+        history = stages_of(asset, simulation.measurements())[0].history
+        monitor = Monitor(history)
+        watches = [monitor.watch(day) for day in simulation.days[CLEAN:]]
+        named = [{finding.subject for finding in watch.findings if not finding.alternatives} for watch in watches]
+        guilty, last = {tag} if size else set(), watches[-1]
+        row = {"named": any(guilty & names for names in named)}
+        row["or with Bravo"] = row["named"] or any(
+            {"FT-101", "FT-102"} <= {f.subject, *f.alternatives} for f in last.findings if guilty == {"FT-101"}
+        )
+        row |= {"on day 20": bool(guilty & named[-1]), "wrong on day 20": bool(named[-1] - guilty)}
+        days = [day for day in map(monitor.day, simulation.days[CLEAN + int(lag) :]) if day]
+        score, information = np.sum([(day.score, day.information) for day in days], axis=0)[:, : len(meters)]
+        row["best possible"] = meters[int((score**2 / information).argmax())] in guilty
+        onset = simulation.days[CLEAN]
+        errors += [(f.percent - 100 * size, (f.since - onset).days) for f in last.faults if f.subject in guilty]
         if others:
             window = Diagnosis(Study.of(summed(history, simulation.days[CLEAN:])[0]), "weighed", 0.05)
             blamed = window.measurement_tests["drysdale_z"].filter(like="FT-").abs().idxmax()

@@ -22,13 +22,13 @@ Shape = Literal["bias", "drift", "noise", "frozen", "line_pack", "glitch"]
 _SHAPES: tuple[Shape, ...] = ("bias", "drift", "noise", "frozen", "line_pack", "glitch")
 _BIAS, _DRIFT, _NOISE, _FROZEN, _LINE_PACK, _GLITCH = range(6)
 
-_VARIANCES = np.array([6.0, 30.0, 150.0]) ** 2  # of a fault's size: usual, large and wild
-_VARIANCE_ODDS = np.log([0.7, 0.25, 0.05])
+_VARIANCES = np.array([3.0, 7.0, 16.0, 50.0, 200.0]) ** 2  # of a fault's size: small ones are the commonest
+_VARIANCE_ODDS = np.log([0.35, 0.3, 0.2, 0.1, 0.05])
 _ONSET_ODDS = np.array([0.02, 0.005, 0.005, 20, 0.005, 0.2])  # on a given day, as a share of the suspect's own odds
-_REPAIR_ODDS = 0.02
+_REPAIR_ODDS = 0.005
 _DRIFT_DAYS = 15  # in which a drift reaches its size
 _CONFIRMED = 1000  # odds against no fault or a glitch
-_NAMED = 0.9
+_NAMED = 0.8
 _MOST_FAULTS, _MOST_SUSPECTS = 8, 40
 
 
@@ -69,6 +69,7 @@ class _Event:
     suspect: int
     shift: Floats
     variance: Floats
+    in_force: bool
     confirmed: Persistent | None
 
 
@@ -199,6 +200,10 @@ def _strongest(window: Window, others: list[_Event]) -> _Event | None:
     if not len(suspects):
         return None
     found = [_hypotheses(window, suspect, score[:, suspect], information[:, suspect]) for suspect in suspects]
+    for suspect, one in zip(suspects, found, strict=True):
+        # Two faults of one suspect would share the evidence, and neither would be confirmed.
+        if any(other.in_force and other.suspect == suspect for other in others):
+            one.log_weight[(one.shape != _GLITCH) & (one.profile[:, -1] > 0)] = -np.inf
     peak = max(float(one.log_weight.max()) for one in found)
     weights = [np.exp(one.log_weight - peak) for one in found]
     none = np.exp(min(-peak, 700))
@@ -217,7 +222,9 @@ def _strongest(window: Window, others: list[_Event]) -> _Event | None:
     confirmed = None
     if total > _CONFIRMED * passing and in_force.sum() > total / 2:
         confirmed = _summary(suspects, found, [weight / total for weight in active], score, information)
-    return _Event(int(suspects[best]), shift, variance, confirmed)
+    return _Event(
+        int(suspects[best]), shift, variance, profile[-1] > 0 and found[best].shape[row] != _GLITCH, confirmed
+    )
 
 
 def _summary(

@@ -11,6 +11,8 @@ from scipy import special
 
 from allocation.arrays import Floats
 
+_BASE_DAYS = 3
+
 
 class Round(NamedTuple):
     first: int
@@ -44,17 +46,17 @@ def chi_square(scores: Floats, alpha: float, beta: float = 0.001, distance: floa
 def accumulation(scores: Floats, alpha: float, beta: float = 0.001, distance: float = 0.817) -> list[Round]:
     """The first of the two stages (7.4.1): that the means are those of the round before, whatever those were.
 
-    A steady gross error passes this test and changing line pack does not. The first day is the base period. Unlike
+    A steady gross error passes this test and changing line pack does not. The first days are the base period. Unlike
     the thesis, it allows for the noise in the earlier mean, without which short rounds reject each other.
     """
 
     def log_ratio(sample: Floats, before: Floats) -> float:
-        before = before if len(before) else scores[:1]
-        return _log_ratio(sample.mean(axis=0) - before.mean(axis=0), 1 / (1 / len(sample) + 1 / len(before)), distance)
+        before = before if len(before) else scores[:_BASE_DAYS]
+        difference = (sample.mean(axis=0) - before.mean(axis=0)) / np.sqrt(1 + len(sample) / len(before))
+        return _log_ratio(difference, len(sample), distance)
 
-    return [
-        Round(first + 1, last + 1, rejected) for first, last, rejected in _rounds(scores[1:], log_ratio, alpha, beta)
-    ]
+    rounds = _rounds(scores[_BASE_DAYS:], log_ratio, alpha, beta)
+    return [Round(first + _BASE_DAYS, last + _BASE_DAYS, rejected) for first, last, rejected in rounds]
 
 
 def _log_ratio(mean: Floats, days: float, distance: float) -> float:

@@ -199,7 +199,7 @@ class Monitor:
                 float(fault.size * unit[first]),
                 float(coverage * fault.sigma * unit[first]),
             )
-            if names[0] in [row.subject for row in rows]:  # a second shape for the same suspect only adds to it
+            if names[0] in [row.subject for row in rows]:  # it only adds to the fault already told
                 known.append(self._known(fault, names, unit))
                 continue
             kind = self._kind(fault, names)

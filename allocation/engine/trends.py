@@ -20,7 +20,7 @@ _DISTANCE = 4.0  # the squared shift, in daily standard deviations, that the chi
 _FEWEST_DAYS = 5
 MOST_VARIABLES = 300
 _MOST_NEURAL_METERS = 50
-NEURAL_LIMIT = 5.0
+NEURAL_LIMIT = 15.0  # its errors have long tails: about one clean month in ten exceeds this
 
 
 class Trends:

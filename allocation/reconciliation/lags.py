@@ -26,5 +26,6 @@ def best_lag(inflow: Floats, outflow: Floats) -> tuple[float, float, float] | No
     # Blending two days averages their noise, which would favour half days whatever the truth.
     noise = np.sqrt(1 + (1 - part) ** 2 + part**2 - part * (1 - part))[:, 0]
     loss = np.abs(misfit).mean(axis=1) / noise + 1e-12
-    allowed = _HOURS[misfit.shape[1] * np.log(loss / loss.min()) < 3]
+    # Unless the right lag fits far better than a wrong one, the flows vary too little and the fit is to their noise.
+    allowed = _HOURS[(misfit.shape[1] * np.log(loss / loss.min()) < 3) | (loss.min() > 0.6 * np.median(loss))]
     return float(loss.argmin()), float(allowed.min()), float(allowed.max())

@@ -19,6 +19,7 @@ from allocation.sources.numbers import read_numbers
 from allocation.sources.vocabulary import Vocabulary
 
 _MOST_FEEDS, _MOST_COMPONENTS = 50, 500
+_REMARKS = {f"{word}{plural}" for word in ("comment", "note", "remark") for plural in ("", "s")}
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,12 @@ class _Headers(Vocabulary):
 
 
 def read_compositions(path: Path, mixture: str, decimal: Literal["point", "comma"] | None = None) -> Compositions:
-    """The first column names the components. A row called Total is left out."""
+    """The column `component`, or else the first, names the components. Remarks and a row of totals are left out."""
     grid = _grid(path, mixture)
     columns = [i for i, name in enumerate(grid.header) if name or any(texts(grid.cells[:, i]))]
+    columns = sorted(
+        (i for i in columns if fold(grid.header[i]) not in _REMARKS), key=lambda i: fold(grid.header[i]) != "component"
+    )
     header, cells = [grid.header[i] for i in columns], grid.cells[:, columns]
     folded, labels = [fold(name) for name in header], texts(cells[:, 0])
     if fold(mixture) not in folded[1:]:

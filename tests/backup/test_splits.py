@@ -124,14 +124,18 @@ def test_a_table_reads_the_same_however_it_was_saved(command, tmp_path):
         sheet = book.add_worksheet()
         for number, row in enumerate(line.split(",") for line in clean.splitlines()):
             sheet.write_row(number, 0, [row[0], *(map(float, row[1:4]) if number else row[1:4]), row[4]])
-    for name in ("european.csv", "table.xlsx"):
+    shuffled = pd.read_csv(SPLITS / "gas_plant.csv").assign(Remarks="checked")
+    shuffled[["A", "Remarks", "uncertainty", "Commingled", "component", "B"]].to_csv(
+        tmp_path / "shuffled.csv", index=False
+    )
+    for name in ("european.csv", "table.xlsx", "shuffled.csv"):
         assert command("split", tmp_path / name, "--mixture", "Commingled") == expected
 
 
 @pytest.mark.parametrize(
     ("old", "new", "options", "message"),
     [
-        ("66.81", "n/a", [], "row 3: A is 'n/a'"),
+        ("66.81", "n/a", [], "line 3: A is 'n/a'"),
         ("66.81", "668.1", [], "C1 of A is 668.1"),
         ("Commingled", "Mixed", [], "no column 'Commingled'"),
         ("C2,", "C1,", [], "'C1' stands twice"),
@@ -143,4 +147,4 @@ def test_a_mistake_in_a_table_is_named(command, tmp_path, old, new, options, mes
     (tmp_path / "table.csv").write_text((SPLITS / "gas_plant.csv").read_text().replace(old, new))
     status, output, errors = command("split", tmp_path / "table.csv", "--mixture", "Commingled", *options)
     assert (status, output) == (2, "")
-    assert message.replace("row", "") in errors
+    assert message in errors

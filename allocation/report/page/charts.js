@@ -77,11 +77,13 @@ function globalTest({ chi_square, limit }) {
   const where = (fails) => chi_square.map((value, at) => (value > limit[at] === fails ? value : null));
   // One wild day must not flatten all the others.
   const wild = chi_square.some((value, at) => value > 20 * limit[at]);
-  const traces = [
-    dots("Passes", where(false), COLOURS[0]),
-    dots("Fails", where(true), ALARM),
-    line("Limit", limit, "#1c2733", { line: { color: "#1c2733", width: 1.2, dash: "dash", shape: "hvh" } }),
-  ];
+  const bound = line("Limit", limit, "#1c2733", { line: { color: "#1c2733", width: 1.2, dash: "dash", shape: "hvh" } });
+  // On a day with no neighbours, a dot would pass for a result.
+  if (bound.marker) {
+    const size = bound.marker.size.map((dot) => 2 * dot);
+    bound.marker = { symbol: "line-ew", size, opacity: 1, line: { width: 1.2, color: "#1c2733" } };
+  }
+  const traces = [dots("Passes", where(false), COLOURS[0]), dots("Fails", where(true), ALARM), bound];
   return draw("global-chart", traces, {
     height: 280, hovermode: "x unified", xaxis: overTime(),
     yaxis: upward("Chi-square", wild ? { type: "log", dtick: 1 } : { rangemode: "tozero" }),

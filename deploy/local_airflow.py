@@ -11,13 +11,14 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import httpx
 
 _SECONDS_TO_STOP = 20
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 @contextmanager
@@ -50,8 +51,8 @@ def commands(port: int) -> dict[str, list[str]]:
     options = {
         "api-server": ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"],
         "dag-processor": [],
-        "scheduler": ["--skip-serve-logs"],
         "triggerer": ["--skip-serve-logs"],
+        "scheduler": ["--skip-serve-logs"],
     }
     return {name: ["airflow", name, *rest] for name, rest in options.items()}
 
@@ -82,17 +83,22 @@ def main(home: Path, port: int) -> None:
             if process.wait():
                 sys.exit(f"`airflow {' '.join(step)}` failed: see {home / 'setup.log'}.")
 
-    with ExitStack() as stack:
-        processes = {
-            name: stack.enter_context(service(command, variables, home / f"{name}.log"))
-            for name, command in commands(port).items()
-        }
-        announced = False
-        while not (stopped := [name for name, process in processes.items() if process.poll() is not None]):
-            if not announced and (announced := _answers(url)):
-                print(f"Sign in at {url} as admin. The password is in {passwords}. Ctrl-C stops Airflow.", flush=True)
+    processes: dict[str, subprocess.Popen[bytes]] = {}
+
+    def wait_until(condition: Callable[[], bool]) -> None:
+        while not condition():
+            for name, process in processes.items():
+                if process.poll() is not None:
+                    sys.exit(f"Airflow's {name} has stopped: see {home / name}.log.")
             time.sleep(0.5)
-        sys.exit(f"Airflow's {stopped[0]} has stopped: see {home / stopped[0]}.log.")
+
+    with ExitStack() as stack:
+        for name, command in commands(port).items():
+            if name == "scheduler":  # a task that is already due would fail for want of the API server
+                wait_until(lambda: _answers(url))
+            processes[name] = stack.enter_context(service(command, variables, home / f"{name}.log"))
+        print(f"Sign in at {url} as admin. The password is in {passwords}. Ctrl-C stops Airflow.", flush=True)
+        wait_until(lambda: False)
 
 
 def _check_free(port: int) -> None:
@@ -116,8 +122,6 @@ def _stop(*_: object) -> None:
         print("Stopping Airflow.", flush=True)
     sys.exit(0)
 
-
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 if __name__ == "__main__":
     if not sys.argv[1].isdecimal():

@@ -23,7 +23,9 @@ class PublishOrAskOperator(PublishAndMarkOperator, HITLOperator):
     template_fields: Sequence[str] = ("batch",)
 
     def __init__(self, **kwargs: Any) -> None:
-        reason = Param("", type="string", title="Reason", description="Kept in the warehouse with your name.")
+        reason = Param(
+            "", type="string", title="Reason", description="An approval is recorded with this and your name."
+        )
         kwargs["params"] = {"reason": reason}
         super().__init__(subject="A held day", options=[_REJECT], **kwargs)
 

@@ -37,6 +37,10 @@ def test_it_says_where_to_sign_in_listens_on_loopback_alone_and_stops_with_ctrl_
             return {part["status"] for part in airflow.call("GET", "/monitor/health").values()} == {"healthy"}
 
         airflow.wait_for("every service", all_healthy)
+        (run,) = airflow.wait_for(
+            "the nightly run", lambda: airflow.runs("allocation_north_sea.restatement", "scheduled")
+        )
+        assert airflow.finish(run) == "success"
         children = psutil.Process(local.pid).children(recursive=True)
         ours = {child.pid for child in children}
         listening = {tuple(c.laddr) for c in psutil.net_connections() if c.pid in ours and c.status == "LISTEN"}

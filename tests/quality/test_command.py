@@ -35,3 +35,11 @@ def test_it_builds_data_docs_and_leaves_the_folders_other_files(tmp_path):
     assert "<b>FT-999" not in page.read_text()
     assert "validations/readings" in (docs / "index.html").read_text()
     assert (docs / "mine.html").read_text() == "mine"
+
+
+def test_a_meter_that_is_out_of_service_has_failed_whatever_it_reads(tmp_path, capsys):
+    write(tmp_path, daily((200, 300, 500), (210, 290, 501)), meter={"out_of_service": [{"from": "2024-03-16"}]})
+    check_data(tmp_path, None, None)
+    printed = capsys.readouterr().out
+    assert "2024-03-16  failed   FT-101 is declared out of service." in printed
+    assert "Days: 2. With findings: 1." in printed

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from datetime import date, timedelta
 from typing import Any
+from urllib.parse import quote
 
 from airflow.providers.standard.operators.empty import EmptyOperator
 from airflow.sdk import DAG, Param
@@ -87,7 +88,7 @@ def allocation_dag(
         check = CheckOperator(task_id="check", batch=extract.output, **where)
         allocate = AllocateOperator(task_id="allocate", batch=check.output, **where)
         validate = ValidateOperator(task_id="validate", batch=allocate.output, **where)
-        last = where | {
+        last: dict[str, Any] = where | {
             "task_id": "publish",
             "batch": validate.output,
             "notifier": notifier,
@@ -177,7 +178,7 @@ def _name(asset: Asset) -> str:
 
 
 def _outlets(asset: Asset) -> list[AirflowAsset]:
-    return [AirflowAsset(_name(asset))]
+    return [AirflowAsset(quote(_name(asset)))]  # Airflow's database takes only ASCII here
 
 
 def _day(title: str, default: str) -> Param:

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from datetime import datetime, timedelta
@@ -6,12 +7,14 @@ from pathlib import Path
 
 import pytest
 import sqlalchemy as sa
+from airflow.models.asset import AssetModel
 from airflow.serialization.serialized_objects import DagSerialization
 
 from allocation.errors import AssetError, WarehouseError
 from allocation_airflow import allocation_dag, restatement_dag
 from allocation_airflow.warehouse_connection import open_warehouse
 from tests.airflow_plugin.deployment import environment
+from tests.warehouse.samples import ASSET
 
 ROOT = Path(__file__).parents[2]
 NORTH_SEA = ROOT / "tests" / "cases" / "north_sea"
@@ -77,6 +80,13 @@ def test_airflow_stores_no_password_from_a_url_or_a_notifier(factory):
     stored = json.dumps(DagSerialization.to_dict(dag))
     assert '"mine"' in stored
     assert "hunter2" not in stored
+
+
+def test_airflow_can_store_the_event_of_an_asset_with_any_name(tmp_path):
+    (tmp_path / "asset.yml").write_text(re.sub(r"(?m)^name: .*", "name: Åsgard B", ASSET.text), encoding="utf-8")
+    stored = DagSerialization.from_dict(DagSerialization.to_dict(allocation_dag(tmp_path)))
+    (outlet,) = map(AssetModel.from_serialized, stored.get_task("publish").outlets)
+    assert (stored.dag_id, outlet.name, outlet.uri) == ("allocation_Åsgard_B", *["allocation_%C3%85sgard_B"] * 2)
 
 
 def test_mistakes_show_when_the_dag_is_parsed(tmp_path):

@@ -115,6 +115,8 @@ def _sigmas(table: pd.DataFrame, given: object) -> Floats:
             sigma[row, column] = parse_uncertainty(stated.iat[row, column]).of(value)
         except ValueError as error:
             raise InputError(f"The uncertainty of {table.index[row]}: {error}.") from None
+    if not sigma.any():
+        raise InputError("The uncertainties are all zero, and no analysis is exact. State them, or leave them out.")
     return sigma
 
 

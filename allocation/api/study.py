@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from allocation.detection.identification import Case
+from allocation.engine.feasibility import collapses
 from allocation.engine.observations import Observation
 from allocation.engine.suspects import case_of
 from allocation.errors import InputError
@@ -27,6 +28,8 @@ class Study:
             plain = solve(observation.problem)
         balances = layout.balance_names(len(observation.problem.balances.equals))
         refuse_contradictions(plain, balances)
+        if open_flows := collapses(layout, plain):
+            raise InputError(open_flows[0].message)
         return cls(case_of(observation, plain), layout.variable_names, balances, coverage, layout.network)
 
 

@@ -6,13 +6,15 @@ from allocation.cli.options import AssetPath, FirstDay, LastDay, check_range
 def calibrate(asset: AssetPath, first: FirstDay = None, last: LastDay = None) -> None:
     """Estimate uncertainties and lags from a history, and print them as lines for the asset file.
 
-    What the data cannot determine is said in comments. Nothing is written.
+    It uses the days since the asset last changed, and says in comments what they cannot determine. Nothing is written.
     """
     from allocation import pipeline
     from allocation.asset import load_asset
+    from allocation.books.periods import spans
     from allocation.cli.calibration import show_calibration
 
     check_range(first, last)
     batch = pipeline.check(pipeline.extract(load_asset(asset), first, last))
     assert batch.checked is not None
-    show_calibration(batch.asset, batch.checked, list(batch.days))
+    *_, latest = spans(batch.asset, batch.checked, batch.days)
+    show_calibration(latest.asset, latest.measurements, latest.days)

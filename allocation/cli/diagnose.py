@@ -26,6 +26,7 @@ def diagnose(
     """
     from allocation import pipeline
     from allocation.asset import load_asset
+    from allocation.books.periods import spans
     from allocation.cli.diagnosis import show_diagnosis
 
     check_range(first, last)
@@ -33,4 +34,5 @@ def diagnose(
         raise AllocationError("Give --day for one day, or --from and --to for a window, and not both.")
     batch = pipeline.check(pipeline.extract(load_asset(asset), first or day, last or day))
     assert batch.checked is not None
-    show_diagnosis(batch.asset, batch.checked, list(batch.days if first or last else batch.days[-1:]), strategy)
+    for span in spans(batch.asset, batch.checked, batch.days if first or last else batch.days[-1:]):
+        show_diagnosis(span.asset, span.measurements, span.days, strategy)

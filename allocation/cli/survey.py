@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from allocation.asset import Asset
+from allocation.asset.timeline import Timeline
 from allocation.cli.output import say, show_table
 from allocation.detection import detectability
 from allocation.engine import survey
@@ -28,7 +29,6 @@ _T = TypeVar("_T")
 
 
 def show_survey(asset: Asset, first: date | None, last: date | None, show_all: bool) -> None:
-    layout = Layout(with_stock_streams(asset))
     parts: dict[str, Sized] = dict(
         zip(
             ("node", "stream", "meter", "analyser"),
@@ -38,16 +38,26 @@ def show_survey(asset: Asset, first: date | None, last: date | None, show_all: b
     )
     counts = [f"{len(part):,} {noun}{'s' * (len(part) > 1)}" for noun, part in parts.items() if part]
     say(f"{asset.path} has no mistakes: {listed(counts)}.")
+    measurements, no_data = None, "The sources have no readings."
     try:
-        _show_kinds(layout, show_all)
         measurements = read_measurements(asset, first, last)
-        typical = survey.typical_day(whole_history(asset, measurements), sorted(set(measurements.readings["day"])))
-        if typical is None:
-            raise SourceError("The sources have no readings.")
+    except SourceError as error:
+        no_data = str(error)
+    days = sorted(set(measurements.readings["day"])) if measurements else []
+    timeline = Timeline(asset)
+    then, days = list(timeline.spans(days or [last or date.today()]))[-1] if timeline.changes else (asset, days)
+    if timeline.changes:
+        say(f"What follows is about the streams and meters in force on {days[-1]}.")
+    if not any(stream.meter for stream in then.streams.values()):
+        return
+    try:
+        _show_kinds(Layout(with_stock_streams(then)), show_all)
+        typical = measurements and survey.typical_day(whole_history(then, measurements), days)
+        if not typical:
+            say(f"\nDetectability and backup need some days of data. {no_data}")
+            return
         _show_detectability(typical, show_all)
         _show_backup(typical, show_all)
-    except SourceError as error:
-        say(f"\nDetectability and backup need some days of data. {error}")
     except NoSolution as error:
         say(f"\nThe survey stops here, because {error}.")
 

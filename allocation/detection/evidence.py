@@ -35,6 +35,7 @@ class Suspects:
     sigma: Floats  # the ordinary noise, against which a size is large or small
     odds: Floats  # before the day's data; 0 is never suspect
     sign: Floats  # the sign that the size must have, or 0
+    reading: Floats | None = None  # of a meter whose sigma is in proportion to it; else 0
 
     @property
     def leak(self) -> Mask:

@@ -19,6 +19,7 @@ class Elimination:
     def __init__(self, evidence: Evidence) -> None:
         self.evidence = evidence
         self.score, self.information = evidence.score.copy(), evidence.information.copy()
+        self._noise = evidence.information * evidence.suspects.sigma**2  # each one's part in its balances' variance
         self.taken: list[int] = []
         self._ties: list[Indices] = []
         self._factor = np.zeros((len(self.score), 0))
@@ -30,11 +31,13 @@ class Elimination:
         return divide(self.score, np.sqrt(np.where(left, self.information, 0)))
 
     def tied_with(self, suspect: int, among: Mask) -> Indices:
-        """Those that would explain the same, the least certain meter first."""
+        """Those that would explain the same, the one that would need the fewest standard deviations first."""
         overlap = divide(self._column(suspect) ** 2, self.information * self.information[suspect])
         tied = np.flatnonzero(among & (self.z != 0) & (overlap > 1 - 1e-7))
         suspects = self.evidence.suspects
-        order = sorted(tied.tolist(), key=lambda i: (suspects.leak[i], -suspects.sigma[i], suspects.names[i]))
+        order = sorted(
+            tied.tolist(), key=lambda i: (suspects.leak[i], -float(f"{self._noise[i]:.9g}"), suspects.names[i])
+        )
         return np.array(order or [suspect])
 
     def take(self, tied: Indices) -> None:
@@ -74,7 +77,7 @@ class Elimination:
             sigma = float(np.linalg.norm(root[at]))
             faults.append(Fault(suspect, float(sizes[at]), sigma, alternatives=tuple(tied[1:].tolist())))
             if len(tied) > 1:
-                weights = (evidence.suspects.sigma**2 * evidence.suspects.odds)[tied]
+                weights = (self._noise * evidence.suspects.odds)[tied]
                 weights /= weights.sum()
                 options = np.column_stack([estimate(np.where(taken == suspect, other, taken))[0] for other in tied])
                 # A leak opens a node's balance, so one that is merely an alternative adds doubt and nothing else.

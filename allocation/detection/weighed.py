@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 from scipy.sparse import csgraph
 
 from allocation.arrays import Floats, Indices, Mask, divide
@@ -20,13 +20,14 @@ from allocation.detection.serial import MOST_FAULTS, Elimination
 _SIZE = 12.0
 _WIDER, _WIDER_ODDS = 8.0, 0.05  # each further prior is this much wider, and this much less likely
 ACCUSE = 0.67  # above 2/3, which each of three meters gets when any two of them would do
+_ACCUSE_IF_UNEXPLAINED = 0.9
+_TWIN_DOUBT = 0.1
 _REPORT = 0.8  # that one of a group is at fault
 _ALL_AT_ONCE = 160  # suspects
 _NEIGHBOURS = 40
 
 
 def weighed(evidence: Evidence, alpha: float) -> Verdict:
-    del alpha  # the priors take its place
     z = np.abs(np.nan_to_num(evidence.z))[evidence.testable]
     usual = evidence.suspects.odds.max(initial=0) <= default_odds(1)
     if not len(z) or (usual and z.max() < 2.5 and evidence.p_value > 0.05):
@@ -35,7 +36,9 @@ def weighed(evidence: Evidence, alpha: float) -> Verdict:
     corrections = []
     for group, given in _neighbourhoods(evidence):
         posterior = _weigh(evidence, group, given)
-        if found := list(posterior.faults()):
+        # If the best explanation still fails the global test, something is missing from it, and it must be clearer.
+        doubtful = len(given) == 0 and posterior.p_value(evidence) < alpha
+        if found := list(posterior.faults(_ACCUSE_IF_UNEXPLAINED if doubtful else ACCUSE)):
             faults += found
             unnamed_leaks = evidence.suspects.leak[group] & ~np.isin(group, [fault.suspect for fault in found])
             corrections.append(posterior.correction(unnamed_leaks))
@@ -90,10 +93,15 @@ def _weigh(evidence: Evidence, group: Indices, given: Indices) -> "_Posterior":
 
     # A wider prior stands beside the usual one wherever the size that the data asks for is out of the usual's reach.
     diagonal = np.maximum(np.diag(information), 0)
-    asked = np.abs(divide(score, diagonal)) / (_SIZE * suspects.sigma[group]) * (score**2 > 9 * diagonal)
+    alone, noise = divide(score, diagonal) * (score**2 > 9 * diagonal), suspects.sigma[group]
+    if (
+        suspects.reading is not None
+    ):  # a meter's faults are in proportion to the flow, and not to a reading far below it
+        noise = noise * np.maximum(1 - divide(alone, suspects.reading[group]), 1)
+    asked = np.abs(alone) / (_SIZE * noise)
     widths = [np.arange(count), *(np.flatnonzero(asked > 2 * _WIDER**step) for step in range(5))]
     member, step = np.concatenate(widths), np.repeat(np.arange(len(widths)), [len(w) for w in widths])
-    scale = _SIZE * suspects.sigma[group][member] * _WIDER**step
+    scale = _SIZE * noise[member] * _WIDER**step
 
     bounded = np.flatnonzero((evidence.signs != 0) & evidence.near.determined & (evidence.near.sigma > 0))
     signs = evidence.signs[bounded]
@@ -111,7 +119,7 @@ def _weigh(evidence: Evidence, group: Indices, given: Indices) -> "_Posterior":
     )
     unit = np.sqrt(diagonal)
     twins = np.abs(divide(information, np.outer(unit, unit))) > 1 - 1e-7
-    return _Posterior.of(search(candidates), member, scale, group, twins)
+    return _Posterior.of(search(candidates), member, scale, group, twins, suspects.leak[group])
 
 
 @dataclass(frozen=True)
@@ -120,6 +128,7 @@ class _Posterior:
 
     group: Indices
     twins: Mask  # suspects with the same signature
+    leak: Mask
     weight: Floats
     present: Mask
     sizes: Floats
@@ -127,7 +136,7 @@ class _Posterior:
 
     @classmethod
     def of(
-        cls, levels: list[Explanations], member: Indices, scale: Floats, group: Indices, twins: Mask
+        cls, levels: list[Explanations], member: Indices, scale: Floats, group: Indices, twins: Mask, leak: Mask
     ) -> "_Posterior":
         log_weight = np.concatenate([[0], *(level.log_weight for level in levels)])
         weight = np.exp(log_weight - np.logaddexp.reduce(log_weight))
@@ -140,7 +149,7 @@ class _Posterior:
             np.add.at(spread, (columns[:, :, None], columns[:, None, :]), parts)
             first += len(rows)
         kept = weight > 1e-12
-        return cls(group, twins, weight[kept], present[kept], sizes[kept], spread)
+        return cls(group, twins, leak, weight[kept], present[kept], sizes[kept], spread)
 
     def correction(self, left_out: Mask) -> Correction:
         """The posterior mean, without the suspects `left_out`. They still count in its uncertainty.
@@ -156,7 +165,16 @@ class _Posterior:
         large = values > 1e-9
         return Correction(self.group, mean, unit[:, None] * vectors[:, large] * np.sqrt(values[large]))
 
-    def faults(self) -> Iterator[Fault]:
+    def p_value(self, evidence: Evidence) -> float:
+        """Of the global test, with the measurements of the likeliest explanation deleted."""
+        chosen = self.group[self.present[self.weight.argmax()]]
+        if (dof := evidence.linear.dof - len(chosen)) < 1 or not len(chosen):
+            return 1.0
+        unit = np.sqrt(evidence.information[chosen])
+        z, overlap = evidence.score[chosen] / unit, evidence.cross_information(chosen)[chosen] / np.outer(unit, unit)
+        return float(special.chdtrc(dof, max(evidence.chi_square - z @ np.linalg.pinv(overlap, 1e-9) @ z, 0)))
+
+    def faults(self, accuse: float) -> Iterator[Fault]:
         probability = self.weight @ self.present
         order = [int(i) for i in np.argsort(-probability.round(9), kind="stable") if probability[i] > 1e-6]
         named = set[int]()
@@ -164,8 +182,11 @@ class _Posterior:
             if suspect in named or probability[suspect] < 0.02:
                 continue
             rivals, together = [suspect], probability[suspect]
-            if together < ACCUSE:
-                rivals, together = self._rivals(suspect, [i for i in order if probability[i] < ACCUSE], probability)
+            # Between meters with the same signature only the priors speak, so those must speak clearly.
+            twins = [i for i in order if i != suspect and self.twins[suspect, i] and not self.leak[i]]
+            instead = self.weight @ (self.present[:, twins].any(axis=1) & ~self.present[:, suspect])
+            if together < accuse or instead > _TWIN_DOUBT:
+                rivals, together = self._rivals(suspect, [i for i in order if probability[i] < accuse], probability)
                 if together < _REPORT or 2 * len(named.intersection(rivals)) > len(rivals):
                     continue
             named.update(rivals)

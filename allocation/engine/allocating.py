@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -50,12 +51,14 @@ def allocate(traced: Traced) -> Allocation:
     total = quantities[sold].sum()
     shares = divide(quantities[sold].sum(axis=(0, 2)), total)
     component, field, share = np.zeros(quantities.shape), np.zeros(quantities.shape[:2]), np.zeros(len(shares))
-    for changes in _changes(traced):
+    # The guess at a new history's stock is no reason to hold its first backup days.
+    guesses = ((changes, traced.lost_track) for changes in traced.ownership_changes())
+    for changes, counts in chain(zip(_changes(traced), repeat(True)), guesses):
         component += (changes**2).sum(axis=3)
         changes = changes.sum(axis=2)
         field += (changes**2).sum(axis=2)
         changes = changes[sold].sum(axis=0)
-        share += (divide(changes - shares[:, None] * changes.sum(axis=0), total) ** 2).sum(axis=1)
+        share += counts * (divide(changes - shares[:, None] * changes.sum(axis=0), total) ** 2).sum(axis=1)
     component[traced.open_components] = np.nan
     return Allocation(traced, np.sqrt(component), np.sqrt(field), shares, np.sqrt(share))
 

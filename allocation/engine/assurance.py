@@ -10,6 +10,7 @@ from allocation.engine.wording import listed
 from allocation.results import Finding
 
 _NOT_A_MIXTURE = 0.001  # stricter than alpha, or one backup day in twenty would be held for nothing
+_TOTAL_IN_DOUBT = 0.2
 
 _SOURCES = {
     "optimised": "the optimised split of the compositions",
@@ -48,7 +49,7 @@ def too_uncertain(situation: Situation, estimate: Estimate, allocation: Allocati
     observation, layout = situation.observation, situation.observation.layout
     points, limit = 100 * layout.asset.coverage * allocation.share_sigma, layout.asset.backup.max_uncertainty
     if points.max(initial=0) <= limit:
-        return None
+        return _total_in_doubt(situation, estimate)
     worst = int(points.round(9).argmax())
     sigma = np.nan_to_num(estimate.solution.sigma[: len(layout.streams)]) * layout.network.piped
     if estimate.settlement:
@@ -61,6 +62,25 @@ def too_uncertain(situation: Situation, estimate: Estimate, allocation: Allocati
     message = (
         f"{layout.fields[worst]}'s share of production is {allocation.shares[worst]:.1%} ± {points[worst]:.1f} points, "
         f"and backup.max_uncertainty allows {limit:g}.{_alike(situation, stream)} {needed} would do most to settle it."
+    )
+    return Finding("quality", subject, message, holds=True)
+
+
+def _total_in_doubt(situation: Situation, estimate: Estimate) -> Finding | None:
+    """Shares can be certain while a correction leaves it open how much there is to share."""
+    layout, solution = situation.observation.layout, estimate.solution
+    sold = np.flatnonzero((layout.network.source >= 0) & (layout.network.target < 0) & ~layout.retained)
+    doubted, total = sold[~situation.sound[sold]], np.abs(solution.values[sold]).sum()
+    spread = (
+        layout.asset.coverage * float(np.linalg.norm(solution.doubted[1][doubted].sum(axis=0))) if solution.doubt else 0
+    )
+    if spread <= max(layout.asset.backup.max_uncertainty / 100, _TOTAL_IN_DOUBT) * total:
+        return None
+    stream = doubted[np.nan_to_num(solution.sigma[doubted]).argmax()]
+    subject = layout.tags[stream] or layout.streams[stream]
+    message = (
+        f"The correction leaves total production at {layout.amount(total)} ± {layout.amount(spread)}, too uncertain "
+        f"to publish. A sound reading of {subject} would do most to settle it."
     )
     return Finding("quality", subject, message, holds=True)
 

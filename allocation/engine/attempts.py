@@ -51,7 +51,8 @@ def first_that_serves(situation: Situation, corrected: bool, owners: Owners) -> 
 
 def _attempt(situation: Situation, chosen: Estimate, corrected: bool, owners: Owners) -> Attempt:
     observation, layout = situation.observation, situation.observation.layout
-    findings: list[Finding] = []
+    if findings := feasibility.collapses(layout, chosen.solution):
+        return Attempt(chosen, findings)
     if layout.asset.gross_errors.action != "report":
         bounded, held = zero_noise(layout.network, chosen.solution, layout.reversible, layout.asset.coverage)
         findings = feasibility.zeroed_flows(layout, chosen.solution, held.tolist())
@@ -67,6 +68,8 @@ def _attempt(situation: Situation, chosen: Estimate, corrected: bool, owners: Ow
     except CannotAllocate as error:
         return Attempt(chosen, [*findings, error.finding])
     estimated = corrected or observation.failed.any() or situation.missing.any()
-    if estimated and (doubt := assurance.too_uncertain(situation, chosen, allocation)):
+    if (estimated or allocation.traced.lost_track) and (
+        doubt := assurance.too_uncertain(situation, chosen, allocation)
+    ):
         findings.append(doubt)
     return Attempt(chosen, findings, allocation)

@@ -14,6 +14,7 @@ from allocation.reconciliation.variances import Residuals, variance_factors
 FEWEST_DAYS = 20
 MOST_VARIABLES = 1000
 _DETERMINED = 0.4  # the standard deviation of a log variance: an uncertainty known to about 20%
+_NO_NOISE = 1e-4  # readings that balance this well have been reconciled already
 _LAG_RANGE = 8  # hours
 
 
@@ -45,6 +46,8 @@ def uncertainty_factors(history: History, days: list[date]) -> dict[str, Factor 
     """By meter and `TAG:component`. None where the data cannot determine it."""
     layout = history.layout
     names = {i: name for i, name in layout.instruments.items() if name not in layout.assumed}
+    if layout.openings:  # a stock's guessed composition would be taken for the analysers' noise
+        names = {i: name for i, name in names.items() if i < len(layout.streams)}
     differences = _differences(history, days)
     if len(differences) < FEWEST_DAYS:
         return dict.fromkeys(names.values())
@@ -64,7 +67,11 @@ def uncertainty_factors(history: History, days: list[date]) -> dict[str, Factor 
     found: dict[str, Factor | None] = dict.fromkeys(names.values())
     for group, factor, sigma in zip(groups, factors, spread, strict=True):
         shared = tuple(names[i] for i in group) if len(group) > 1 else ()
-        found |= {names[i]: Factor(float(factor**0.5), float(sigma / 2), shared) for i in group if sigma <= _DETERMINED}
+        found |= {
+            names[i]: Factor(float(factor**0.5), float(sigma / 2), shared)
+            for i in group
+            if sigma <= _DETERMINED and factor > _NO_NOISE
+        }
     return found
 
 

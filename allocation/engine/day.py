@@ -75,7 +75,9 @@ class StageRunner:
         accused = [f.subject for f in findings if f.subject in named and f.kind in ("bias", "drift") and f.subject]
         findings += assurance.not_mixtures(situation, accused)
 
-        attempt = first_that_serves(situation, bool(named), self.ledger.owners(day))
+        owners = self.ledger.owners(day, known if named else (), watch.frozen)
+        findings += self.ledger.caveats(owners)
+        attempt = first_that_serves(situation, bool(named), owners)
         final = attempt.estimate.solution
         result = DayResult(
             day,
@@ -114,9 +116,13 @@ class StageRunner:
             named = {case.suspects.names[i] for i in correction.suspects}
         found = identify(case, settings.strategy, settings.alpha)
         new = [gross_errors.fault_finding(observation, case, fault) for fault in found.faults]
-        named |= {name for finding in new for name in (finding.subject, *finding.alternatives) if name}
+        for finding in new:  # line pack accuses no meter
+            named.update(filter(None, [finding.subject, *finding.alternatives * (finding.kind != "unsteady")]))
         lasting = {finding.subject for finding in watch.findings}
         findings = [*watch.findings, *(finding for finding in new if finding.subject not in lasting)]
+        findings += gross_errors.implausible_line_pack(layout, plain, new) or gross_errors.implausible_line_pack(
+            layout, plain, findings
+        )
 
         if not findings and watch.quiet:
             findings += self._trends.sequential(day)

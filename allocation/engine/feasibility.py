@@ -5,7 +5,7 @@ import numpy as np
 from allocation.engine.layout import Layout
 from allocation.engine.observations import Observation
 from allocation.engine.wording import listed
-from allocation.reconciliation.signs import negatives
+from allocation.reconciliation.signs import collapsed, negatives
 from allocation.reconciliation.solver import Solution
 from allocation.results import Finding
 
@@ -25,17 +25,32 @@ def contradictions(observation: Observation, solution: Solution) -> list[Finding
         )
         return [infeasible(places[0], message)]
 
+    if found := collapses(layout, solution):
+        return found
     flows = observation.flows
+    when = ", today or when today's gas set out" if any(node.lag for node in layout.asset.nodes.values()) else ""
     emptied = (np.abs(solution.values) + solution.sigma)[: len(flows)] <= 1e-6 * np.abs(flows)
     return [
         infeasible(
             layout.tags[i],
             f"{layout.tags[i]} reads {layout.amount(flows[i])}, but the zero readings around it leave "
-            f"{layout.streams[i]} no way to flow. Check whether those streams were really shut in.",
+            f"{layout.streams[i]} no way to flow. Check whether those streams were really shut in{when}.",
             float(flows[i]),
         )
         for i in np.flatnonzero(emptied & (np.abs(flows) > layout.asset.coverage * observation.flow_sigma))
     ]
+
+
+def collapses(layout: Layout, solution: Solution) -> list[Finding]:
+    streams = collapsed(layout.network, solution).tolist()
+    if not streams:
+        return []
+    options = [tag for i in streams if (tag := layout.tags[i])] or [layout.streams[i] for i in streams]
+    message = (
+        f"The day's data does not say how much flowed in {listed([layout.streams[i] for i in streams])}. "
+        f"A reading of {listed(options, 'or')} is needed to settle it."
+    )
+    return [Finding("quality", options[0], message, holds=True)]
 
 
 def negative_values(layout: Layout, solution: Solution) -> list[Finding]:

@@ -12,6 +12,8 @@ from allocation.engine.wording import listed
 from allocation.reconciliation.solver import Solution
 from allocation.results import Finding, FindingKind
 
+_FALSE_ZERO = 0.05  # of its node's flow: the least gap for which a zero that is only one of the suspects holds the day
+_MOST_LINE_PACK = 0.2
 ACTIONS = {
     "correct": "The day is allocated on corrected values.",
     "report": "The day is allocated without a correction.",
@@ -40,15 +42,35 @@ def false_zeros(observation: Observation, plain: Solution) -> list[Finding]:
         return []
     case, findings = case_of(observation, plain, zeros=True), []
     for fault in identify(case, "weighed", alpha).faults:
-        stream = case.suspects.variable[fault.suspect]
-        if 0 <= stream < len(layout.streams) and observation.flows[stream] == 0:
-            tag, needed = layout.tags[stream], layout.amount(-fault.size)
+        streams = case.suspects.variable[[fault.suspect, *fault.alternatives]].tolist()
+        zeros = [i for i in streams if 0 <= i < len(layout.streams) and observation.flows[i] == 0]
+        if not zeros:
+            continue
+        # A stream that is shut in for months stands beside every small bias of its neighbours, and must not hold those.
+        node = max(layout.network.target[zeros[0]], layout.network.source[zeros[0]])
+        size = abs(fault.size) * (case.weights[streams[0]] if streams[0] >= 0 else 1)
+        if zeros[0] == streams[0] or size > _FALSE_ZERO * layout.network.throughput(plain.values)[node]:
+            tag, how = layout.tags[zeros[0]], "are best" if zeros[0] == streams[0] else "could be"
             message = (
-                f"{tag} reads zero, but the balances are best explained by about {needed} in {layout.streams[stream]}. "
-                "If the stream was not shut in, give the reading a bad status and run the day again."
+                f"{tag} reads zero, but the balances {how} explained by about {layout.amount(size)} in "
+                f"{layout.streams[zeros[0]]}. If the stream was not shut in, give the reading a bad status and run "
+                "the day again. If it was, check the other meters at its node."
             )
-            findings.append(Finding("meter_failed", tag, message, fault.size, fault.probability, holds=True))
+            findings.append(Finding("meter_failed", tag, message, -float(size), holds=True))
     return findings
+
+
+def implausible_line_pack(layout: Layout, plain: Solution, findings: list[Finding]) -> list[Finding]:
+    """Line pack would explain any error of the meter after it, and the reading would then be invoiced in full."""
+    through, reasons = layout.network.throughput(np.nan_to_num(plain.reconciled)), []
+    for node, size in {f.subject: f.size for f in findings if f.kind == "unsteady" and f.size}.items():
+        if node and abs(size) > _MOST_LINE_PACK * through[layout.node_index[node]]:
+            message = (
+                f"The imbalance of {layout.amount(abs(size))} at {node} is over {_MOST_LINE_PACK:.0%} of its flow, too "
+                "much to take for line pack unseen. Check the meters on both sides, or approve the day."
+            )
+            reasons.append(Finding("quality", node, message, holds=True))
+    return reasons
 
 
 def fault_finding(observation: Observation, case: Case, fault: Fault) -> Finding:

@@ -106,6 +106,7 @@ class History:
                 age, then = (day - last).days, self.observation(last)
                 noise = then.fraction_sigma[index]
                 drift = drift_per_day(np.array([self.observation(d).fractions[index] for d in days]), noise)
+                drift[len(layout.asset.components) :] = 0  # a partial assay's remainder follows from the rest
                 fractions[index], sigma[index] = then.fractions[index], np.sqrt(noise**2 + age * (noise**2 + drift))
                 message = (
                     f"{tag} has no analysis, so that of {last} stands in, with a wider uncertainty. "

@@ -46,7 +46,7 @@ def settle_inlets(
     if backup:
         given[backup.streams] = True
         figures[backup.streams], sigma[backup.streams] = backup.flows, backup.sigma(observation.flow_sigma)
-    shares = _imbalance_shares(layout, methods, target, np.nan_to_num(sigma) * (figures != 0))
+    shares = _imbalance_shares(layout, methods, np.where(figures == 0, -1, target), np.nan_to_num(sigma))
 
     into, out_of = np.flatnonzero(target >= 0), np.flatnonzero(source >= 0)
     streams, nodes = np.concatenate([out_of, into]), np.concatenate([source[out_of], target[into]])
@@ -71,7 +71,7 @@ def settle_inlets(
 
 
 def _imbalance_shares(layout: Layout, methods: np.ndarray, target: np.ndarray, sigma: Floats) -> Floats:
-    """How much of its node's imbalance each stream takes."""
+    """How much of its node's imbalance each stream takes. One that is shut in has no `target`, and takes none."""
     variance = sigma**2 * (methods[target] == "uncertainty_based")
     shares = divide(variance, np.bincount(target + 1, variance)[target + 1])
     asset = layout.asset

@@ -29,6 +29,7 @@ class Known:
     names: list[str]
     mean: Floats
     root: Floats
+    since: date
 
 
 @dataclass(frozen=True)
@@ -43,8 +44,7 @@ class Watch:
 
 def true_values(layout: Layout, case: Case, values: Floats) -> Floats:
     """What each suspect's size is relative to: its variable, or the flow through its node."""
-    nodes, streams, _ = layout.network.ends
-    through = np.bincount(nodes, np.abs(values[streams]), len(layout.nodes)) / 2
+    through = layout.network.throughput(values)
     truth = values[case.suspects.variable]
     truth[case.suspects.leak] = through[
         [layout.node_index[case.suspects.names[i]] for i in np.flatnonzero(case.suspects.leak)]
@@ -200,14 +200,14 @@ class Monitor:
                 float(coverage * fault.sigma * unit[first]),
             )
             if names[0] in [row.subject for row in rows]:  # it only adds to the fault already told
-                known.append(self._known(fault, names, unit))
+                known.append(self._known(fault, names, unit, since))
                 continue
             kind = self._kind(fault, names)
             rows.append(PersistentFault(kind, names[0], since, 100 * size, 100 * spread))
             if kind == "meter_failed":
                 frozen.append((names[0], since))
                 continue
-            known.append(self._known(fault, names, unit))
+            known.append(self._known(fault, names, unit, since))
             by_field = np.zeros(len(layout.fields)) + sum(
                 day.moves(first) * daily * unit[first] for day, daily in zip(days, fault.daily, strict=True) if day
             )
@@ -222,7 +222,7 @@ class Monitor:
             )
         return Watch(tuple(findings), tuple(known), tuple(frozen), tuple(rows), tuple(moved), not eventful)
 
-    def _known(self, fault: Persistent, names: list[str], unit: Floats) -> Known:
+    def _known(self, fault: Persistent, names: list[str], unit: Floats, since: date) -> Known:
         """A leak opens a node's balance, so one that is merely an alternative adds doubt and nothing else."""
         booked = np.array([i == 0 or name not in self._layout.node_index for i, name in enumerate(names)])
         mean = fault.mean * booked
@@ -231,7 +231,7 @@ class Monitor:
         )
         values, vectors = np.linalg.eigh(covariance)
         scale = unit[fault.suspects]
-        return Known(names, mean * scale, vectors * np.sqrt(np.maximum(values, 0)) * scale[:, None])
+        return Known(names, mean * scale, vectors * np.sqrt(np.maximum(values, 0)) * scale[:, None], since)
 
     def _kind(self, fault: Persistent, names: list[str]) -> FindingKind:
         node = names[0] in self._layout.node_index

@@ -1,5 +1,6 @@
 """Run days through an asset's stages, and put each day's parts together."""
 
+import traceback
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import date
@@ -11,7 +12,6 @@ from threadpoolctl import threadpool_limits
 from allocation.asset.model import Asset
 from allocation.engine import holding
 from allocation.engine.day import Outcome, StageRunner
-from allocation.engine.monitoring import Known
 from allocation.engine.stages import Stage, stages_of
 from allocation.engine.stocks import rows_of
 from allocation.measurements import Measurements
@@ -25,17 +25,25 @@ def allocate_days(asset: Asset, measurements: Measurements, days: Iterable[date]
     # The matrices are small, so more threads only wait for each other. One also makes the last digits repeatable.
     with threadpool_limits(1, user_api="blas"):
         for day in days:
-            outcomes: list[Outcome] = []
-            for runner in runners:
-                # A fault that only shows beyond a lag is still in today's readings before it.
-                known: tuple[Known, ...] = tuple(fault for outcome in outcomes for fault in outcome.known)
-                outcomes.append(runner.run(day, known))
-            result = _combined(asset, stages, outcomes)
-            stocks = tuple(_stocks(day, stages, runners, outcomes))
-            results.append(
-                replace(result, findings=(*measurements.findings.get(day, ()), *result.findings), stocks=stocks)
-            )
+            try:
+                result = _run_day(asset, stages, runners, day)
+            except (ArithmeticError, LookupError, RuntimeError, ValueError) as error:
+                place = traceback.extract_tb(error.__traceback__)[-1]
+                message = (
+                    f"The day could not be worked out, because of a defect in airflow-allocation: {error!r} in "
+                    f"{place.name}. Please report it, with the asset file and the day's data."
+                )
+                result = DayResult(day, findings=(Finding("quality", None, message, holds=True),))
+            results.append(replace(result, findings=(*measurements.findings.get(day, ()), *result.findings)))
     return results
+
+
+def _run_day(asset: Asset, stages: list[Stage], runners: list[StageRunner], day: date) -> DayResult:
+    outcomes: list[Outcome] = []
+    for runner in runners:
+        # A fault that only shows beyond a lag is still in today's readings before it.
+        outcomes.append(runner.run(day, tuple(fault for outcome in outcomes for fault in outcome.known)))
+    return replace(_combined(asset, stages, outcomes), stocks=tuple(_stocks(day, stages, runners, outcomes)))
 
 
 def _combined(asset: Asset, stages: list[Stage], outcomes: list[Outcome]) -> DayResult:

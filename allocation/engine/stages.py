@@ -23,6 +23,7 @@ from allocation.measurements import Measurements
 
 Source = Callable[[date], Observation]
 _GUESS = 0.1  # the relative standard deviation of a flow or a stock's composition that nothing measured
+_WILD_GUESS = 1.0
 _STOCK_MEMORY = 60  # days of inflow that say what an unanalysed stock holds
 
 
@@ -140,20 +141,18 @@ def _with_opening_stock(source: Source, day: date) -> Observation:
             flows[start], flow_sigma[start] = flows[end], 10 * _GUESS * np.nanmax(np.abs(today.flows))
         if layout.components:
             row = layout.network.analysis[start]
-            fractions[row] = _stock_composition(source, day, node, end)
-            fraction_sigma[row] = (
-                _GUESS * fractions[row] * (np.arange(fractions.shape[1]) < len(layout.asset.components))
-            )
+            fractions[row], spread = _stock_composition(source, day, node, end)
+            fraction_sigma[row] = spread * (np.arange(fractions.shape[1]) < len(layout.asset.components))
     return replace(today, flows=flows, flow_sigma=flow_sigma, fractions=fractions, fraction_sigma=fraction_sigma)
 
 
-def _stock_composition(source: Source, day: date, node: int, end: int) -> Floats:
-    """Yesterday's analysis of what left; else what has come in lately, mixed; else the mean of today's analyses."""
+def _stock_composition(source: Source, day: date, node: int, end: int) -> tuple[Floats, Floats]:
+    """Yesterday's analysis of what left; else what has come in lately, mixed; else a mere guess. With its sigma."""
     today = source(day)
     layout, analysis = today.layout, today.layout.network.analysis
     left = source(day - timedelta(days=1)).all_fractions[analysis[end]]
     if not np.isnan(left).any():
-        return np.asarray(left)
+        return left, _GUESS * left
     inlets, held = np.setdiff1d(layout.inlets[node], [layout.openings[node]]), None
     for back in range(_STOCK_MEMORY, -1, -1):
         then = source(day - timedelta(days=back))
@@ -163,6 +162,17 @@ def _stock_composition(source: Source, day: date, node: int, end: int) -> Floats
             held = entered + (0 if held is None else stock * held)
             held = held / held.sum()
     if held is not None:
-        return np.asarray(held)
+        return held, _GUESS * held
+    # The nearest analysis downstream, of any recent day, is about right. Nothing may be concluded from its misfit.
+    streams = layout.outlets[node]
+    for _ in layout.nodes:
+        for back in range(START_DAYS):
+            known = source(day - timedelta(days=back)).all_fractions[analysis[streams]]
+            if len(known := known[~np.isnan(known).any(axis=1)]):
+                return known.mean(axis=0), _WILD_GUESS * known.mean(axis=0)
+        streams = np.flatnonzero(
+            np.isin(layout.network.source, layout.network.target[streams]) & (layout.network.source >= 0)
+        )
     known = today.all_fractions[~np.isnan(today.all_fractions).any(axis=1)]
-    return np.asarray(known.mean(axis=0)) if len(known) else np.full(len(left), np.nan)
+    guess = known.mean(axis=0) if len(known) else np.full(len(left), np.nan)
+    return guess, _WILD_GUESS * guess

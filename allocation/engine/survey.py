@@ -29,6 +29,7 @@ class Outage:
 def typical_day(history: History, days: list[date]) -> Observation | None:
     """The mean of the last days that have readings. A meter or analyser with no good value among them is unmeasured."""
     layout = history.layout
+    days = [day for day in days if history.has_readings(day)]
     if not days:
         return None
     recent = [history.observation(day) for day in days[-TYPICAL_DAYS:]]

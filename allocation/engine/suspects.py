@@ -91,6 +91,9 @@ def _suspects(observation: Observation, plain: Solution, zeros: bool) -> Suspect
         sigma=np.concatenate([meter_sigma, sigma[variable[len(meters) :]], node_sigma[leaky]]),
         odds=np.array(odds) * np.concatenate([meter_sigma > 0, np.ones(count - len(meters))]),
         sign=sign,
+        reading=np.append(
+            observation.flows[meters] * (layout.meter_sigmas[0][meters] > 0), np.zeros(count - len(meters))
+        ),
     )
 
 
@@ -129,5 +132,4 @@ def _node_sigmas(layout: Layout, plain: Solution) -> Floats:
     network = layout.network
     nodes, streams, _ = network.ends
     noise = np.sqrt(np.bincount(nodes, plain.problem.errors.sigma[streams] ** 2, network.nodes))
-    passing = np.bincount(nodes, np.abs(np.nan_to_num(plain.reconciled[streams])), network.nodes) / 2
-    return np.where(noise > 0, noise, 0.01 * passing)
+    return np.where(noise > 0, noise, 0.01 * network.throughput(np.nan_to_num(plain.reconciled)))

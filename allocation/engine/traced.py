@@ -1,12 +1,15 @@
 """A solution's flows, followed from the fields to the products."""
 
+from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from allocation.apportion.settlement import SettledFlows, Settlement
 from allocation.apportion.tracing import Routes, Tracing
 from allocation.arrays import Floats, divide
+from allocation.engine import holding
 from allocation.engine.feasibility import infeasible
 from allocation.engine.layout import Layout
 from allocation.engine.wording import listed
@@ -14,7 +17,19 @@ from allocation.reconciliation.signs import oriented, plausible
 from allocation.reconciliation.solver import Solution
 from allocation.results import Finding
 
-Owners = dict[int, Floats]  # for a node's opening stock, each field's share (rows) of each component
+FIRST_GUESS = 0.1  # the doubt in taking a stock to be owned like the day's inflow
+_LOST_TRACK = 0.12
+
+
+class Ownership(NamedTuple):
+    """Of a node's opening stock."""
+
+    shares: Floats  # field by component
+    doubt: float  # the standard deviation of a field's share s, over the root of s (1 - s)
+    turnover: float  # how much of the stock was new on the last day traced
+
+
+Owners = dict[int, Ownership]
 
 
 class CannotAllocate(Exception):
@@ -47,7 +62,10 @@ class Traced:
         self.routes = Routes(network.nodes, *oriented(network, backward), layout.field, len(layout.fields))
         self._flows = np.maximum(self._settled.flows * self._direction, 0)  # only rounding error is negative by now
         self._tracing = Tracing(self.routes, self._flows)
-        self._owners = {node: self._owners_of(node, (owners or {}).get(node)) for node in layout.openings}
+        self._given = owners or {}
+        self._owners: dict[int, Floats] = {}
+        for _ in layout.openings:  # a stock with no known owners takes them from the stocks upstream, one a round
+            self._owners = {node: self._owners_of(node) for node in layout.openings}
         self.quantities = self._handed_over(self._tracing.quantities)
         self.open_components = self._open_components()
 
@@ -68,6 +86,23 @@ class Traced:
     def settlement_changes(self) -> Floats:
         return self._follow(self._settled.own_changes())
 
+    @property
+    def lost_track(self) -> bool:
+        """Whether a stock's owners are in more doubt than at the start of a history."""
+        return any(ownership.doubt > _LOST_TRACK for ownership in self._given.values())
+
+    def ownership_changes(self) -> Iterator[Floats]:
+        """Each column moves some of an opening stock to one of the fields that can reach it."""
+        layout = self.layout
+        for node, owners in self._owners.items():
+            closing = np.searchsorted(self.routes.products, layout.stream_index[holding.closing(layout.nodes[node])])
+            fields = np.setdiff1d(np.flatnonzero(self.routes.connected[closing]), layout.field[layout.carried])
+            # A field that is thought to own nothing may be the very one that was missed.
+            weights = np.sqrt((owners[fields].mean(axis=1) + 1 / max(len(fields), 1)) / 2)
+            moves = (np.eye(len(owners))[:, None, fields] - owners[..., None]) * weights
+            stock = self._tracing.quantities[:, layout.field[layout.openings[node]]]
+            yield (self._given[node].doubt if node in self._given else FIRST_GUESS) * stock[:, None, :, None] * moves
+
     def _follow(self, flow_changes: Floats) -> Floats:
         return self._handed_over(self._tracing.changes(flow_changes * self._direction[..., None]))
 
@@ -79,9 +114,9 @@ class Traced:
         """All that enters a node with lag or stock, its opening stock included, field by component."""
         return np.asarray(self._handed_over(self._passing[node][None])[0])
 
-    def owners_at(self, node: int) -> Floats:
-        passing = self.passing(node)
-        return divide(passing, passing.sum(axis=0))
+    def reaches(self, stock: int, node: int) -> bool:
+        """Whether any of one node's opening stock enters another."""
+        return bool(self._passing[node][self.layout.field[self.layout.openings[stock]]].any())
 
     def opening_at(self, node: int) -> Floats:
         return np.asarray(self._owners[node] * self._flows[self.layout.openings[node]])
@@ -96,15 +131,17 @@ class Traced:
         tapped = Tracing(Routes(routes.nodes, *ends, routes.fields), np.vstack([self._flows, inflows]))
         return dict(zip(nodes, tapped.quantities[-len(nodes) :], strict=True))
 
-    def _owners_of(self, node: int, known: Floats | None) -> Floats:
+    def _owners_of(self, node: int) -> Floats:
         """Where earlier days do not say, the stock is taken to be owned like today's inflow."""
         entering = self._passing[node].copy()
+        entering[self.layout.field[self.layout.openings[node]]] = 0
+        entering = np.asarray(self._handed_over(entering[None])[0])
         entering[self.layout.field[self.layout.carried]] = 0
-        known = np.zeros_like(entering) if known is None else known
+        known = self._given[node].shares if node in self._given else np.zeros_like(entering)
         owners = np.zeros_like(entering)
         for guess in (known, entering, known.sum(axis=1, keepdims=True), entering.sum(axis=1, keepdims=True)):
             owners = np.where(owners.any(axis=0), owners, divide(guess, guess.sum(axis=0)))
-        return owners
+        return np.asarray(owners)
 
     def _handed_over(self, quantities: Floats) -> Floats:
         for node, owners in self._owners.items():
@@ -159,7 +196,11 @@ class Traced:
             tags = [layout.asset.streams[layout.streams[i]].analyser for i in streams]
         else:
             what, needed, tags = "flow", "A reading of", [layout.tags[i] for i in streams]
-        options = list(dict.fromkeys([tag for tag in tags if tag] or [layout.streams[i] for i in streams]))
+        real = [layout.streams[i] for i in streams if not (layout.retained[i] or layout.carried[i])] or [names]
+        made_up = {layout.analysers[i] for i in np.flatnonzero(layout.imagined)} | {
+            layout.tags[i] for i in layout.openings.values()
+        }
+        options = list(dict.fromkeys([tag for tag in tags if tag and tag not in made_up] or real))
         message = (
             f"The allocation depends on the {what} of {names}, which the day's data leaves undetermined. "
             f"{needed} {listed(options, 'or')} is needed to settle it."

@@ -95,6 +95,11 @@ class Network:
             linear, equals, Products(rows[analysed], streams[analysed], columns[analysed], signs[analysed])
         )
 
+    def throughput(self, values: Floats) -> Floats:
+        """The flow through each node."""
+        nodes, streams, _ = self.ends
+        return np.asarray(np.bincount(nodes, np.abs(values[streams]), self.nodes) / 2)
+
     def sums(self, blocks: Indices) -> Matrix:
         """Rows that add up each of the given blocks."""
         rows = np.repeat(np.arange(len(blocks)), self.components)

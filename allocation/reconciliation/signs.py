@@ -7,8 +7,9 @@ from scipy import optimize, sparse
 from scipy.sparse import csgraph
 
 from allocation.arrays import Floats, Indices, Mask, Matrix
+from allocation.reconciliation.errors import Errors
 from allocation.reconciliation.network import Network
-from allocation.reconciliation.solver import Solution, solve
+from allocation.reconciliation.solver import Problem, Solution, solve
 
 
 def forced_to_zero(network: Network, flows: Floats, reversible: Mask) -> Mask:
@@ -37,6 +38,21 @@ def unscaled(network: Network, flows: Floats) -> Indices:
     _, part = csgraph.connected_components(sparse.block_array([[None, links.T], [links, None]]), directed=False)
     anchors = np.concatenate([np.abs(flows) > 0, network.total_balances.equals != 0])
     return np.flatnonzero(np.isnan(flows) & ~np.isin(part[: network.streams], part[anchors]))
+
+
+def collapsed(network: Network, solution: Solution) -> Indices:
+    """Unmeasured streams that were brought to zero only because no flow fits any analysis perfectly.
+
+    Two analyses of one gas always differ a little. If nothing else says how much flows between them, the least sum of
+    squares is at no flow, with no uncertainty, and that says nothing of the truth.
+    """
+    count, problem = network.streams, solution.problem
+    flows, tiny = solution.values[:count], 1e-6 * np.abs(solution.values[:count]).max()
+    idle = np.isnan(problem.measured[:count]) & (network.analysis >= 0) & (np.abs(flows) <= tiny)
+    if not idle.any() or not (idle := idle & (solution.sigma[:count] <= tiny)).any():
+        return np.arange(0)
+    totals = Problem(network.total_balances, problem.measured[:count], Errors(problem.errors.sigma[:count]), flows)
+    return np.flatnonzero(idle & ~(solve(totals).sigma <= tiny))
 
 
 def signs_of(network: Network, values: Floats, reversible: Mask) -> Floats:

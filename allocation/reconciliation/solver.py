@@ -97,7 +97,7 @@ class Solution:
         """The standard deviation of each column's product with the values; NaN where it is undetermined."""
         variance = self.linearisation.variance(functions)
         if self.doubt is not None:
-            variance = variance + squares(functions.T @ self._doubted[1], 1)
+            variance = variance + squares(functions.T @ self.doubted[1], 1)
         return np.sqrt(variance)
 
     @cached_property
@@ -131,10 +131,10 @@ class Solution:
                 raw = root @ signs.T / np.sqrt(count)
             yield raw, raw + linear.adjust(linear.jacobian @ raw)[0]
         if self.doubt is not None:
-            yield self._doubted
+            yield self.doubted
 
     @cached_property
-    def _doubted(self) -> tuple[Floats, Floats]:
+    def doubted(self) -> tuple[Floats, Floats]:
         assert self.doubt is not None
         raw = self.doubt.in_measured
         residual = self.linearisation.jacobian @ raw

@@ -167,3 +167,18 @@ def test_a_backup_is_no_worse_for_a_meter_that_the_plant_does_without():
 def test_the_default_beats_the_last_good_reading_on_simulated_outages():
     table = benchmark.compare(["Charlie", "Delta"], 4, 3, ["reconciled", "last_good"])["misallocated %"]
     assert table["reconciled"] < table["last_good"] / 4
+
+
+def test_a_failed_export_meter_does_not_send_everything_to_the_flare():
+    streams = {"a": ">n FA @GA", "b": ">n FB @GB", "flare": "n>", "line": "n>m @GC", "out": "m> FO @GO"}
+    day = without(HEALTHY, "FO") | {"GC": [68.8, 17.5, 6.8, 6.9], "GO": [68.7, 17.5, 6.9, 6.9]}
+    result = run_day(gas(streams), day)
+    assert (result.status, result.field_allocations) == ("held", ())
+    assert "A reading of FO" in result.reasons[0]
+
+
+def test_a_missing_partial_assay_is_carried_forward_too():
+    asset = make_asset(GAS, components=["x", "y"], analysers={tag: {"partial": True} for tag in ANALYSES})
+    day = HEALTHY | {tag: values[1:3] for tag, values in ANALYSES.items()}
+    result = run_day(asset, day | {"GA": [10.4, 5.2]}, day, without(day, "GA"))
+    assert (result.status, kinds(result), allocated(result)) == ("allocated", [("quality", "GA")], TRUTH)

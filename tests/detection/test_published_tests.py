@@ -148,8 +148,9 @@ def test_the_ammonia_loops_true_errors_are_its_best_pair():
     assert fits[0][1] == set(expected["true_gross_errors"])
     assert sorted({round(fit, 6) for fit, _ in fits})[:3] == pytest.approx([3.29, 4.70, 5.27], abs=0.005)
     findings = result.diagnose().findings
-    assert set(expected["true_gross_errors"]) <= {*findings["subject"], *findings["alternatives"].sum()}
-    assert set(findings["subject"][findings["kind"] == "bias"]) <= set(expected["true_gross_errors"])
+    # Four balances cannot single that pair out, so the default must accuse nobody and list at least one of the two.
+    assert findings["kind"].tolist() == ["ambiguous"]
+    assert set(expected["true_gross_errors"]) & {*findings["subject"], *findings["alternatives"].sum()}
 
 
 def test_the_maximum_power_test_is_the_gain_from_deleting_a_correlated_measurement():

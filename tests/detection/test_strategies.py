@@ -172,3 +172,15 @@ def test_a_day_of_ten_thousand_streams_is_diagnosed():
     assert all(biased.keys() & suspects for suspects in found)
     assert {name for name, sigmas in biased.items() if sigmas > 7} <= {name for suspects in found for name in suspects}
     assert len(found) >= 3
+
+
+def test_a_zero_that_could_explain_a_large_gap_holds_the_day_and_a_small_gap_does_not():
+    asset = make_asset({"a": ">n FA", "b": ">n FB", "out": "n> FO"})
+    assert kinds(run_day(asset, {"FA": 0, "FB": 330, "FO": 600})) == [("meter_failed", "FA")]
+    assert run_day(asset, {"FA": 0, "FB": 580, "FO": 600}).status == "allocated"
+
+
+def test_a_meter_that_reads_far_too_low_stays_a_suspect():
+    asset = make_asset({"a": ">n FA", "b": ">n FB", "c": ">n FC", "out": "n> FO"})
+    finding = run_day(asset, {"FA": 400, "FB": 39, "FC": 480, "FO": 1010}).findings[0]
+    assert (finding.kind, "FB" in finding.alternatives) == ("ambiguous", True)

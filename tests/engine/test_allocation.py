@@ -68,11 +68,14 @@ def test_a_plant_that_is_shut_in_allocates_zeros():
     assert (result.status, result.findings, set(allocated(result).values())) == ("allocated", (), {0})
 
 
-@pytest.mark.parametrize("readings", [{"FA": 0, "FB": 0, "FO": 100}, {"FA": 60, "FB": 40, "FO": 0}])
+@pytest.mark.parametrize(
+    ("readings", "kind"),
+    [({"FA": 0, "FB": 0, "FO": 100}, "infeasible"), ({"FA": 60, "FB": 40, "FO": 0}, "meter_failed")],
+)
 @pytest.mark.parametrize("action", ["correct", "report"])
-def test_a_reading_with_nowhere_to_come_from_or_go_holds_the_day(readings, action):
+def test_a_reading_with_nowhere_to_come_from_or_go_holds_the_day(readings, kind, action):
     result = run_day(make_asset(MIXER, gross_errors={"action": action}), readings)
-    assert (result.status, result.findings[0].kind, result.field_allocations) == ("held", "infeasible", ())
+    assert (result.status, result.findings[0].kind, result.field_allocations) == ("held", kind, ())
     assert flows(result, "measured")["out"] == readings["FO"]
 
 

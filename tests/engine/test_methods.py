@@ -48,3 +48,12 @@ def test_a_negative_difference_holds_the_day():
     )
     assert result.status == "held"
     assert "b comes out at -2.000 t" in result.reasons[0]
+
+
+def test_a_difference_is_not_given_to_a_field_that_is_shut_in():
+    asset = make_asset(MIXER, allocation={"method": "by_difference", "difference": "a"})
+    for reading in (99.5, 100.5):
+        assert allocated(run_day(asset, {"FA": 0, "FB": 100, "FO": reading})) == {
+            ("out", "a"): 0,
+            ("out", "b"): reading,
+        }

@@ -19,6 +19,10 @@ def days_of(asset, days):
     return allocate_days(asset, measurements_of(asset, days), [DAY + timedelta(days=i) for i in range(len(days))])
 
 
+def faults(result):
+    return [finding for finding in result.findings if finding.kind != "quality"]
+
+
 def stocks(result):
     return {row.field: row[2:] for row in result.stocks}
 
@@ -110,7 +114,8 @@ def test_a_measured_stock_closes_the_balance_and_keeps_its_owners():
         {"FA": 0, "FB": 0, "FO": 60, "LT": 100},
     ]
     first, second, third = validate_results(tank(), days_of(tank(), days))
-    assert [(r.status, r.findings, r.chi_square) for r in (first, second, third)] == [("allocated", (), near(0))] * 3
+    assert [(r.status, r.chi_square) for r in (first, second, third)] == [("allocated", near(0))] * 3
+    assert kinds(first) == [("quality", "n")]  # the first day's owners are a guess
     assert (allocated(second), allocated(third)) == (
         {("out", "a"): 20, ("out", "b"): 20},
         {("out", "a"): 30, ("out", "b"): 30},
@@ -121,11 +126,15 @@ def test_a_measured_stock_closes_the_balance_and_keeps_its_owners():
 
 def test_a_stock_gauge_can_be_wrong_or_fail():
     steady = [{"FA": 60, "FB": 40, "FO": 100, "LT": 500}] * 2
-    (finding,) = run_day(tank(), *steady, steady[0] | {"LT": 508}).findings
+    (finding,) = faults(run_day(tank(), *steady, steady[0] | {"LT": 508}))
     assert "LT" in {finding.subject, *finding.alternatives}
     failed, after = days_of(tank(), [*steady, {"FA": 60, "FB": 40, "FO": 90}, steady[0] | {"LT": 510}])[2:]
-    assert (failed.status, kinds(failed), allocated(failed)["out", "a"]) == ("backup", [("meter_failed", "LT")], 54)
-    assert (after.status, after.findings) == ("allocated", ())
+    assert (failed.status, [finding[:2] for finding in faults(failed)], allocated(failed)["out", "a"]) == (
+        "backup",
+        [("meter_failed", "LT")],
+        54,
+    )
+    assert (after.status, faults(after)) == ("allocated", [])
 
 
 @pytest.mark.parametrize("outlet", ["n> FO @GO", "n> FO"])
@@ -144,6 +153,47 @@ def test_a_simulated_tank_is_followed_component_by_component(outlet):
         )
         truth.append(leaving.sum(axis=1))
     results = days_of(asset, days)
-    assert not any(result.findings for result in results)
+    assert not any(faults(result) for result in results)
     np.testing.assert_allclose([list(allocated(result).values()) for result in results], truth, atol=0.002)
     assert run_day(asset, *days) == results[-1]
+
+
+def test_a_wild_export_reading_is_not_invoiced_as_line_pack():
+    days = [FED[0] | {"FO": 100}] * 3
+    result = run_day(make_asset(LINE, nodes={"n": {"lag": "1d"}}), *days, FED[0] | {"FO": 200})
+    assert any("too much to take for line pack" in reason for reason in result.reasons)
+
+
+def mixed_tank(feeds, stock=500):
+    """Days with a constant stock, and a's true share of what leaves on each."""
+    days, shares, share = [], [], feeds[0][0] / sum(feeds[0])
+    for a, b in feeds:
+        share = (share * stock + a) / (stock + a + b)
+        days.append({"FA": a, "FB": b, "FO": a + b, "LT": stock})
+        shares.append(share)
+    return days, shares
+
+
+def test_a_day_that_cannot_be_traced_leaves_the_stocks_owners_in_doubt():
+    days, shares = mixed_tank([(50, 50)] * 30 + [(90, 10)] + [(50, 50)] * 25)
+    results = days_of(tank(backup={"max_uncertainty": 100}), [*days[:30], {}, *days[31:]])
+    for result, share in zip(results[31:], shares[31:], strict=True):
+        assert abs(allocated(result)["out", "a"] - 100 * share) < allocated(result, "uncertainty")["out", "a"]
+    assert (kinds(results[29]), kinds(results[31]), kinds(results[-1])) == ([], [("quality", "n")], [])
+
+
+def test_a_stocks_owners_follow_a_persistent_correction():
+    random = np.random.default_rng(4)
+    days, shares = mixed_tank(random.uniform(30, 70, (40, 2)).tolist())
+    days = [day | {"FA": day["FA"] * (1 + 0.08 * (number >= 15))} for number, day in enumerate(days)]
+    result = run_day(tank(), *days)
+    assert ("bias", "FA") in kinds(result)
+    assert allocated(result)["out", "a"] == near(shares[-1] * days[-1]["FO"], rel=0.005)
+
+
+def test_tanks_in_a_row_start_with_the_owners_of_their_inflow():
+    streams = {"a": ">n FA", "b": ">n FB", "link": "n>m FL", "c": ">m FC", "out": "m> FO"}
+    gauges = {"T1": {"uncertainty": 1}, "T2": {"uncertainty": 1}}
+    asset = make_asset(streams, nodes={"n": {"stock": "T1"}, "m": {"stock": "T2"}}, meters=gauges)
+    result = run_day(asset, {"FA": 30, "FB": 20, "FL": 50, "FC": 25, "FO": 75, "T1": 400, "T2": 300})
+    assert allocated(result) == {("out", "a"): 30, ("out", "b"): 20, ("out", "c"): 25}

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 import yaml
 
 from allocation.cli.init import init
+from tests.sources.plant import daily, write
 
 COLOMBIA = Path(__file__).parents[1] / "cases" / "colombia"
 DAGS = """
@@ -18,7 +19,7 @@ from pathlib import Path
 from airflow.providers.standard.operators.empty import EmptyOperator
 from airflow.sdk import DAG, Asset, BaseNotifier, PartitionedAssetTimetable
 
-from allocation_airflow import allocation_dag, restatement_dag
+from allocation_airflow import DataCheckOperator, allocation_dag, restatement_dag
 
 HERE = Path(__file__).parent
 SECOND = timedelta(seconds=1)
@@ -60,6 +61,9 @@ allocation_dag(HERE / "garbled", default_args=QUICK, **BY_HAND)
 down = (HERE / "down").read_text()
 allocation_dag(HERE / "plant", warehouse=down, dag_id="down", default_args={"retries": 1, **QUICK}, **BY_HAND)
 restatement_dag(HERE / "amended", batch_days=3, notifier=Note(), **BY_HAND)
+
+with DAG("etl", **BY_HAND):
+    DataCheckOperator(task_id="check", asset=HERE / "negative", day="{{ ds }}")
 
 with DAG("invoices", schedule=PartitionedAssetTimetable(assets=Asset("allocation_plant")), **ON):
     EmptyOperator(task_id="invoice")
@@ -107,6 +111,8 @@ def write_dags(folder, down):
     write_asset(folder / "garbled", now)
     edit_readings(folder / "garbled", days[0], "the other day")
     shutil.copytree(COLOMBIA, folder / "colombia")
+    (folder / "negative").mkdir()
+    write(folder / "negative", daily((-50, 300, 500)))
     init(folder / "broken")
     (folder / "broken" / "asset.yml").write_text((folder / "broken" / "asset.yml").read_text() + "colour: red\n")
     (folder / "cut_off").write_text("100")

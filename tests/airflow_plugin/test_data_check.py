@@ -1,8 +1,6 @@
-"""Sources through Airflow's connections, and the check operator in a DAG of someone else's."""
+"""Sources through Airflow's connections, and the operator that checks data alone."""
 
 import json
-import subprocess
-import sys
 from datetime import UTC, datetime
 from types import SimpleNamespace
 
@@ -17,21 +15,7 @@ from allocation.errors import SourceError
 from allocation.sources import read_measurements
 from allocation_airflow import DataCheckOperator
 from allocation_airflow.source_connections import AirflowConnections
-from tests.airflow_plugin.deployment import environment
 from tests.sources.plant import DAY, daily, values, write
-
-ETL = """
-from airflow.sdk import DAG, task
-from allocation_airflow import DataCheckOperator
-
-with DAG("etl") as dag:
-
-    @task
-    def keep(report):
-        open({kept!r}, "w").write(repr(report))
-
-    keep(DataCheckOperator(task_id="check", asset={asset!r}, day="{{{{ ds }}}}").output)
-"""
 
 
 def test_a_query_runs_on_an_airflow_connection(tmp_path, postgres_url, monkeypatch):
@@ -78,16 +62,3 @@ def test_data_that_would_hold_the_day_fails_the_task(tmp_path, day, reason):
     write(tmp_path, daily((0, 0, 100)))
     with pytest.raises(AirflowFailException, match=reason):
         execute(tmp_path, day=day)
-
-
-def test_the_operator_runs_alone_in_another_dag(tmp_path):
-    write(tmp_path, daily((-50, 300, 500)))
-    (tmp_path / "dags").mkdir()
-    (tmp_path / "dags" / "etl.py").write_text(ETL.format(asset=str(tmp_path), kept=str(tmp_path / "kept")))
-    variables = environment(tmp_path)
-    for arguments in (["db", "migrate"], ["dags", "test", "etl", "2024-03-15"]):
-        ran = subprocess.run(
-            [sys.executable, "-m", "airflow", *arguments], env=variables, capture_output=True, text=True
-        )
-        assert ran.returncode == 0, ran.stdout + ran.stderr
-    assert "FT-101 shows a negative flow of -50 t" in (tmp_path / "kept").read_text()

@@ -153,6 +153,12 @@ def test_the_colombian_readings_reach_postgresql_through_a_connection(site, post
     assert [path for path in airflow.home.rglob("*.log") if password in path.read_text()] == []
 
 
+def test_the_data_check_runs_alone_in_another_dag(site):
+    run = site.airflow.trigger("etl", logical_date="2024-03-15T00:00:00Z")
+    assert site.airflow.finish(run) == "success"
+    assert "FT-101 shows a negative flow of -50 t" in " ".join(site.airflow.output(run, "check")["findings"])
+
+
 def test_a_warehouse_that_is_down_is_retried_and_a_garbled_source_is_not(site):
     airflow = site.airflow
     down, garbled = airflow.trigger("down"), airflow.trigger("allocation_garbled")
@@ -168,7 +174,7 @@ def test_a_run_waits_for_late_data_and_goes_on_to_backup_at_the_cut_off(site):
     arrives, never = (airflow.trigger("allocation_late", conf={"day": day}) for day in site.days[:2])
     for run in (arrives, never):
         airflow.wait_for_state(run, "wait", "deferred")
-        assert "for FT-102" in airflow.log(run, "wait")
+        airflow.wait_for("the awaited meter's name", lambda run=run: "for FT-102" in airflow.log(run, "wait"))
 
     (reading,) = (row for row in (dags / "amended" / "readings.csv").open() if f"{site.days[0]},FT-102" in row)
     edit_readings(dags / "late", r"\Z", reading)

@@ -12,12 +12,14 @@ import numpy as np
 import pandas as pd
 
 from allocation.detection.identification import STRATEGIES, identify
+from allocation.engine.gross_errors import fails_global_test
 from allocation.engine.layout import Layout
-from allocation.engine.observations import observe
+from allocation.engine.observations import Observations, observe
 from allocation.engine.suspects import case_of
 from allocation.reconciliation.solver import solve
 from simulation import networks
 from simulation.networks import Flowsheet, Seed
+from simulation.north_sea import north_sea, simulate
 
 GUESSED = "serial_elimination, ties guessed"
 
@@ -72,6 +74,20 @@ def large_day(streams: int, seed: Seed) -> tuple[float, dict[str, float], list[l
     return seconds, {flowsheet.streams[i]: round(float(shown[i]), 1) for i in np.flatnonzero(bias)}, found
 
 
+def clean_north_sea(days: int, seed: Seed) -> tuple[float, float]:
+    """On how many clean days, with components, the global test fires and `weighed` accuses anything."""
+    simulation = simulate(days, seed)
+    observations, fired, accused = Observations(Layout(north_sea()), simulation.measurements()), 0, 0
+    for day in simulation.days:
+        observation = observations[day]
+        plain = solve(observation.problem)
+        fired += fails_global_test(plain, 0.05)
+        accused += any(
+            not fault.alternatives for fault in identify(case_of(observation, plain), "weighed", 0.05).faults
+        )
+    return fired / days, accused / days
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", type=Path, help="CSV with the columns stream, from, to and true_flow")
@@ -87,6 +103,8 @@ def main() -> None:
         table = compare(flowsheet, arguments.trials, arguments.seed)
         print(f"\n{name}: {len(flowsheet.streams)} streams\n{table.round(3).to_string()}", flush=True)
     if not arguments.files:
+        fired, accused = clean_north_sea(4 * arguments.trials, arguments.seed)
+        print(f"\nClean North Sea days: the global test fires on {fired:.1%}, and weighed accuses on {accused:.1%}")
         large_day(1000, arguments.seed)  # loads the compiled loops
         seconds, biased, found = large_day(10_000, arguments.seed)
         print(f"\n10,000 streams in {seconds:.1f} s. Biased: {biased}. Found: {found}")

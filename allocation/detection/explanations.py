@@ -11,6 +11,7 @@ from scipy import special
 
 from allocation.arrays import Floats, Indices, divide
 
+_DIP = 0.9
 _BEAM = 400  # sets of each size that are weighed and extended
 _LARGEST_SET = 24
 _NEGLIGIBLE = 7.0  # in log odds
@@ -31,6 +32,7 @@ class Candidates:
     information: Floats  # candidate by candidate
     log_odds: Floats
     sign: Floats
+    small: Floats  # below about this size, an error is hardly gross
     suspect: Indices  # one suspect may stand several times, with priors of different widths
     bounds: Bounds
 
@@ -88,10 +90,15 @@ def _best(members: Indices, extended: Floats) -> tuple[Indices, Floats]:
 
 
 def _log_possible(candidates: Candidates, members: Indices, sizes: Floats, covariance: Floats) -> Floats:
-    """A leak only leaks out, and no explanation may need a negative flow."""
+    """Where the prior is not normal: a leak only leaks out, a fault is not tiny, and no flow may be negative."""
     sign = candidates.sign[members]
     spread = np.sqrt(np.einsum("skk->sk", covariance))
     one_sided = (np.log(2) + special.log_ndtr(sign * sizes / spread)).sum(axis=1)
+
+    # The prior has a dip around zero. Without it, any large meter could pass a small bias off as its own.
+    small, width = candidates.small[members], np.hypot(candidates.small[members], spread)
+    in_dip, of_prior = small / width * np.exp(-((sizes / width) ** 2) / 2), small / np.hypot(small, 1)
+    gross = (np.log1p(-_DIP * in_dip) - np.log1p(-_DIP * of_prior)).sum(axis=1)
 
     bounds = candidates.bounds
     reach = np.zeros(len(candidates.score))
@@ -103,4 +110,4 @@ def _log_possible(candidates: Candidates, members: Indices, sizes: Floats, covar
     variance = bounds.variance[near] + (response * (covariance @ response)).sum(axis=1)
     margin = divide(room, np.sqrt(variance)).min(axis=1, initial=0)
     # Just below zero may be noise about a flow that really is zero; two standard deviations below is not.
-    return np.asarray(one_sided + np.where(margin > -2, np.log(2) + special.log_ndtr(margin), -np.inf))
+    return np.asarray(one_sided + gross + np.where(margin > -2, np.log(2) + special.log_ndtr(margin), -np.inf))

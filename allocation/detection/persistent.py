@@ -10,7 +10,7 @@ Sizes are in standard deviations of the suspect's ordinary noise.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Literal
 
@@ -27,6 +27,7 @@ _VARIANCE_ODDS = np.log([0.35, 0.3, 0.2, 0.1, 0.05])
 _ONSET_ODDS = np.array([0.02, 0.005, 0.005, 20, 0.005, 0.2])  # on a given day, as a share of the suspect's own odds
 _REPAIR_ODDS = 0.005
 _DRIFT_DAYS = 15  # in which a drift reaches its size
+_FROZEN_DAYS = 2
 _CONFIRMED = 1000  # odds against no fault or a glitch
 _NAMED = 0.8
 _MOST_FAULTS, _MOST_SUSPECTS = 8, 40
@@ -147,7 +148,7 @@ def _hypotheses(window: Window, suspect: int, score: Floats, information: Floats
         for first in range(0, days - 4, 5)
         if node
     ]
-    if window.frozen_days[suspect] >= 2:
+    if window.frozen_days[suspect] >= _FROZEN_DAYS:
         extra.append((_FROZEN, max(days - window.frozen_days[suspect], 0), window.odds[suspect]))
     for kind, first, odds in extra:
         shape, onset = np.append(shape, kind), np.append(onset, first)
@@ -222,6 +223,9 @@ def _strongest(window: Window, others: list[_Event]) -> _Event | None:
     confirmed = None
     if total > _CONFIRMED * passing and in_force.sum() > total / 2:
         confirmed = _summary(suspects, found, [weight / total for weight in active], score, information)
+        # Behind a lag the error starts a day before the readings repeat, so noise can fit a frozen meter better.
+        if confirmed.shape == "noise" and window.frozen_days[confirmed.suspects[0]] >= _FROZEN_DAYS:
+            confirmed = replace(confirmed, shape="frozen")
     return _Event(
         int(suspects[best]), shift, variance, profile[-1] > 0 and found[best].shape[row] != _GLITCH, confirmed
     )

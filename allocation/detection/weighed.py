@@ -1,7 +1,7 @@
 """The default strategy: weigh whole explanations against each other, and accuse only where the odds are clear.
 
-A fault's size is taken to be normal with 12 standard deviations of the instrument's noise, with rarer and wider
-alternatives so that a wild reading is neither shrunk nor blamed on a larger meter. Faults are independent.
+A fault's size is taken to be normal with 12 standard deviations of the instrument's noise, though seldom under 5.
+Rarer and wider alternatives see that a wild reading is neither shrunk nor blamed on a larger meter. Faults are independent.
 A large network is cut into the neighbourhoods of its strongest suspects, each weighed given the others' best guess.
 """
 
@@ -17,11 +17,11 @@ from allocation.detection.evidence import Correction, Evidence, Fault, Verdict, 
 from allocation.detection.explanations import Bounds, Candidates, Explanations, search
 from allocation.detection.serial import MOST_FAULTS, Elimination
 
-_SIZE = 12.0
+_SIZE, _SMALL = 12.0, 5.0
 _WIDER, _WIDER_ODDS = 8.0, 0.05  # each further prior is this much wider, and this much less likely
-ACCUSE = 0.67  # above 2/3, which each of three meters gets when any two of them would do
-_ACCUSE_IF_UNEXPLAINED = 0.9
-_TWIN_DOUBT = 0.1
+ACCUSE = 0.65
+_ACCUSE_IF_UNEXPLAINED = 0.8
+_TWIN_DOUBT = 0.2
 _REPORT = 0.8  # that one of a group is at fault
 _ALL_AT_ONCE = 160  # suspects
 _NEIGHBOURS = 40
@@ -110,6 +110,7 @@ def _weigh(evidence: Evidence, group: Indices, given: Indices) -> "_Posterior":
         information=information[np.ix_(member, member)] * np.outer(scale, scale),
         log_odds=np.log(suspects.odds[group][member]) + step * np.log(_WIDER_ODDS),
         sign=suspects.sign[group][member],
+        small=_SMALL / _SIZE / _WIDER**step,
         suspect=member,
         bounds=Bounds(
             np.maximum(signs * values[bounded], 0),

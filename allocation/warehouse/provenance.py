@@ -135,7 +135,8 @@ def input_keys(connection: sa.Connection, run_id: int, step: str = "extracted") 
 
 def documents(connection: sa.Connection, keys: Iterable[str | None]) -> list[str]:
     """In the order of `keys`, without those that are None."""
-    wanted, texts = [key for key in keys if key], {}
+    wanted = [key for key in keys if key]
+    texts: dict[str, str] = {}
     for start in range(0, len(wanted), DAYS_AT_ONCE):
         query = tables.documents.select().where(tables.documents.c.sha256.in_(wanted[start : start + DAYS_AT_ONCE]))
         texts |= {row.sha256: row.content for row in connection.execute(query)}

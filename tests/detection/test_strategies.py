@@ -1,6 +1,6 @@
 """Strategies and actions in a day's run, against simulated truth."""
 
-from itertools import combinations
+from itertools import product
 
 import numpy as np
 import pytest
@@ -99,15 +99,15 @@ def test_an_explanation_that_needs_a_negative_flow_is_rejected():
 
 def test_the_probabilities_are_those_of_enumerating_every_set():
     matrix, readings = np.eye(5, 6) - np.eye(5, 6, 1), np.array([100.5, 104.4, 99.1, 100.2, 95.5, 100.9])
+    # The prior of a size, a normal with a dip, is the difference of two normals.
+    dip = 0.9 * 5 / np.hypot(5, 12)
+    states = [(1, 0), (0.05 / (1 - dip), 12**2), (-0.05 * dip / (1 - dip), 1 / (12**-2 + 5**-2))]
     total, by_meter = 0, np.zeros(6)
-    for faulty in (list(subset) for size in range(7) for subset in combinations(range(6), size)):
-        variances = np.ones(6)
-        variances[faulty] += 12**2
-        weight = 0.05 ** len(faulty) * stats.multivariate_normal(cov=matrix * variances @ matrix.T).pdf(
-            matrix @ readings
-        )
+    for combination in product(states, repeat=6):
+        odds, variances = np.array(combination).T
+        weight = odds.prod() * stats.multivariate_normal(cov=matrix * (1 + variances) @ matrix.T).pdf(matrix @ readings)
         total += weight
-        by_meter[faulty] += weight
+        by_meter += weight * (variances > 0)
     findings = allocation.reconcile(matrix, readings, 1).diagnose().findings.set_index("subject")
     assert findings["probability"].to_dict() == near({"x1": by_meter[1] / total, "x4": by_meter[4] / total}, abs=0.002)
 

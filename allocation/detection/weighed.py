@@ -1,8 +1,9 @@
 """The default strategy: weigh whole explanations against each other, and accuse only where the odds are clear.
 
 A fault's size is taken to be normal with 12 standard deviations of the instrument's noise, though seldom under 5.
-Rarer and wider alternatives see that a wild reading is neither shrunk nor blamed on a larger meter. Faults are independent.
-A large network is cut into the neighbourhoods of its strongest suspects, each weighed given the others' best guess.
+Rarer and wider alternatives see that a wild reading is neither shrunk nor blamed on a larger meter. Faults are
+independent. A large network is cut into the neighbourhoods of its strongest suspects, each weighed given the others'
+best guess.
 """
 
 from collections.abc import Iterator

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import allocation
+from allocation.detection import explanations
 from allocation.detection.identification import STRATEGIES
 from allocation.engine import allocate_days
 from allocation.engine.layout import Layout
@@ -97,10 +98,13 @@ def test_an_explanation_that_needs_a_negative_flow_is_rejected():
     assert kinds(run_day(asset, {"FF": 100, "FB": 60, "FS": 55}))[0][0] == "ambiguous"
 
 
-def test_the_probabilities_are_those_of_enumerating_every_set():
+@pytest.mark.parametrize(("depth", "tolerance"), [(0, 0.002), (0.9, 0.01)])
+def test_the_probabilities_are_those_of_enumerating_every_set(depth, tolerance, monkeypatch):
+    """With a normal prior the search is exact. The dip is applied to each size alone, which is an approximation."""
+    monkeypatch.setattr(explanations, "_DIP", depth)
     matrix, readings = np.eye(5, 6) - np.eye(5, 6, 1), np.array([100.5, 104.4, 99.1, 100.2, 95.5, 100.9])
     # The prior of a size, a normal with a dip, is the difference of two normals.
-    dip = 0.9 * 5 / np.hypot(5, 12)
+    dip = depth * 5 / np.hypot(5, 12)
     states = [(1, 0), (0.05 / (1 - dip), 12**2), (-0.05 * dip / (1 - dip), 1 / (12**-2 + 5**-2))]
     total, by_meter = 0, np.zeros(6)
     for combination in product(states, repeat=6):
@@ -109,7 +113,9 @@ def test_the_probabilities_are_those_of_enumerating_every_set():
         total += weight
         by_meter += weight * (variances > 0)
     findings = allocation.reconcile(matrix, readings, 1).diagnose().findings.set_index("subject")
-    assert findings["probability"].to_dict() == near({"x1": by_meter[1] / total, "x4": by_meter[4] / total}, abs=0.002)
+    assert findings["probability"].to_dict() == near(
+        {"x1": by_meter[1] / total, "x4": by_meter[4] / total}, abs=tolerance
+    )
 
 
 def test_a_dead_meter_that_reads_zero_holds_the_day():

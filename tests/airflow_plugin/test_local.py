@@ -37,9 +37,7 @@ def test_it_says_where_to_sign_in_listens_on_loopback_alone_and_stops_with_ctrl_
             return {part["status"] for part in airflow.call("GET", "/monitor/health").values()} == {"healthy"}
 
         airflow.wait_for("every service", all_healthy)
-        (run,) = airflow.wait_for(
-            "the nightly run", lambda: airflow.runs("allocation_north_sea.restatement", "scheduled")
-        )
+        run = airflow.trigger("allocation_north_sea.restatement")
         assert airflow.finish(run) == "success"
         children = psutil.Process(local.pid).children(recursive=True)
         ours = {child.pid for child in children}

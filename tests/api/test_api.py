@@ -1,6 +1,7 @@
 """The Python API's arguments, and the commands that print its tables."""
 
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -138,3 +139,15 @@ def test_the_example_is_what_its_simulator_writes(tmp_path):
         pd.testing.assert_frame_equal(
             pd.read_csv(file), pd.read_csv(ROOT / "examples/north_sea" / file.name), atol=0.11
         )
+
+
+def test_a_stream_that_has_not_started_is_no_failed_meter(command, tmp_path):
+    shutil.copytree(CASES / "leak", tmp_path, dirs_exist_ok=True)
+    asset = yaml.safe_load((tmp_path / "asset.yml").read_text())
+    asset["streams"]["later"] = {"to": "unit_2", "meter": "F5", "starts": "2001-01-01"}
+    asset["meters"]["F5"] = {"uncertainty": 1}
+    (tmp_path / "asset.yml").write_text(yaml.safe_dump(asset))
+    for arguments in (["diagnose", "--day", "2000-01-01"], ["check"], ["calibrate"]):
+        status, output, errors = command(*arguments, tmp_path)
+        assert (status, "F5" in output) == (0, False), errors
+    assert "17.69 on 3 degrees" in command("diagnose", tmp_path, "--day", "2000-01-01")[1]

@@ -1,12 +1,14 @@
 """Allocation on small networks whose answers can be worked out by hand."""
 
+from datetime import timedelta
+
 import numpy as np
 import pytest
 
 from allocation.apportion.rounding import largest_remainder
 from allocation.engine import allocate_days
 from simulation.north_sea import north_sea, simulate
-from tests.flowsheets import allocated, changed, flows, kinds, make_asset, near, run_day
+from tests.flowsheets import DAY, allocated, changed, flows, kinds, make_asset, measurements_of, near, run_day
 
 MIXER = {"a": ">n FA", "b": ">n FB", "out": "n> FO"}
 XY = {"components": ["x", "y"]}
@@ -200,3 +202,15 @@ def test_the_stated_uncertainties_are_the_real_errors():
     )
     standardised = (quantities - simulation.true_allocations.reshape(250, -1)) / (spreads / 2)
     np.testing.assert_allclose(standardised.std(axis=0), 1, atol=3.5 / (2 * 250) ** 0.5)
+
+
+def test_a_defect_on_one_day_holds_that_day_and_not_the_range(monkeypatch):
+    def broken(observation, *_):
+        return {100: ()}[observation.flows[2]]
+
+    monkeypatch.setattr("allocation.engine.day.split_rows", broken)
+    asset = make_asset(MIXER)
+    days = measurements_of(asset, [{"FA": 60, "FB": 41, "FO": 101}, {"FA": 60, "FB": 40, "FO": 100}])
+    first, second = allocate_days(asset, days, [DAY, DAY + timedelta(days=1)])
+    assert (first.status, second.status) == ("held", "allocated")
+    assert "a defect in airflow-allocation: KeyError" in first.reasons[0]

@@ -194,3 +194,18 @@ def test_the_neural_test_notices_a_large_bias_and_not_a_clean_month():
     ]
     assert ("quality", "FB") not in kinds(run_day(asset, *days))
     assert ("quality", "FB") in kinds(run_day(asset, *days[:45], *(day | {"FB": day["FB"] * 1.1} for day in days[45:])))
+
+
+def test_tongs_tests_speak_in_the_daily_run_where_pooling_may_name_nobody():
+    nobody = {"suspect": False}
+    asset = make_asset({"a": ">n FA", "out": "n> FO"}, 2, meters={"FA": nobody, "FO": nobody}, nodes={"n": nobody})
+    noise = np.random.default_rng(10).standard_normal(20)
+
+    def findings(gaps):
+        days = [{"FA": 100 + gap, "FO": 100} for gap in gaps]
+        results = allocate_days(asset, measurements_of(asset, days), [DAY + timedelta(days=n) for n in range(10, 20)])
+        return {(f.kind, f.subject) for result in results for f in result.findings if "since" in f.message}
+
+    assert findings(noise) == set()
+    assert findings(noise + 4) == {("imbalance", None)}
+    assert ("unsteady", "n") in findings(noise + 20 * (-1) ** np.arange(20))

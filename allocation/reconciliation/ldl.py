@@ -4,25 +4,13 @@ Library factorisations stop at a zero pivot, or choose their own order; `sparse_
 Matrices are in compressed-column form: `starts`, `rows`, `values`. The factor's row indices ascend in each column.
 """
 
-from collections.abc import Callable
-from typing import TypeVar, cast
-
-import numba
 import numpy as np
 
 from allocation.arrays import Floats, Indices
-
-_F = TypeVar("_F", bound=Callable[..., object])
-
-
-def _compiled(function: _F) -> _F:
-    try:
-        return cast(_F, numba.njit(cache=True)(function))
-    except RuntimeError:  # nowhere to write the cache, as in a read-only container
-        return cast(_F, numba.njit(function))
+from allocation.compiled import compiled
 
 
-@_compiled
+@compiled
 def analyse(starts: Indices, rows: Indices) -> tuple[Indices, Indices]:
     """The elimination tree of an upper triangle, and where each column of its factor starts."""
     size = len(starts) - 1
@@ -41,7 +29,7 @@ def analyse(starts: Indices, rows: Indices) -> tuple[Indices, Indices]:
     return parent, np.cumsum(counts)
 
 
-@_compiled
+@compiled
 def factor(
     starts: Indices, rows: Indices, values: Floats, parent: Indices, l_starts: Indices, signs: Floats, floors: Floats
 ) -> tuple[Indices, Floats, Floats]:
@@ -81,7 +69,7 @@ def factor(
     return l_rows, l_values, reciprocals
 
 
-@_compiled
+@compiled
 def solve(starts: Indices, rows: Indices, values: Floats, reciprocals: Floats, x: Floats) -> None:
     """Solve in place, for each column of x."""
     size, count = x.shape
@@ -97,7 +85,7 @@ def solve(starts: Indices, rows: Indices, values: Floats, reciprocals: Floats, x
                 x[j, c] -= values[p] * x[rows[p], c]
 
 
-@_compiled
+@compiled
 def selected_inverse(starts: Indices, rows: Indices, values: Floats, reciprocals: Floats) -> tuple[Floats, Floats]:
     """The inverse's diagonal, and its entries on the factor's pattern, by Takahashi's recurrence."""
     size = len(reciprocals)
@@ -120,7 +108,7 @@ def selected_inverse(starts: Indices, rows: Indices, values: Floats, reciprocals
     return diagonal, below
 
 
-@_compiled
+@compiled
 def quadratic_forms(
     starts: Indices, rows: Indices, diagonal: Floats, below: Floats, h_starts: Indices, h_rows: Indices, h: Floats
 ) -> Floats:

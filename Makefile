@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 PACKAGES := --constraint constraints.txt --editable ".[celery,postgres,dev]"
 
-.PHONY: install test lint demo airflow pins
+.PHONY: install test lint bench demo airflow pins
 
 install: $(INSTALLED)
 
@@ -24,6 +24,13 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The peers are large, and NeqSim needs Java 17, so only this target installs them.
+bench: PEERS := --constraint constraints.txt --editable ".[bench]"
+bench: install
+	$(BIN)/uv pip install --quiet --python $(BIN)/python $(PEERS) || $(BIN)/pip install $(PEERS)
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.command
 
 # These two share a warehouse and an Airflow of their own, whatever the environment names.
 demo airflow: export ALLOCATION_WAREHOUSE := sqlite:///$(CURDIR)/allocation.db

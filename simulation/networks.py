@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from allocation.arrays import Floats
+from allocation.arrays import Floats, Indices
 from allocation.asset import Asset, load_asset
 
 Seed = int | Sequence[int]
@@ -30,6 +30,14 @@ class Flowsheet:
     def sigma(self) -> Floats:
         return self.noise * self.flows
 
+    @property
+    def incidence(self) -> sparse.csr_array:
+        """Node by stream: in minus out."""
+        source, target = _numbered(self.source, self.target)
+        nodes, streams = np.concatenate([target, source]), np.tile(np.arange(len(source)), 2)
+        signs = np.repeat([1.0, -1.0], len(source))
+        return sparse.csr_array((signs[nodes >= 0], (nodes[nodes >= 0], streams[nodes >= 0])))
+
     def asset(self, **settings: object) -> Asset:
         ends = list(zip(self.streams, self.source, self.target, strict=True))
         return Asset.model_validate(
@@ -45,6 +53,21 @@ class Flowsheet:
                 "monitoring": {"window": "0d"},
                 **settings,
             }
+        )
+
+    def analysed_asset(self, components: int, **settings: object) -> Asset:
+        """Each stream has an analyser too, with a standard deviation of `noise` times each mass fraction."""
+        analysers = {f"{name}-gc": {"basis": "mass", "uncertainty": f"{100 * self.noise}%"} for name in self.streams}
+        streams = {
+            name: {"from": source, "to": target, "meter": name, "analyser": analyser}
+            for name, source, target, analyser in zip(self.streams, self.source, self.target, analysers, strict=True)
+        }
+        return self.asset(
+            components=[f"c{i}" for i in range(components)],
+            sources={"readings": "readings.csv", "analyses": "analyses.csv"},
+            streams=streams,
+            analysers=analysers,
+            **settings,
         )
 
     def day(
@@ -106,9 +129,16 @@ def looped(streams: int, seed: Seed) -> Flowsheet:
         if pair not in taken or nodes < 6:
             ends.append(pair)
             taken.add(pair)
+    return _with_flows(ends, random)
 
-    source, target = ([f"n{end}" if end >= 0 else None for end in side] for side in zip(*ends, strict=True))
-    return Flowsheet([f"s{i}" for i in range(len(ends))], source, target, _random_flows(source, target, random))
+
+def tree(streams: int, seed: Seed) -> Flowsheet:
+    """A gathering system with one export. Each node has a feed and an outlet, and the spare feeds go to any."""
+    random = np.random.default_rng(seed)
+    nodes = max(round(streams / 2.5), 1)
+    outlets = [(0, -1), *enumerate(random.integers(np.arange(1, nodes)).tolist(), 1)]
+    fed = [*range(nodes), *random.integers(nodes, size=streams - 2 * nodes).tolist()]
+    return _with_flows([*outlets, *((-1, node) for node in fed)], random)
 
 
 def component_flows(flowsheet: Flowsheet, components: int, seed: Seed) -> Floats:
@@ -117,8 +147,18 @@ def component_flows(flowsheet: Flowsheet, components: int, seed: Seed) -> Floats
     return np.column_stack([_random_flows(flowsheet.source, flowsheet.target, random) for _ in range(components)])
 
 
+def _with_flows(ends: list[tuple[int, int]], random: np.random.Generator) -> Flowsheet:
+    source, target = ([f"n{end}" if end >= 0 else None for end in side] for side in zip(*ends, strict=True))
+    return Flowsheet([f"s{i}" for i in range(len(ends))], source, target, _random_flows(source, target, random))
+
+
+def _numbered(sources: list[str | None], targets: list[str | None]) -> Indices:
+    """The two ends as node numbers, with -1 for the outside."""
+    return np.asarray(pd.factorize(np.array([*sources, *targets], dtype=object))[0].reshape(2, -1))
+
+
 def _random_flows(sources: list[str | None], targets: list[str | None], random: np.random.Generator) -> Floats:
-    source, target = pd.factorize(np.array([*sources, *targets], dtype=object))[0].reshape(2, -1)
+    source, target = _numbered(sources, targets)
     nodes, fed, leaves = int(max(source.max(), target.max())) + 1, source < 0, source >= 0
     share = random.uniform(0.2, 1, len(source))
     share[leaves] /= np.bincount(source[leaves], share[leaves])[source[leaves]]

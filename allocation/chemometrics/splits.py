@@ -63,7 +63,7 @@ class Blend:
         """`components` are those that the component method goes by; by default, the ones that tell the most."""
         chosen = self._chosen(method, components)
         fractions, variance, totals = self._compared(self.fractions[None])
-        inner = _fit(fractions, variance, chosen, method == "weighted")[0]
+        inner = fit_shares(fractions, variance, chosen, method == "weighted")[0]
         fractions, totals = fractions[0], totals[0]
         weights = chosen / _spread(inner[None], variance)[0] if method == "weighted" else chosen * 1.0
 
@@ -88,13 +88,13 @@ class Blend:
         """The standard deviation of each share, over trials that add noise to these analyses."""
         draws = np.random.default_rng(seed).standard_normal((trials, len(self.fractions), self._errors.shape[2]))
         fractions, variance, totals = self._compared(self.fractions + np.einsum("ack,nak->nac", self._errors, draws))
-        inner = _fit(fractions, variance, self._chosen(method, components), method == "weighted")
+        inner = fit_shares(fractions, variance, self._chosen(method, components), method == "weighted")
         return np.asarray(_whole(inner, totals).std(axis=0, ddof=1))
 
     def mixture_test(self) -> tuple[float, int, float]:
         """Chi-square, degrees of freedom and p-value for "the mixture is a blend of these feeds"."""
         fractions, variance, _ = self._compared(self.fractions[None])
-        inner = _fit(fractions, variance, np.ones(fractions.shape[2], dtype=bool), True)[0]
+        inner = fit_shares(fractions, variance, np.ones(fractions.shape[2], dtype=bool), True)[0]
         whiten = _whitener(self._residual_root(inner))
         feeds, mixture = fractions[0, :-1] @ whiten.T, whiten @ fractions[0, -1]
         feeds = feeds - mixture
@@ -158,7 +158,7 @@ def _spread(shares: Floats, variance: Floats) -> Floats:
     return np.asarray(np.maximum(spread, 1e-10 * spread.max(axis=1, keepdims=True) + 1e-30))
 
 
-def _fit(fractions: Floats, variance: Floats, chosen: Mask, weighted: bool) -> Floats:
+def fit_shares(fractions: Floats, variance: Floats, chosen: Mask, weighted: bool) -> Floats:
     # The shares sum to one, so the residual is their product with each feed's difference from the mixture.
     gaps = (fractions[:, :-1] - fractions[:, -1:]) * chosen
     shares = best_shares(gaps @ gaps.transpose(0, 2, 1), np.zeros(gaps.shape[:2]))

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from allocation.cli.options import AssetPath, OneDay, Reason, WarehouseUrl, Who
+from allocation.cli.origin import command_line
 from allocation.cli.output import say
 from allocation.errors import AllocationError
 
@@ -31,7 +32,6 @@ def approve(
     from allocation.asset import load_asset
     from allocation.books import correcting
     from allocation.cli.effect import show_effect
-    from allocation.cli.run import command_line
     from allocation.warehouse import Origin, Warehouse
 
     if day and number is None:

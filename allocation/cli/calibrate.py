@@ -1,20 +1,20 @@
 """`allocation calibrate`."""
 
-from allocation.cli.options import AssetPath, FirstDay, LastDay, check_range
+from allocation.cli.options import AssetPath, CorrectionsUrl, FirstDay, LastDay, check_range
+from allocation.cli.output import say
 
 
-def calibrate(asset: AssetPath, first: FirstDay = None, last: LastDay = None) -> None:
+def calibrate(asset: AssetPath, first: FirstDay = None, last: LastDay = None, warehouse: CorrectionsUrl = None) -> None:
     """Estimate uncertainties and lags from a history, and print them as lines for the asset file.
 
     It uses the days since the asset last changed, and says in comments what they cannot determine. Nothing is written.
     """
-    from allocation import pipeline
-    from allocation.asset import load_asset
     from allocation.books.periods import spans
     from allocation.cli.calibration import show_calibration
+    from allocation.cli.readings import checked_readings, named_warehouse
 
     check_range(first, last)
-    batch = pipeline.check(pipeline.extract(load_asset(asset), first, last))
-    assert batch.checked is not None
-    *_, latest = spans(batch.asset, batch.checked, batch.days)
+    read = checked_readings(asset, first, last, named_warehouse(warehouse))
+    *_, latest = spans(read.asset, read.checked, read.days)
     show_calibration(latest.asset, latest.measurements, latest.days)
+    say(f"# {read.basis}")

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 from allocation.asset.mistakes import figure
 from allocation.books.audit import Record
+from allocation.cli.days import listed_days
 from allocation.cli.explanation import amount, readings
 from allocation.cli.output import say
-from allocation.cli.summary import listed_days
 
 _MOST_LINES = 40
 

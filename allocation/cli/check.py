@@ -27,8 +27,7 @@ def check(
     from allocation.cli.survey import show_survey
 
     check_range(first, last)
-    loaded = load_asset(asset)
     if data or docs:
         check_data(asset, first, last, docs)
     else:
-        show_survey(loaded, first, last, show_all)
+        show_survey(load_asset(asset), first, last, show_all)

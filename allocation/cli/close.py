@@ -23,7 +23,7 @@ def close(
     """Close a month, for good. Its published figures never change: later changes are adjustments in the open month."""
     from allocation.asset import load_asset
     from allocation.books.closing import close_month
-    from allocation.cli.summary import listed_days
+    from allocation.cli.days import listed_days
     from allocation.warehouse import Warehouse
 
     name = load_asset(asset).name

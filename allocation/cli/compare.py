@@ -26,19 +26,17 @@ def compare(
     It reads the sources, under the warehouse's approved corrections. The exit status is 1 if a day is left out
     because some method would hold it.
     """
-    from allocation import pipeline
-    from allocation.asset import load_asset
     from allocation.books import comparison
-    from allocation.cli.summary import listed_days
+    from allocation.cli.days import listed_days
+    from allocation.cli.readings import checked_readings
     from allocation.warehouse import Warehouse
 
     first, last = days_asked(first, last, month=month)
-    model = load_asset(asset)
-    batch = pipeline.check(pipeline.with_corrections(pipeline.extract(model, first, last), Warehouse(warehouse)))
-    assert batch.checked is not None
-    found = comparison.compare(model, batch.checked, batch.days, difference)
+    read = checked_readings(asset, first, last, Warehouse(warehouse))
+    model, found = read.asset, comparison.compare(read.asset, read.checked, read.days, difference)
 
     say(f"{model.name}: {listed_days(found.days) or 'no day that every method would publish'}, in {model.unit}")
+    say(read.basis)
     for method, days in found.held.items():
         if days:
             say(f"Left out of every column, since {method} would hold them: {listed_days(days)}")
@@ -55,5 +53,5 @@ def compare(
         decimals = model.allocation.decimals
         lines = [[*names, *(f"{q:,.{decimals}f}" for q in by_method.values())] for names, by_method in rows.items()]
         show_table(["product", "field", *found.methods], lines, right=found.methods)
-    if len(found.days) < len(batch.days):
+    if len(found.days) < len(read.days):
         raise typer.Exit(1)

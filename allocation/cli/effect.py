@@ -6,8 +6,8 @@ from decimal import Decimal
 from allocation.asset import Asset
 from allocation.asset.mistakes import figure
 from allocation.books.correcting import Effect
+from allocation.cli.days import listed_days
 from allocation.cli.output import say, show_table
-from allocation.cli.summary import listed_days
 
 
 def show_effect(asset: Asset, effect: Effect) -> None:

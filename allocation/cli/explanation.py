@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from datetime import UTC, datetime
 from typing import Any
 
 from allocation.asset import Asset
@@ -13,6 +12,7 @@ from allocation.cli.output import say, show_table
 from allocation.errors import AllocationError
 from allocation.measurements import Measurements
 from allocation.warehouse.history import Revision
+from allocation.wording import utc_minute
 
 _MOST_ROWS = 60
 _METHODS = {
@@ -58,18 +58,15 @@ def readings(measurements: Measurements) -> dict[str, Any]:
     return {row.tag: row for row in measurements.readings.itertuples()}
 
 
-def _when(moment: datetime) -> str:
-    return f"{moment.astimezone(UTC) if moment.tzinfo else moment:%Y-%m-%d %H:%M} UTC"
-
-
 def _show_standing(record: Record, history: list[Revision], field: str) -> None:
     revision, run = record.revision, record.run
     standing = f"revision {revision.revision} of {len(history)}, {revision.status}"
     say(f"{field} in {record.asset.name} on {revision.day}: {standing}")
-    say(f"Run by {run.ran_by} from {run.ran_from}, at {_when(run.ran_at)}, with release {run.version}.")
+    say(f"Run by {run.ran_by} from {run.ran_from}, at {utc_minute(run.ran_at)} UTC, with release {run.version}.")
     say(f"Why: {revision.cause}." + (f" The reason given: {run.reason}" if run.reason else ""))
     if release := record.release:
-        say(f"Held, then approved by {release.approved_by} at {_when(release.approved_at)}: {release.reason}")
+        when = utc_minute(release.approved_at)
+        say(f"Held, then approved by {release.approved_by} at {when} UTC: {release.reason}")
     shown = [one.revision for one in history if one.status != "held" and not one.booked_in]
     if revision.booked_in and revision.status != "held":
         say(f"The month was closed by then, so the difference is an adjustment in {revision.booked_in:%Y-%m}.")

@@ -8,6 +8,7 @@ import typer
 from allocation.cli.options import AssetPath, FirstDay, LastDay, OneMonth, WarehouseUrl, days_asked
 from allocation.cli.output import say
 from allocation.errors import AllocationError
+from allocation.wording import count
 
 Out = Annotated[Path, typer.Option(metavar="FILE", help="A .csv or .xlsx file.")]
 By = Annotated[Literal["field", "owner"], typer.Option(help="Whose figures the lines are.")]
@@ -33,7 +34,7 @@ def export(
     from allocation.asset import load_asset
     from allocation.books import spreadsheets
     from allocation.books.statements import statement
-    from allocation.cli.summary import listed_days
+    from allocation.cli.days import listed_days
     from allocation.warehouse import Warehouse
 
     first, last = days_asked(first, last, month=month)
@@ -42,7 +43,7 @@ def export(
     model = load_asset(asset)
     made = statement(model.name, Warehouse(warehouse), first, last, by, period, only)
     spreadsheets.save(made, out, model.allocation.decimals)
-    say(f"Wrote {len(made.lines):,} line{'s' * (len(made.lines) != 1)} to {out}.")
+    say(f"Wrote {count(len(made.lines), 'line')} to {out}.")
     if made.missing:
         say(f"It lacks these days, which have no published figures by {by}: {listed_days(made.missing)}")
     if made.held:

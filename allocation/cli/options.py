@@ -10,16 +10,15 @@ from typing import Annotated
 
 import typer
 
+from allocation import wording
 from allocation.errors import AllocationError
 
 
 def parse_day(text: str) -> date:
     try:
-        if re.fullmatch(r"\d{4}-\d\d-\d\d", text):
-            return date.fromisoformat(text)
-    except ValueError:
-        pass
-    raise typer.BadParameter(f"'{text}' is not a day: write it as YYYY-MM-DD")
+        return wording.parse_day(text)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
 
 
 def parse_month(text: str) -> date:
@@ -49,8 +48,10 @@ def check_range(first: date | None, last: date | None) -> None:
 def refuse_stray_url(arguments: Sequence[str]) -> None:
     """Any other message about a misplaced argument would repeat it, password and all."""
     for before, argument in itertools.pairwise(["", *arguments]):
-        in_place = before == "--warehouse" or argument.startswith("--warehouse=")
-        if not in_place and re.search(r"://.*(@|password=)", argument):
+        option = argument.partition("=")[0] if re.match(r"--\w+=", argument) else before
+        # A reason may well cite a web page and someone's address.
+        secret = r"://([^\s/]*@|\S*password=)" if option == "--reason" else r"://.*(@|password=)"
+        if option != "--warehouse" and re.search(secret, argument):
             raise AllocationError("A database's URL goes straight after --warehouse.")
 
 
@@ -68,4 +69,8 @@ WarehouseUrl = Annotated[
         metavar="URL",
         help="A SQLAlchemy URL. Default: ALLOCATION_WAREHOUSE, else sqlite:///allocation.db.",
     ),
+]
+CorrectionsUrl = Annotated[
+    str | None,
+    typer.Option("--warehouse", metavar="URL", help="Apply this warehouse's approved corrections. Default: none."),
 ]

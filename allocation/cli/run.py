@@ -1,11 +1,9 @@
 """`allocation run`."""
 
-import getpass
-import socket
-
 import typer
 
 from allocation.cli.options import AssetPath, FirstDay, LastDay, Reason, WarehouseUrl, check_range
+from allocation.cli.origin import command_line, user
 
 
 def run(
@@ -25,7 +23,7 @@ def run(
 
     check_range(first, last)
     if reason:
-        _, reason = signature(_user(), reason)
+        _, reason = signature(user(), reason)
     model = load_asset(asset)
     target = Warehouse(warehouse)
     target.check()
@@ -38,19 +36,8 @@ def run(
         steps.begin("Checking the results")
         batch = pipeline.validate(batch)
         steps.begin("Publishing")
-        days = pipeline.publish(batch, target, Origin(_user(), command_line(), reason))
+        days = pipeline.publish(batch, target, Origin(user(), command_line(), reason))
 
     show_summary(model, days, str(target))
     if any(outcome.status == "held" for _, outcome in days):
         raise typer.Exit(1)
-
-
-def command_line() -> str:
-    return f"the command line on {socket.gethostname()}"
-
-
-def _user() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError):  # a container's user may have no name
-        return "unknown"

@@ -3,13 +3,15 @@
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from datetime import date, timedelta
+from datetime import timedelta
 from decimal import Decimal
 
 from allocation.asset import Asset
+from allocation.cli.days import listed_days, listed_stretches
 from allocation.cli.output import say, show_table
 from allocation.results import DayResult
 from allocation.warehouse import Outcome
+from allocation.wording import count, span
 
 _MOST_LISTED = 10
 _MOST_COLUMNS = 6
@@ -21,28 +23,23 @@ def show_summary(asset: Asset, days: Sequence[tuple[DayResult, Outcome]], wareho
     statuses = Counter(outcome.status for _, outcome in days)
     new = sum(outcome.changed and outcome.revision == 1 for _, outcome in days)
     unchanged = sum(not outcome.changed for _, outcome in days)
-    say(f"{asset.name}: {_count(len(dates), 'day')}, {_span(dates[0], dates[-1])}")
-    say(f"Status: {statuses['allocated']} allocated, {statuses['backup']} backup, {statuses['held']} held")
-    say(f"Warehouse: {warehouse} ({new} new, {len(days) - new - unchanged} revised, {unchanged} unchanged)")
+    say(f"{asset.name}: {count(len(dates), 'day')}, {span(dates[0], dates[-1])}")
+    say(f"Status: {statuses['allocated']:,} allocated, {statuses['backup']:,} backup, {statuses['held']:,} held")
+    say(f"Warehouse: {warehouse} ({new:,} new, {len(days) - new - unchanged:,} revised, {unchanged:,} unchanged)")
 
     one_day = timedelta(days=1)
     gaps = [(a + one_day, b - one_day) for a, b in itertools.pairwise(dates) if b - a > one_day]
     if gaps:
-        say(f"Not run, since they have no readings: {_list(gaps)}")
+        say(f"Not run, since they have no readings: {listed_stretches(gaps)}")
     if late := [outcome for _, outcome in days if outcome.booked_in and outcome.changed and outcome.status != "held"]:
         adjusted = listed_days([outcome.day for outcome in late])
         say(f"In a closed month, so any difference is an adjustment in {late[0].booked_in:%Y-%m}: {adjusted}")
     if backup := [result.day for result, _ in days if result.status == "backup"]:
-        say(f"Backup days: {_list(_stretches(backup))}")
+        say(f"Backup days: {listed_days(backup)}")
     if kinds := Counter(finding.kind for result, _ in days for finding in result.findings):
-        say(f"Findings: {', '.join(f'{n} {kind}' for kind, n in kinds.most_common())} (see the view `findings`)")
+        say(f"Findings: {', '.join(f'{n:,} {kind}' for kind, n in kinds.most_common())} (see the view `findings`)")
     _show_held([(result, outcome) for result, outcome in days if result.status == "held"])
     _show_allocations(asset, [result for result, _ in days if result.status != "held"])
-
-
-def listed_days(days: Sequence[date]) -> str:
-    """Days in order, with consecutive ones as ranges."""
-    return _list(_stretches(days))
 
 
 def _show_held(held: Sequence[tuple[DayResult, Outcome]]) -> None:
@@ -51,15 +48,15 @@ def _show_held(held: Sequence[tuple[DayResult, Outcome]]) -> None:
         days_by_reasons[tuple(result.reasons)].append(result.day)
     groups = list(days_by_reasons.items())
     for reasons, days in groups[:_MOST_LISTED]:
-        say(f"\nHeld: {_list(_stretches(days))}")
+        say(f"\nHeld: {listed_days(days)}")
         for reason in reasons[:_MOST_LISTED]:
             say(f"  {reason}")
         if len(reasons) > _MOST_LISTED:
-            say(f"  and {_count(len(reasons) - _MOST_LISTED, 'more reason')}")
+            say(f"  and {count(len(reasons) - _MOST_LISTED, 'more reason')}")
     if others := sorted(day for _, days in groups[_MOST_LISTED:] for day in days):
-        say(f"\nAlso held, for reasons that the view `findings` gives: {_list(_stretches(others))}")
+        say(f"\nAlso held, for reasons that the view `findings` gives: {listed_days(others)}")
     if earlier := [outcome.day for _, outcome in held if outcome.published]:
-        say(f"\nHeld now, but an earlier revision stays published: {_list(_stretches(earlier))}")
+        say(f"\nHeld now, but an earlier revision stays published: {listed_days(earlier)}")
 
 
 def _show_allocations(asset: Asset, published: Sequence[DayResult]) -> None:
@@ -72,7 +69,7 @@ def _show_allocations(asset: Asset, published: Sequence[DayResult]) -> None:
         return
     fields = list(dict.fromkeys(field for field, _ in quantities))
     products = list(dict.fromkeys(product for _, product in quantities))
-    say(f"\nAllocated over {_count(len(published), 'published day')}, in {asset.unit}:")
+    say(f"\nAllocated over {count(len(published), 'published day')}, in {asset.unit}:")
     if len(products) <= _MOST_COLUMNS and len(fields) <= _MOST_ROWS:
         _show_grid("field", fields, products, quantities, asset.allocation.decimals)
     elif len(fields) <= _MOST_COLUMNS and len(products) <= _MOST_ROWS:
@@ -96,25 +93,5 @@ def _show_grid(
 
     lines = [line(row, [row]) for row in rows[:_MOST_ROWS]]
     if others := rows[_MOST_ROWS:]:
-        lines.append(line(f"({len(others)} more)", others))
+        lines.append(line(f"({len(others):,} more)", others))
     show_table([corner, *columns], [*lines, line("(total)", rows)], right=columns)
-
-
-def _stretches(days: Sequence[date]) -> list[tuple[date, date]]:
-    """The first and last of each run of consecutive days."""
-    runs = itertools.groupby(enumerate(days), key=lambda pair: pair[1].toordinal() - pair[0])
-    return [(run[0][1], run[-1][1]) for run in (list(group) for _, group in runs)]
-
-
-def _list(spans: Sequence[tuple[date, date]]) -> str:
-    listed = ", ".join(_span(*span) for span in spans[:_MOST_LISTED])
-    more = sum((last - first).days + 1 for first, last in spans[_MOST_LISTED:])
-    return f"{listed} and {_count(more, 'more day')}" if more else listed
-
-
-def _span(first: date, last: date) -> str:
-    return str(first) if first == last else f"{first} to {last}"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"

@@ -22,6 +22,7 @@ from allocation.errors import SourceError
 from allocation.reconciliation.observability import KINDS, classify
 from allocation.reconciliation.solver import NoSolution, solve
 from allocation.sources import read_measurements
+from allocation.wording import count
 
 _MOST_ROWS = 60
 _MOST_REHEARSED = 20_000  # outages times variables: a few seconds
@@ -29,15 +30,9 @@ _T = TypeVar("_T")
 
 
 def show_survey(asset: Asset, first: date | None, last: date | None, show_all: bool) -> None:
-    parts: dict[str, Sized] = dict(
-        zip(
-            ("node", "stream", "meter", "analyser"),
-            (asset.nodes, asset.streams, asset.meters, asset.analysers),
-            strict=True,
-        )
-    )
-    counts = [f"{len(part):,} {noun}{'s' * (len(part) > 1)}" for noun, part in parts.items() if part]
-    say(f"{asset.path} has no mistakes: {listed(counts)}.")
+    parts: dict[str, Sized] = {"node": asset.nodes, "stream": asset.streams}
+    parts |= {"meter": asset.meters, "analyser": asset.analysers}
+    say(f"{asset.path} has no mistakes: {listed([count(len(part), noun) for noun, part in parts.items() if part])}.")
     measurements, no_data = None, "The sources have no readings."
     try:
         measurements = read_measurements(asset, first, last)
@@ -77,8 +72,8 @@ def _show_kinds(layout: Layout, show_all: bool) -> None:
         rows.sort(key=lambda row: -list(KINDS).index(row[2]))
     show_table(["Stream", "Meter", "Flow"], _few(rows, show_all))
     say()
-    for kind, count in Counter(kinds).most_common():
-        say(f"{count} {kind}: {KINDS[kind]}.")
+    for kind, number in Counter(kinds).most_common():
+        say(f"{number:,} {kind}: {KINDS[kind]}.")
 
 
 def _show_detectability(typical: Observation, show_all: bool) -> None:

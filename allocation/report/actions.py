@@ -11,7 +11,8 @@ from allocation.engine.wording import listed
 from allocation.report.findings import FAULTS, Note
 from allocation.report.meters import limits_of
 from allocation.report.stored import Stored
-from allocation.report.wording import Stretch, count, span, spans, stretches
+from allocation.report.wording import spans
+from allocation.wording import Stretch, count, span, stretches
 
 _REMEDIES = {"leak": "Look for a leak at {}", "composition_drift": "Get a new analysis for {}"}
 _MOST_OF_A_KIND = 5
@@ -54,8 +55,12 @@ def _for_faults(stored: Stored, notes: list[Note]) -> list[Action]:
     for note in notes:
         if note.kind in FAULTS:
             by_subject[note.subject].append(note)
-    named = [some for some in by_subject.values() if any(note.kind != "ambiguous" for note in some)]
-    suspected = [note for some in by_subject.values() if some not in named for note in some]
+    named, suspected = [], []
+    for some in by_subject.values():
+        if any(note.kind != "ambiguous" for note in some):
+            named.append(some)
+        else:
+            suspected += some
     last = stored.days.index[-1]
     named.sort(key=lambda some: max(note.last for note in some) != last)
     return [

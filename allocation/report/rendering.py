@@ -21,6 +21,7 @@ from allocation.report.splits import splits_of
 from allocation.report.stored import Stored, extent
 from allocation.report.verdict import verdict_of
 from allocation.warehouse import Warehouse
+from allocation.wording import count, span
 
 _PAGE = Path(__file__).with_name("page")
 
@@ -116,6 +117,6 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    templates.globals.update(count=wording.count, span=wording.span, spans=wording.spans, listed=listed)
+    templates.globals.update(count=count, span=span, spans=wording.spans, listed=listed)
     templates.filters["prose"] = wording.prose
     return templates

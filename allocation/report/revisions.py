@@ -3,14 +3,15 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import date
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from allocation.report.stored import Stored
-from allocation.report.wording import count, spans, stretches
+from allocation.report.wording import spans
 from allocation.warehouse import tables
+from allocation.wording import count, stretches, utc_minute
 
 _MOST_REVISIONS, _MOST_RUNS, _MOST_FIELDS = 50, 10, 4
 
@@ -60,7 +61,7 @@ def revisions_of(stored: Stored) -> Revisions:
         Revision(
             row.day,
             row.revision,
-            _when(row.approved_at or row.ran_at),
+            utc_minute(row.approved_at or row.ran_at),
             row.approved_by or row.ran_by,
             ": ".join(filter(None, (row.cause, row.approval_reason or row.reason))),
             row.status if row.status == previous.status else f"{previous.status} → {row.status}",
@@ -115,9 +116,4 @@ def _change(row: Any, before: Any, quantities: dict[int, dict[str, Any]], decima
 def _run(rows: list[Any]) -> Run:
     new, revised = ([row.day for row in rows if (row.revision == 1) == first] for first in (True, False))
     days = [f"{verb} {spans(stretches(some), 2)}" for verb, some in (("Stored", new), ("Revised", revised)) if some]
-    return Run(_when(rows[0].ran_at), rows[0].ran_by, rows[0].ran_from, ". ".join(days))
-
-
-def _when(moment: datetime) -> str:
-    """SQLite keeps UTC without saying so."""
-    return f"{moment.astimezone(UTC) if moment.tzinfo else moment:%Y-%m-%d %H:%M}"
+    return Run(utc_minute(rows[0].ran_at), rows[0].ran_by, rows[0].ran_from, ". ".join(days))

@@ -9,7 +9,7 @@ from allocation.engine.wording import listed
 from allocation.report.actions import Action, actions_for
 from allocation.report.findings import FAULTS, Note
 from allocation.report.stored import Stored
-from allocation.report.wording import Stretch, count, length
+from allocation.wording import Stretch, count, length
 
 
 @dataclass(frozen=True)

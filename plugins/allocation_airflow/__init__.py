@@ -1,4 +1,7 @@
-"""Daily hydrocarbon allocation in Apache Airflow: one call for each DAG, and the operators of the daily one."""
+"""Daily hydrocarbon allocation in Apache Airflow: one call for each DAG, and the operators of the daily one.
+
+The names in `__all__` are the API, and docs/airflow.md describes each. The modules under it may change.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -24,11 +27,20 @@ __all__ = [
     "allocation_dag",
     "restatement_dag",
 ]
-_MODULES = {"DataCheckOperator": "data_check", "allocation_dag": "factory", "restatement_dag": "factory"}
+_MODULES = {
+    "AllocateOperator": "operators",
+    "CheckOperator": "operators",
+    "DataCheckOperator": "data_check",
+    "ExtractOperator": "operators",
+    "PublishOperator": "operators",
+    "ValidateOperator": "operators",
+    "allocation_dag": "factory",
+    "restatement_dag": "factory",
+}
 
 
 def __getattr__(name: str) -> Any:
     # Late, because every Airflow process imports the plugin while Airflow itself is still starting.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES.get(name, 'operators')}"), name)
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

@@ -9,8 +9,8 @@ from airflow.sdk import BaseOperator, Context
 from airflow.sdk.exceptions import AirflowFailException
 
 from allocation.asset import load_asset
-from allocation.errors import AllocationError
-from allocation_airflow.production_day import production_day
+from allocation.errors import AssetError
+from allocation_airflow.production_day import day_of_run
 from allocation_airflow.retries import PassingFaultsOnly
 
 
@@ -46,21 +46,20 @@ class DataCheckOperator(BaseOperator):
         self.data_docs = None if data_docs is None else os.fspath(data_docs)
 
     def execute(self, context: Context) -> dict[str, Any]:
-        from allocation.quality import check_measurements, data_findings
-        from allocation.sources import read_measurements
+        from allocation import pipeline
+        from allocation.books import reckoning
+        from allocation.quality import data_findings
         from allocation_airflow.source_connections import AirflowConnections
 
-        run = context["dag_run"]
         try:
             asset = load_asset(self.asset)
-            # Someone else's DAG may be partitioned by something other than days.
-            partition = None if self.day else run.partition_key
-            day = production_day(asset, partition, self.day, run.logical_date or run.run_after)
-        except AllocationError as error:
+        except AssetError as error:
             raise AirflowFailException(str(error)) from None  # trying again would not mend it
+        # Someone else's DAG may be partitioned by something other than days.
+        day = day_of_run(asset, context, self.day, by_partition=not self.day)
 
-        measurements = read_measurements(asset, day, day, AirflowConnections())
-        checked = check_measurements(asset, measurements, [day], docs=Path(self.data_docs) if self.data_docs else None)
+        extracted = pipeline.extract(asset, day, day, AirflowConnections()).extracted
+        checked = reckoning.check(asset, extracted, (), [day], Path(self.data_docs) if self.data_docs else None)
         findings = data_findings(asset, checked, [day])[day]
         for finding in findings:
             self.log.warning("%s: %s", finding.kind, finding.message)

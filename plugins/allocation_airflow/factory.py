@@ -16,7 +16,7 @@ from allocation_airflow.announcing import PublishAndMarkOperator
 from allocation_airflow.approval import PublishOrAskOperator
 from allocation_airflow.notification import Notifier
 from allocation_airflow.operators import AllocateOperator, CheckOperator, ExtractOperator, ValidateOperator
-from allocation_airflow.pages import report_source
+from allocation_airflow.report_source import report_source
 from allocation_airflow.restatement import FindChangesOperator, RestateOperator, ReviewOperator
 from allocation_airflow.sensor import DataSensor
 from allocation_airflow.timetable import ProductionDayTimetable

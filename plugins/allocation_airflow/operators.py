@@ -16,9 +16,9 @@ from airflow.sdk import BaseOperator, Context
 from airflow.sdk.exceptions import AirflowFailException
 
 from allocation.asset import Asset, load_asset
-from allocation.errors import AllocationError, AssetError
+from allocation.errors import AssetError
 from allocation_airflow.notification import Notifier, notify, report_day
-from allocation_airflow.production_day import production_day
+from allocation_airflow.production_day import day_of_run
 from allocation_airflow.retries import PassingFaultsOnly
 from allocation_airflow.warehouse_connection import open_warehouse
 
@@ -96,11 +96,7 @@ class ExtractOperator(WarehouseOperator):
 
     def execute(self, context: Context) -> dict[str, str]:
         asset, warehouse = self._open()
-        run = context["dag_run"]
-        try:
-            day = production_day(asset, run.partition_key, self.day, run.logical_date or run.run_after)
-        except AllocationError as error:
-            raise AirflowFailException(str(error)) from None
+        day = day_of_run(asset, context, self.day)
         return self._stage(self._extract(asset, day), warehouse, context)
 
 

@@ -1,49 +1,24 @@
-"""The report as a page of the API server, for those who may read the asset's DAG.
-
-The API server has neither the DAG's file nor the asset's folder. The DAG records where its results are, and the rest
-comes from the warehouse.
-"""
+"""The report as a page of the API server, for those who may read the asset's DAG."""
 
 from __future__ import annotations
 
-import json
-import re
 from datetime import date
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from allocation.errors import AllocationError, WarehouseError
+from allocation.wording import parse_day
+from allocation_airflow.report_source import recorded_source
 
 if TYPE_CHECKING:
     from starlette.types import ASGIApp, Receive, Scope, Send
 
-_KEY = "allocation_report"
 _DEFAULT_DAYS = 90
 _HEADERS = {"Cache-Control": "no-store", "Content-Security-Policy": "frame-ancestors 'self'"}
 _NO_PASSWORD = (
     "Airflow does not keep the password in a DAG's warehouse URL. "
     "Give the DAG a warehouse_conn_id, or give the API server PGPASSWORD or a ~/.pgpass."
 )
-
-
-def report_source(asset: str, warehouse: str | None, conn_id: str | None) -> str:
-    """For a task's `doc_json`, which Airflow stores with the DAG. So the URL goes without its secrets."""
-    import sqlalchemy as sa
-
-    source: dict[str, Any] = {"asset": asset, "url": None, "conn_id": conn_id, "stripped": False}
-    if warehouse is not None:
-        source["url"] = ""  # one that does not parse could have its password anywhere
-        try:
-            url = sa.make_url(warehouse)
-        except (sa.exc.ArgumentError, ValueError):
-            pass
-        else:
-            query = {name: value for name, value in url.query.items() if not re.search("password|secret|_key", name)}
-            bare = sa.URL.create(url.drivername, url.username, None, url.host, url.port, url.database, query)
-            backend = url.get_backend_name()
-            if backend == "sqlite" or (backend in ("postgres", "postgresql") and str(warehouse).count("@") <= 1):
-                source |= {"url": bare.render_as_string(), "stripped": bare != url}
-    return json.dumps({_KEY: source})
 
 
 class Pages:
@@ -76,7 +51,7 @@ def _page(dag_id: str, first: str, last: str) -> tuple[int, str]:
     from allocation.report import render_notice, render_report
     from allocation_airflow.warehouse_connection import open_warehouse
 
-    if (source := _source_of(dag_id)) is None:
+    if (source := recorded_source(dag_id)) is None:
         return 404, render_notice(f"{dag_id} is not an asset's daily DAG, so it has no report.")
     try:
         warehouse = open_warehouse(source["url"], source["conn_id"])
@@ -95,19 +70,8 @@ def _page(dag_id: str, first: str, last: str) -> tuple[int, str]:
         return 400, render_notice(str(error))
 
 
-def _source_of(dag_id: str) -> dict[str, Any] | None:
-    from airflow.models.serialized_dag import SerializedDagModel
-
-    dag = SerializedDagModel.get_dag(dag_id)
-    for task in dag.tasks if dag else ():
-        if (task.doc_json or "").startswith(f'{{"{_KEY}":'):
-            source: dict[str, Any] = json.loads(task.doc_json or "")[_KEY]
-            return source
-    return None
-
-
 def _day(text: str) -> date | None:
     try:
-        return date.fromisoformat(text) if text else None
-    except ValueError:
-        raise AllocationError(f"'{text}' is not a day: write it as YYYY-MM-DD.") from None
+        return parse_day(text) if text else None
+    except ValueError as error:
+        raise AllocationError(str(error)) from None

@@ -2,9 +2,22 @@
 
 from datetime import UTC, date, datetime
 
+from airflow.sdk import Context
+from airflow.sdk.exceptions import AirflowFailException
+
 from allocation.asset import Asset
 from allocation.errors import AllocationError
-from allocation_airflow.timetable import ProductionDayTimetable, parse_day
+from allocation.wording import parse_day
+from allocation_airflow.timetable import ProductionDayTimetable
+
+
+def day_of_run(asset: Asset, context: Context, asked: str | None, *, by_partition: bool = True) -> date:
+    run = context["dag_run"]
+    try:
+        partition = run.partition_key if by_partition else None
+        return production_day(asset, partition, asked, run.logical_date or run.run_after)
+    except AllocationError as error:
+        raise AirflowFailException(str(error)) from None  # trying again would not mend it
 
 
 def production_day(asset: Asset, partition_key: str | None, asked: str | None, moment: datetime) -> date:

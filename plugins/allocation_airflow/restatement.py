@@ -9,10 +9,10 @@ from airflow.sdk import BaseOperator, Context
 from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
 
 from allocation.errors import AllocationError
+from allocation.wording import parse_day
 from allocation_airflow.notification import Notifier, notify, report_day
 from allocation_airflow.operators import WarehouseOperator
 from allocation_airflow.production_day import production_day
-from allocation_airflow.timetable import parse_day
 
 
 def in_batches(days: Sequence[date], span: int) -> list[list[str]]:

@@ -11,7 +11,7 @@ from airflow.sdk import BaseSensorOperator, Context
 from allocation.asset import Asset, load_asset
 from allocation.asset.timeline import Timeline
 from allocation.errors import SourceError
-from allocation_airflow.production_day import production_day
+from allocation_airflow.production_day import day_of_run
 from allocation_airflow.retries import PassingFaultsOnly
 from allocation_airflow.timetable import ProductionDayTimetable
 
@@ -49,8 +49,8 @@ class DataSensor(BaseSensorOperator):
         self.look(context)
 
     def look(self, context: Context, event: object = None) -> None:
-        asset, run = load_asset(self.asset), context["dag_run"]
-        day = production_day(asset, run.partition_key, self.day, run.logical_date or run.run_after)
+        asset = load_asset(self.asset)
+        day = day_of_run(asset, context, self.day)
         # From the day and not from the task's start, so that neither a retry nor a backfill waits afresh.
         deadline = ProductionDayTimetable(asset.day.starts, asset.day.timezone).end_of(day) + self.cut_off
         if datetime.now(UTC) >= deadline:

@@ -16,17 +16,9 @@ from airflow.exceptions import InvalidPartitionKeyError
 from airflow.timetables.base import DagRunInfo, DataInterval, TimeRestriction, Timetable
 from airflow.utils.types import DagRunType
 
+from allocation.wording import parse_day
+
 _DAY = timedelta(days=1)
-
-
-def parse_day(text: str) -> date:
-    """Strictly YYYY-MM-DD, so that a day has one partition key."""
-    try:
-        if (day := date.fromisoformat(text)).isoformat() == text:
-            return day
-    except ValueError:
-        pass
-    raise ValueError(f"'{text}' is not a production day: write it as YYYY-MM-DD.")
 
 
 class ProductionDayTimetable(Timetable):

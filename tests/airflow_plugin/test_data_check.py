@@ -1,7 +1,7 @@
 """Sources through Airflow's connections, and the operator that checks data alone."""
 
 import json
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 
 import pytest
@@ -62,3 +62,13 @@ def test_data_that_would_hold_the_day_fails_the_task(tmp_path, day, reason):
     write(tmp_path, daily((0, 0, 100)))
     with pytest.raises(AirflowFailException, match=reason):
         execute(tmp_path, day=day)
+
+
+def test_a_dated_asset_is_checked_as_it_stood_on_the_day(tmp_path):
+    ended = {"bravo": {"ends": DAY - timedelta(days=1)}}
+    write(tmp_path, daily((0, 300, 300)), streams=ended)
+    with pytest.raises(AirflowFailException, match=r"every feed reads 0"):
+        execute(tmp_path)
+    write(tmp_path, daily((300, 20, 300)), streams=ended)
+    (finding,) = execute(tmp_path)["findings"]
+    assert "FT-102 reads 20 t, which is left out because bravo ended" in finding

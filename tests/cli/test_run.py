@@ -179,3 +179,11 @@ def test_help_imports_nothing_slow():
     imported = {line.rpartition("|")[2].strip() for line in shown.stderr.splitlines()}
     assert (shown.returncode, "typer" in imported, "run" in shown.stdout) == (0, True, True)
     assert not imported & {"airflow", "great_expectations", "numpy", "pandas", "scipy", "sqlalchemy"}
+
+
+def test_a_reason_may_cite_a_web_page_and_an_address_but_no_password(plant, command):
+    reason = "See https://example.org/tickets/17, agreed with metering@example.org"
+    assert command("run", plant, "--to", "2025-01-01", "--reason", reason)[0] == 0
+    assert query(DEFAULT, "SELECT reason FROM revisions") == [(reason,)]
+    status, _, error = command("run", plant, "--reason=postgresql://ada:hunter2@127.0.0.1/books")
+    assert (status, "hunter2" in error) == (2, False)

@@ -11,7 +11,7 @@ import httpx
 import pytest
 import sqlalchemy as sa
 
-from allocation_airflow.pages import report_source
+from allocation_airflow.report_source import report_source
 from deploy.local_airflow import commands, service
 from tests.airflow_plugin.deployment import PATIENT, Airflow, environment, free_port
 from tests.report.plants import BALANCED, NORTH_SEA, run, write_plant

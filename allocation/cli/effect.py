@@ -8,6 +8,7 @@ from allocation.asset.mistakes import figure
 from allocation.books.correcting import Effect
 from allocation.cli.days import listed_days
 from allocation.cli.output import say, show_table
+from allocation.wording import span
 
 
 def show_effect(asset: Asset, effect: Effect) -> None:
@@ -15,7 +16,7 @@ def show_effect(asset: Asset, effect: Effect) -> None:
     what = (
         f"multiplied by {figure(one.factor)}" if one.factor else f"taken as {figure(one.value or 0)} {asset.unit} a day"
     )
-    say(f"{asset.name}: {one.meter} {what}, {one.first_day} to {one.last_day}")
+    say(f"{asset.name}: {one.meter} {what}, {span(one.first_day, one.last_day)}")
     if one.number:
         say(f"Proposed by {one.proposed_by}: {one.reason}")
     for number in effect.replaces:
@@ -32,7 +33,7 @@ def show_effect(asset: Asset, effect: Effect) -> None:
     for (_, product, unit, _), gain in effect.fields.items():
         totals[product, unit] += gain.quantity
     for (product, unit), total in sorted(totals.items()):
-        if total:
+        if total and effect.restated:  # a day that is published for the first time is all gain
             say(f"The total of {product} changes by {total:+,.{decimals}f} {unit}, so its gains do not sum to zero.")
     if not effect.fields:
         say("No published figure changes. It applies to any of those days that is run later.")

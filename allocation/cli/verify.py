@@ -7,6 +7,7 @@ import typer
 
 from allocation.cli.options import AssetPath, FirstDay, LastDay, OneDay, WarehouseUrl, days_asked
 from allocation.cli.output import say
+from allocation.wording import span
 
 Number = Annotated[int | None, typer.Option(metavar="N", help="Only this revision. Default: every one.")]
 
@@ -35,7 +36,7 @@ def verify(
         parts = ", ".join(part.replace("_", " ") for part in one.differences)
         release = f" Release {one.version} made it, and this is {version}." * (one.version != version)
         say(f"{one.day} revision {one.revision} differs in: {parts}.{release}")
-    days = f"{verdicts[0].day} to {verdicts[-1].day}"
+    days = span(verdicts[0].day, verdicts[-1].day)
     say(f"{model.name}, {days}: {len(verdicts) - len(failed):,} of {len(verdicts):,} revisions verified.")
     if failed:
         raise typer.Exit(1)

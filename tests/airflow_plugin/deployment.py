@@ -1,5 +1,6 @@
 """A real Airflow on loopback, with each of its services in a process group of its own."""
 
+import json
 import os
 import secrets
 import socket
@@ -65,10 +66,11 @@ class Airflow:
         self.client = httpx.Client(base_url=f"{self.url}/api/v2", timeout=120, trust_env=False)
 
     def sign_in(self, **credentials):
-        """With none, for an Airflow in which everyone is an administrator."""
         self.wait_for("the API server", lambda: self.client.get("/monitor/health").is_success)
-        answer = self.call("POST" if credentials else "GET", f"{self.url}/auth/token", credentials or None)
-        self.client.headers["Authorization"] = f"Bearer {answer['access_token']}"
+        self.client.headers.update(self.authorisation(**credentials))
+
+    def authorisation(self, **credentials):
+        return {"Authorization": f"Bearer {self.call('POST', f'{self.url}/auth/token', credentials)['access_token']}"}
 
     def call(self, method, path, body=None):
         response = self.client.request(method, path, json=body)
@@ -135,13 +137,16 @@ class Airflow:
             )
 
         self.wait_for("the question", asked)
-        return self.call("GET", f"{self._path(run)}/taskInstances/{task}/-1/hitlDetails")
+        return self.call("GET", self.question_path(run, task))
+
+    def question_path(self, run, task):
+        return f"{self._path(run)}/taskInstances/{task}/-1/hitlDetails"
 
     def answer(self, run, task, option, **form):
         self.question(run, task)
         self.answers[self._path(run)] += 1
         body = {"chosen_options": [option], "params_input": form}
-        return self.call("PATCH", f"{self._path(run)}/taskInstances/{task}/-1/hitlDetails", body)
+        return self.call("PATCH", self.question_path(run, task), body)
 
     def clear(self, run, task):
         body = {"dag_run_id": run["dag_run_id"], "task_ids": [task], "include_downstream": True, "only_failed": False}
@@ -159,15 +164,18 @@ class Airflow:
 
 
 @contextmanager
-def running_airflow(home, database, triggerer=False):
+def running_airflow(home, database):
+    """Signed in as `accountant`. `engineer` is an administrator too, with the same password."""
     preload(home)
-    port = free_port()
+    port, password = free_port(), secrets.token_hex()
+    (home / "passwords.json").write_text(json.dumps({"accountant": password, "engineer": password}))
     variables = environment(
         home,
         AIRFLOW__API__BASE_URL=f"http://127.0.0.1:{port}",
         AIRFLOW__API_AUTH__JWT_SECRET=secrets.token_hex(32),
         AIRFLOW__CORE__EXECUTION_API_SERVER_URL=f"http://127.0.0.1:{port}/execution/",
-        AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_ALL_ADMINS="True",
+        AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_PASSWORDS_FILE=str(home / "passwords.json"),
+        AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS="accountant:admin,engineer:admin",
         AIRFLOW__CORE__PARALLELISM="3",
         AIRFLOW__DATABASE__SQL_ALCHEMY_CONN=database,
         **PATIENT,
@@ -176,11 +184,11 @@ def running_airflow(home, database, triggerer=False):
     assert migration.returncode == 0, migration.stdout + migration.stderr
 
     airflow = Airflow(home, port)
+    airflow.password = password
     with ExitStack() as stack:
         for name, command in commands(port).items():
-            if triggerer or name != "triggerer":
-                log = home / f"{name}.log"
-                airflow.processes[log] = stack.enter_context(service(command, variables, log, grace=0))
+            log = home / f"{name}.log"
+            airflow.processes[log] = stack.enter_context(service(command, variables, log, grace=0))
         stack.callback(airflow.client.close)
-        airflow.sign_in()
+        airflow.sign_in(username="accountant", password=password)
         yield airflow

@@ -55,7 +55,7 @@ allocation_dag(HERE / "colombia", warehouse_conn_id="books", **BY_HAND)
 # A task reads this file again each time that it starts, so a test can move the cut-off.
 cut_off = timedelta(hours=int((HERE / "cut_off").read_text()))
 allocation_dag(HERE / "late", cut_off=cut_off, default_args=RESTLESS, **BY_HAND)
-allocation_dag(HERE / "doubtful", approval=timedelta(days=1), approvers=["Anonymous"], notifier=Note(), **BY_HAND)
+allocation_dag(HERE / "doubtful", approval=timedelta(days=1), approvers=["accountant"], notifier=Note(), **BY_HAND)
 allocation_dag(HERE / "doubtful", approval=SECOND, dag_id="impatient", default_args=RESTLESS, **BY_HAND)
 allocation_dag(HERE / "garbled", default_args=QUICK, **BY_HAND)
 down = (HERE / "down").read_text()

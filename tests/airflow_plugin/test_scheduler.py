@@ -25,7 +25,7 @@ def site(tmp_path_factory, postgres_server):
     with new_database(postgres_server) as database, socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))  # bound but not listening, so nothing else can answer there
         days = write_dags(home / "dags", f"postgresql://ada:{PASSWORD}@127.0.0.1:{closed.getsockname()[1]}/books")
-        with running_airflow(home, database, triggerer=True) as airflow:
+        with running_airflow(home, database) as airflow:
             airflow.wait_for_dag(PLANT, [BROKEN])
             (scheduled,) = airflow.wait_for("the scheduled run", lambda: airflow.runs(PLANT, "scheduled"))
             midnights = {"from_date": f"{days[2]}T00:00:00Z", "to_date": f"{days[1]}T00:00:00Z"}
@@ -199,24 +199,34 @@ def published(site, day):
     return query(site.warehouse, f"{fields} AND day = '{day}'")
 
 
+def test_an_administrator_who_is_not_among_the_approvers_is_refused(site, doubtful):
+    airflow, run = site.airflow, doubtful[0]
+    airflow.question(run, "publish")
+    body = {"chosen_options": ["Approve revision 1"], "params_input": {"reason": "It looks right"}}
+    stranger = airflow.authorisation(username="engineer", password=airflow.password)
+    answer = airflow.client.patch(airflow.question_path(run, "publish"), json=body, headers=stranger)
+    assert (answer.status_code, "is not a respondent" in answer.text) == (403, True)
+    assert airflow.question(run, "publish")["response_received"] is False
+
+
 def test_an_approval_needs_a_reason_publishes_what_was_shown_and_records_who_gave_it(site, doubtful):
     airflow, run, day = site.airflow, doubtful[0], site.days[0]
     question = airflow.question(run, "publish")
     assert (question["subject"], question["options"]) == (f"doubtful {day} is held", ["Approve revision 1", "Reject"])
-    assert [user["id"] for user in question["assigned_users"]] == ["Anonymous"]
+    assert [user["id"] for user in question["assigned_users"]] == ["accountant"]
     assert (day, "held") in [note[:2] for note in notes(site, DOUBTFUL)]
     airflow.answer(run, "publish", "Approve revision 1", reason=" ")
     assert airflow.question(run, "publish")["response_received"] is False
     assert (published(site, day), events(site, DOUBTFUL)) == ([], [])
 
-    user = airflow.answer(run, "publish", "Approve revision 1", reason="Agreed with the partners")["responded_by"]
+    airflow.answer(run, "publish", "Approve revision 1", reason="Agreed with the partners")
     assert airflow.finish(run) == "success"
     assert (stored(site, "doubtful", day), states(airflow, run)["backup"]) == ([(2, "backup")], "success")
     assert len(published(site, day)) == 4
     for field, product, quantity in published(site, day):
         assert f"| {product} | {field} | {quantity:,.3f} |" in question["body"].replace("\\", "")
     record = query(site.warehouse, "SELECT approved_by, approval_reason FROM revisions WHERE approved_by IS NOT NULL")
-    assert record == [(user["name"], "Agreed with the partners")]
+    assert record == [("accountant", "Agreed with the partners")]
     assert events(site, DOUBTFUL) == [(DOUBTFUL, day)]
 
 

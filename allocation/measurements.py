@@ -1,6 +1,6 @@
 """The tidy daily tables that the sources give, the quality checks screen and the engine reads."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import NamedTuple
@@ -65,6 +65,13 @@ class Correction(NamedTuple):
     proposed_by: str
     reason: str
     number: int = 0  # from 1 for each asset, once it is stored
+
+
+def among(tags: pd.Series, wanted: Iterable[str | None]) -> pd.Series:
+    """As `isin`, which on a column of Arrow's strings converts the wanted ones one by one, for seconds."""
+    codes, found = pd.factorize(tags)
+    known = set(wanted)
+    return pd.Series(np.array([*(tag in known for tag in found.tolist()), False])[codes], tags.index)
 
 
 def with_history(asset: Asset, measurements: Measurements) -> Measurements:

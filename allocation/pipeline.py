@@ -14,7 +14,8 @@ from allocation.asset import Asset
 from allocation.asset.timeline import later
 from allocation.books import approval, periods, reckoning
 from allocation.errors import AllocationError, SourceError
-from allocation.measurements import Correction, Measurements
+from allocation.garbage import no_collection
+from allocation.measurements import Correction, Measurements, among
 from allocation.results import DayResult
 from allocation.sources import Connections, read_measurements
 from allocation.warehouse import Origin, Outcome, Provenance, Warehouse, corrections, revisions, staging
@@ -42,6 +43,7 @@ class Batch:
     corrections: tuple[Correction, ...] = ()  # that `checked` and `results` are under
 
 
+@no_collection()
 def extract(asset: Asset, first: date | None, last: date | None, connections: Connections | None = None) -> Batch:
     """Read the sources, and settle which days to run.
 
@@ -50,7 +52,7 @@ def extract(asset: Asset, first: date | None, last: date | None, connections: Co
     """
     measurements = _read(asset, first, last, connections)
     readings = measurements.readings
-    days_read = set(readings["day"][readings["tag"].isin(list(asset.meters))])
+    days_read = set(readings["day"][among(readings["tag"], asset.meters)])
     present = sorted(day for day in days_read if (first or day) <= day <= (last or day))
     if not present and not (first and last):
         where = f" from {first} on" if first else f" up to {last}" if last else ""

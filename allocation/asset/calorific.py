@@ -4,6 +4,8 @@ They are ISO 6976:2016's for the ideal gas, as NeqSim tabulates them in `ISO6976
 inert, where the standard credits its vapour with the heat of condensing: an asset's water is mostly liquid.
 """
 
+from functools import lru_cache
+
 from allocation.asset.commercial import COMBUSTION_CELSIUS
 from allocation.asset.components import molar_mass, short_name
 
@@ -28,6 +30,7 @@ _KJ_PER_MOL = {  # at each of COMBUSTION_CELSIUS
 }
 
 
+@lru_cache(maxsize=4096)
 def calorific_value(component: str, celsius: float) -> float | None:
     """In MJ/kg, or None for a component that is not built in. One such as C4 counts as its normal isomer."""
     name = short_name(component)

@@ -55,7 +55,7 @@ class Document:
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._values = 0
         try:
-            for event in yaml.parse(text, Loader=_LOADER):
+            for event in iter(_LOADER(text).get_event, None):
                 self._take(event)
         except yaml.YAMLError as error:
             raise Unreadable(_syntax(error, text)) from None
@@ -76,9 +76,7 @@ class Document:
     def _take(self, event: Any) -> None:
         line = event.start_mark.line + 1
         self._values += 1
-        if isinstance(event, yaml.ScalarEvent):
-            if event.anchor:
-                self._anchors[event.anchor] = (event.value, 1)
+        if type(event) is yaml.ScalarEvent:
             self._scalar(event, line)
         elif isinstance(event, yaml.CollectionStartEvent):
             self._start(event, line)
@@ -97,17 +95,22 @@ class Document:
 
     def _scalar(self, event: Any, line: int) -> None:
         value = event.value
-        top = self._open[-1] if self._open else None
+        if event.anchor:
+            self._anchors[event.anchor] = (value, 1)
         if event.tag and not event.tag.startswith("tag:yaml.org,2002:"):
             self.mistakes.append(Mistake(self._key(), f"the YAML tag {event.tag} means nothing here: remove it", line))
-        if not event.style and top and top.key is not None:
-            # An empty `from:` would silently turn a stream into a feed.
-            if not value and self._key()[0] in ("streams", "meters") and len(self._open) == 3:
-                self.mistakes.append(Mistake(self._key(), "it has no value: give it one, or remove the key", line))
-            if value in _NULLS:
+        top = self._open[-1] if self._open else None
+        if top is not None and top.key is None and type(top.items) is Mapping:
+            top.key, top.key_line = value, line
+            return
+        if top is not None and top.key is not None:
+            if value in _NULLS and not event.style:
+                # An empty `from:` would silently turn a stream into a feed.
+                if not value and self._key()[0] in ("streams", "meters") and len(self._open) == 3:
+                    self.mistakes.append(Mistake(self._key(), "it has no value: give it one, or remove the key", line))
                 value = None
-        if value and top and top.key is not None and _WHOLE_NUMBER.fullmatch(value):
-            value = int(value)
+            elif value.isdigit() and _WHOLE_NUMBER.fullmatch(value):
+                value = int(value)
         self._add(value, line)
 
     def _start(self, event: Any, line: int) -> None:

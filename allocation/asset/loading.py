@@ -1,11 +1,9 @@
 """asset.yml to a checked model."""
 
 import codecs
-import gc
 import json
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from itertools import chain, islice
 from pathlib import Path
 
@@ -20,6 +18,7 @@ from allocation.asset.references import Damage, check_network
 from allocation.asset.terms import check_terms
 from allocation.asset.unsupported import unsupported
 from allocation.errors import AssetError
+from allocation.garbage import no_collection
 
 MOST_BYTES = 64 * 2**20
 _MOST_SUITE_BYTES = 16 * 2**20
@@ -34,7 +33,7 @@ def load_asset(path: str | Path) -> Asset:
 
 def parse_asset(text: str, file: Path, suite_texts: dict[str, str] | None = None) -> Asset:
     """`suite_texts` stand in for the files of the asset's own suites, as they were at some earlier time."""
-    with _no_garbage_collection():
+    with no_collection():
         try:
             document = Document(text)
         except Unreadable as unreadable:
@@ -103,18 +102,6 @@ def _read(path: Path) -> tuple[Path, str]:
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise _error(file, [Mistake((), "this is not UTF-8 text: save the file as UTF-8", line)]) from None
-
-
-@contextmanager
-def _no_garbage_collection() -> Iterator[None]:
-    """A large file makes a million containers and no cycles. Scanning them again and again doubles the time."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 def _error(file: Path, mistakes: Iterable[Mistake]) -> AssetError:

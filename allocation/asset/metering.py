@@ -43,10 +43,10 @@ def check_metering(asset: Asset, damage: Damage) -> Iterator[Mistake]:
 def _distinct(section: str, tags: Collection[str]) -> Iterator[Mistake]:
     seen: dict[str, str] = {}
     for tag in tags:
-        if not fold(tag):
+        if not (folded := fold(tag)):
             yield Mistake((section, tag), "a tag has no name: give it one")
-        elif seen.setdefault(fold(tag), tag) != tag:
-            message = f"a source cannot tell it from {quoted(seen[fold(tag)])}, since case and spaces are ignored"
+        elif seen.setdefault(folded, tag) != tag:
+            message = f"a source cannot tell it from {quoted(seen[folded])}, since case and spaces are ignored"
             yield Mistake((section, tag), f"{message}: rename one")
 
 

@@ -72,7 +72,8 @@ def succession(asset: Asset, tag: str) -> list[tuple[date, str, Uncertainty]]:
 def streams_by_meter(asset: Asset) -> dict[str, Stream]:
     """The stream that each meter is on, at whatever time."""
     metered = [(stream.meter, stream) for stream in asset.streams.values() if stream.meter]
-    return {tag: stream for first, stream in metered for _, tag, _ in succession(asset, first)} | dict(metered)
+    replaced = [(tag, stream) for tag, stream in metered if tag in asset.meters and asset.meters[tag].replaced]
+    return {tag: stream for first, stream in replaced for _, tag, _ in succession(asset, first)} | dict(metered)
 
 
 def _resolved(asset: Asset, day: date, also: frozenset[str]) -> Asset:

@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import lru_cache
 from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, PlainValidator
@@ -29,7 +30,11 @@ class Uncertainty:
 def parse_uncertainty(value: object) -> Uncertainty:
     if isinstance(value, Uncertainty):
         return value
-    text = str(value).strip()
+    return _uncertainty(str(value).strip())
+
+
+@lru_cache(maxsize=1024)  # a large asset states the same few again and again
+def _uncertainty(text: str) -> Uncertainty:
     relative = text.endswith("%")
     try:
         amount = float(text.removesuffix("%"))

@@ -12,7 +12,7 @@ from allocation.asset.mistakes import quoted, suggestion
 from allocation.asset.model import AllocationMethod
 from allocation.asset.timeline import Timeline
 from allocation.books import reckoning
-from allocation.books.figures import exact
+from allocation.decimals import exact
 from allocation.errors import AllocationError
 from allocation.measurements import Measurements
 

@@ -1,12 +1,15 @@
 """The gross energy in each allocation."""
 
+import math
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
-from decimal import Decimal
+
+import numpy as np
 
 from allocation.asset import Asset, units
-from allocation.books.figures import exact, rounded
-from allocation.results import DayResult
+from allocation.decimals import rounded, total
+from allocation.results import ComponentAllocation, DayResult, FieldAllocation
 
 
 def with_energy(asset: Asset, result: DayResult) -> DayResult:
@@ -16,26 +19,31 @@ def with_energy(asset: Asset, result: DayResult) -> DayResult:
     """
     own, wanted, decimals = units.parse_unit(asset.unit), units.parse_unit(asset.energy.unit), asset.allocation.decimals
     if own.kind == "energy":
-        fields = (
-            row._replace(energy=rounded(row.quantity * own.size / wanted.size, decimals))
-            for row in result.field_allocations
-        )
-        return replace(result, field_allocations=tuple(fields))
+        quantities = np.array([row.quantity for row in result.field_allocations], dtype=float)
+        return _with_fields(result, rounded(quantities * own.size / wanted.size, decimals).tolist())
 
-    values = {name: asset.calorific_value(name) for name in {row.component for row in result.component_allocations}}
+    rows = result.component_allocations
+    values = {name: asset.calorific_value(name) for name in {row.component for row in rows}}
     if not any(values.values()):  # ore or water, say: nothing that burns
         return result
-    components = []
-    parts: dict[tuple[str, str], list[float | None]] = defaultdict(list)
-    for row in result.component_allocations:
-        value = values[row.component] if row.quantity else 0.0
-        energy = None if value is None else rounded(row.quantity * own.size * value * 1e6 / wanted.size, decimals)
-        components.append(row._replace(energy=energy))
-        parts[row.product, row.field].append(energy)
-    sums = {
-        key: float(sum((exact(energy or 0) for energy in energies), Decimal()))
-        for key, energies in parts.items()
-        if None not in energies
-    }
-    fields = (row._replace(energy=sums.get((row.product, row.field))) for row in result.field_allocations)
-    return replace(result, field_allocations=tuple(fields), component_allocations=tuple(components))
+    quantities = np.array([row.quantity for row in rows], dtype=float)
+    per_kg = np.where(quantities != 0, np.array([values[row.component] for row in rows], dtype=float), 0)
+    energies = rounded(quantities * own.size * per_kg * 1e6 / wanted.size, decimals).tolist()
+    parts = defaultdict(list)
+    for row, energy in zip(rows, energies, strict=True):
+        parts[row[:2]].append(energy)
+    components = [
+        ComponentAllocation(product, field, component, quantity, uncertainty, method, _known(energy))
+        for (product, field, component, quantity, uncertainty, method, _), energy in zip(rows, energies, strict=True)
+    ]
+    sums = (total(parts.get(row[:2], [math.nan]), decimals) for row in result.field_allocations)
+    return _with_fields(replace(result, component_allocations=tuple(components)), sums)
+
+
+def _with_fields(result: DayResult, energies: Iterable[float]) -> DayResult:
+    pairs = zip(result.field_allocations, energies, strict=True)
+    return replace(result, field_allocations=tuple(FieldAllocation(*row[:5], _known(one)) for row, one in pairs))
+
+
+def _known(energy: float) -> float | None:
+    return None if energy != energy else energy

@@ -1,14 +1,12 @@
 """Figures as an accountant has them: decimal, and adding up."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
-from fractions import Fraction
+from functools import lru_cache
 
-
-def exact(figure: float | Decimal) -> Decimal:
-    """The decimal that a rounded float stands for."""
-    return figure if isinstance(figure, Decimal) else Decimal(repr(float(figure)))
+from allocation.decimals import exact
 
 
 @dataclass
@@ -23,17 +21,23 @@ class Tally:
         self.energy = None if energy is None or self.energy is None else self.energy + exact(energy)
 
 
-def rounded(figure: float, decimals: int) -> float:
-    return round(figure, decimals) + 0.0  # adding turns -0.0 into 0.0
-
-
 def shared(figure: float, shares: Mapping[str, float], decimals: int) -> dict[str, float]:
     """By largest remainder, so that the parts add up to the figure. Of equal remainders, the first name wins."""
+    units, (weights, whole) = round(exact(figure).scaleb(decimals)), _weights(tuple(shares.items()))
+    floors, remainders = {}, []
+    for name, weight in weights:
+        floors[name], remainder = divmod(units * weight, whole)
+        remainders.append((-remainder, name))
+    for _, name in sorted(remainders)[: units - sum(floors.values())]:
+        floors[name] += 1
     scale = 10**decimals
-    units = round(Fraction(exact(figure)) * scale)
-    weights = {name: Fraction(exact(share)) for name, share in shares.items()}
-    whole = sum(weights.values())
-    parts = {name: divmod(units * weight, whole) for name, weight in weights.items()}
-    left = units - sum(floor for floor, _ in parts.values())
-    raised = sorted(parts, key=lambda name: (-parts[name][1], name))[:left]
-    return {name: (floor + (name in raised)) / scale for name, (floor, _) in parts.items()}
+    return {name: floor / scale for name, floor in floors.items()}
+
+
+@lru_cache(maxsize=4096)
+def _weights(shares: tuple[tuple[str, float], ...]) -> tuple[list[tuple[str, int]], int]:
+    """Whole numbers in the shares' exact proportions, and their sum."""
+    ratios = {name: exact(share).as_integer_ratio() for name, share in shares}
+    common = math.lcm(*(denominator for _, denominator in ratios.values()))
+    weights = [(name, numerator * common // denominator) for name, (numerator, denominator) in ratios.items()]
+    return weights, sum(weight for _, weight in weights)

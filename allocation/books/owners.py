@@ -19,8 +19,9 @@ def with_owners(asset: Asset, result: DayResult) -> DayResult:
     if not asset.owners or not all(math.isfinite(row.quantity) for row in result.field_allocations):
         return result
     rows, unowned, decimals = [], {}, asset.allocation.decimals
+    shares_of = {field: shares_on(asset, field, result.day) for field in asset.owners}
     for row in result.field_allocations:
-        if not (shares := shares_on(asset, row.field, result.day)):
+        if not (shares := shares_of.get(row.field)):
             if row.quantity:
                 message = f"{row.field} has no owners on this day. Date its first entry under `owners` earlier."
                 unowned[row.field] = Finding("quality", row.field, message, holds=True)

@@ -13,6 +13,7 @@ from allocation.books import periods
 from allocation.books.energy import with_energy
 from allocation.books.owners import with_owners
 from allocation.books.readings import corrected
+from allocation.garbage import no_collection
 from allocation.measurements import Correction, Measurements
 from allocation.results import DayResult, Finding
 
@@ -26,6 +27,7 @@ _NOT_IN_FORCE = Finding(
 )
 
 
+@no_collection()
 def check(
     asset: Asset,
     extracted: Measurements,
@@ -62,6 +64,7 @@ def allocate(asset: Asset, checked: Measurements, days: Sequence[date], watch: W
     return list(results.values())
 
 
+@no_collection()
 def validate(asset: Asset, results: Sequence[DayResult]) -> list[DayResult]:
     from allocation.quality import validate_results
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from allocation.asset import Asset
 from allocation.asset.mistakes import nearest
-from allocation.measurements import Measurements, with_history
+from allocation.measurements import Measurements, among, with_history
 from allocation.quality.suites import Failure, load_checks
 from allocation.quality.tables import analyses_table, readings_table
 from allocation.results import Finding
@@ -58,8 +58,8 @@ def check_measurements(
     dropped = pd.MultiIndex.from_frame(analyses.iloc[list(rejected_analyses)][["day", "tag"]])
     kept = measurements.analyses[~pd.MultiIndex.from_frame(measurements.analyses[["day", "tag"]]).isin(dropped)]
     return Measurements(
-        screened[screened["tag"].isin(list(asset.meters))].reset_index(drop=True),
-        kept[kept["tag"].isin(list(asset.analysers))].reset_index(drop=True),
+        screened[among(screened["tag"], asset.meters)].reset_index(drop=True),
+        kept[among(kept["tag"], asset.analysers)].reset_index(drop=True),
         {day: tuple(found) for day, found in findings.items()},
     )
 

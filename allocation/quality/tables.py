@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from allocation.asset import Asset
-from allocation.measurements import closure_tolerances
+from allocation.measurements import among, closure_tolerances
 
 _NOISE = 0.002  # of a meter's usual total: how far below zero a shut-in meter may read
 _ROUNDING = 1e-9
@@ -16,7 +16,7 @@ def readings_table(asset: Asset, readings: pd.DataFrame) -> pd.DataFrame:
     tags, value = table["tag"], table["value"].astype(float)
     streams = {stream.meter: stream for stream in asset.streams.values() if stream.meter}
     # A meter on no stream has no say in the allocation.
-    one_way = tags.isin([tag for tag, stream in streams.items() if not stream.reversible])
+    one_way = among(tags, [tag for tag, stream in streams.items() if not stream.reversible])
 
     # A meter with no history is measured against the day's other meters.
     scale = table["usual"].fillna(value.where(value > 0).groupby(table["day"]).transform("median")).fillna(0)
@@ -32,15 +32,15 @@ def readings_table(asset: Asset, readings: pd.DataFrame) -> pd.DataFrame:
     return table.assign(
         value=value,
         unit=asset.unit,
-        unknown_tag=tags.mask(tags.isin(list(asset.meters))),
+        unknown_tag=tags.mask(among(tags, asset.meters)),
         estimated=table.get("estimated", False),
-        times=(value.abs() / table["usual"]).map(lambda ratio: float(f"{ratio:.2g}")),
+        times=(value.abs() / table["usual"]).map(lambda ratio: float(f"{ratio:.2g}"), na_action="ignore"),
         lowest=lowest,
         floor=(-noise).where(one_way),
         low=low.where(value != 0),
         high=high,
-        exact=tags.isin([tag for tag, meter in asset.meters.items() if meter.uncertainty.amount == 0]),
-        exported=value.where(tags.isin(products) & (value > noise)),
+        exact=among(tags, [tag for tag, meter in asset.meters.items() if meter.uncertainty.amount == 0]),
+        exported=value.where(among(tags, products) & (value > noise)),
         fed=_fed(asset, table["day"], tags, value),
     ).drop(columns="negative_part", errors="ignore")
 
@@ -52,7 +52,7 @@ def _fed(asset: Asset, days: pd.Series, tags: pd.Series, value: pd.Series) -> pd
     streams = asset.streams.values()
     feeds = [stream.meter for stream in streams if stream.target and not stream.source]
     two_way = [stream.meter for stream in streams if stream.source and not stream.target and stream.reversible]
-    inflow = value.where(tags.isin(feeds), -value.where(tags.isin(two_way))).clip(lower=0).groupby(days)
+    inflow = value.where(among(tags, feeds), -value.where(among(tags, two_way))).clip(lower=0).groupby(days)
     return inflow.transform("sum").where(inflow.transform("count") == len(feeds) + len(two_way))
 
 
@@ -62,7 +62,7 @@ def analyses_table(asset: Asset, analyses: pd.DataFrame) -> pd.DataFrame:
     table = analyses.groupby(key)["unchanged_days"].min().reset_index()
     wide = analyses.set_index([*key, "component"])["value"].unstack().reindex(columns=list(asset.components))
     percent = wide.reindex(pd.MultiIndex.from_frame(table[key])).reset_index(drop=True).astype(float)
-    known = table["tag"].isin(list(asset.analysers))
+    known = among(table["tag"], asset.analysers)
     tolerance = np.full(len(table), np.nan)
     tolerance[known] = closure_tolerances(asset, table["tag"][known].tolist(), percent[known].to_numpy())
     ages = {tag: analyser.max_age.total_seconds() / 86400 for tag, analyser in asset.analysers.items()}

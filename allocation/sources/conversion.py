@@ -35,8 +35,9 @@ def in_asset_unit(
     table, common = totals.table.copy(), units.parse_unit(asset.unit)
     factors = {tag: _factor(asset, meter) if meter.unit else 1.0 for tag, meter in asset.meters.items()}
     factor = table["tag"].map(factors).astype(float)
-    stream_of = streams_by_meter(asset)
-    for tag, rows in table[factor.isna() & table["value"].notna()].groupby("tag"):
+    by_density = table[factor.isna() & table["value"].notna()]
+    stream_of = streams_by_meter(asset) if len(by_density) else {}
+    for tag, rows in by_density.groupby("tag"):
         meter = asset.meters[tag]
         own = own_unit(asset, meter)
         volume = own if units.is_volume(own) else common

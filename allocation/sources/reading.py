@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from allocation.asset import Asset
-from allocation.measurements import ANALYSIS_COLUMNS, READING_COLUMNS, Measurements, with_history
+from allocation.measurements import ANALYSIS_COLUMNS, READING_COLUMNS, Measurements, among, with_history
 from allocation.results import Finding
 from allocation.sources import counters, series
 from allocation.sources.analyses import daily_analyses
@@ -32,7 +32,7 @@ def read_measurements(
     reading_rows = read_rows(asset, "readings", needed, connections)
     analysis_rows = read_rows(asset, "analyses", needed, connections)
 
-    of_meters = reading_rows["known"] & reading_rows["tag"].isin(list(asset.meters))
+    of_meters = reading_rows["known"] & among(reading_rows["tag"], asset.meters)
     totals = daily_totals(asset, reading_rows[of_meters], calendar)
     analysed, notes = daily_analyses(asset, analysis_rows[analysis_rows["known"]], totals, calendar)
     readings = in_asset_unit(asset, totals, reading_rows[reading_rows["known"] & ~of_meters], analysed, calendar)

@@ -3,11 +3,17 @@
 import json
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+from itertools import chain, islice
+from operator import attrgetter
 from typing import Any, NamedTuple
 
+import numpy as np
 import sqlalchemy as sa
 
 from allocation.asset import Asset
+from allocation.decimals import rounded
 from allocation.results import DayResult, Status
 from allocation.warehouse import tables
 from allocation.warehouse.bulk import Row
@@ -35,48 +41,66 @@ class Content(NamedTuple):
 
 
 SUMMARY = [tables.revisions.c[name] for name in ("status", "backup", "unit", "chi_square", "dof", "energy_unit")]
+_WITH_QUANTITIES = [name for name, table in tables.details.items() if "quantity" in table.columns]
 
 
+@cache
 def detail_columns(table: sa.Table) -> list[sa.Column[Any]]:
     return [column for column in table.columns if not column.primary_key]
 
 
 def content_of(result: DayResult, asset: Asset) -> Content:
-    decimals = asset.allocation.decimals
+    return contents_of([result], asset)[0]
+
+
+def contents_of(results: Sequence[DayResult], asset: Asset) -> list[Content]:
+    """Many days at once are quicker, since their figures are converted a column at a time."""
+    results = [_storable(result) for result in results]
+    found = [Content(_summary(result, asset), {}) for result in results]
+    for name, table in tables.details.items():
+        parts = [getattr(result, name) for result in results]
+        rows = _rows(list(chain.from_iterable(parts)), table, asset.allocation.decimals)
+        for content, part in zip(found, parts, strict=True):
+            content.details[name] = list(islice(rows, len(part)))
+    return found
+
+
+def _storable(result: DayResult) -> DayResult:
+    rows = chain.from_iterable(getattr(result, name) for name in _WITH_QUANTITIES)
+    if all(map(math.isfinite, map(attrgetter("quantity"), rows))):
+        return result
+    if result.status != "held":
+        raise ValueError(f"{result.day} has a quantity that is not a number, and was not held.")
+    return replace(result.without_allocations(), misallocations=())  # nobody could approve them
+
+
+def _summary(result: DayResult, asset: Asset) -> Row:
     energy_unit = asset.energy.unit if any(row.energy is not None for row in result.field_allocations) else None
+    chi_square = result.chi_square
+    chi_square = float(chi_square) if chi_square is not None and math.isfinite(chi_square) else None
     dof = None if result.dof is None else int(result.dof)
-    summary = (result.status, bool(result.backup), asset.unit, _number(result.chi_square), dof, energy_unit)
-    details = {name: _rows(getattr(result, name), table, decimals) for name, table in tables.details.items()}
-    with_quantities = [name for name, table in tables.details.items() if "quantity" in table.columns]
-    if not all(math.isfinite(row.quantity) for name in with_quantities for row in getattr(result, name)):
-        if result.status != "held":
-            raise ValueError(f"{result.day} has a quantity that is not a number, and was not held.")
-        details.update({name: [] for name in with_quantities})  # nobody could approve them
-    return Content(summary, details)
+    return result.status, bool(result.backup), asset.unit, chi_square, dof, energy_unit
 
 
-def _rows(records: Sequence[Any], table: sa.Table, decimals: int) -> list[Row]:
+def _rows(records: Sequence[Any], table: sa.Table, decimals: int) -> Iterator[Row]:
     columns: list[Sequence[Any]] = []
-    for column in detail_columns(table):
-        values = [getattr(record, column.name) for record in records]
-        if column.name in tables.ROUNDED:
-            # Adding turns -0.0 into 0.0.
-            values = [None if value is None else round(float(value), decimals) + 0.0 for value in values]
+    for column in detail_columns(table) if records else ():
+        values = list(map(attrgetter(column.name), records))
+        if column.name in tables.ROUNDED or isinstance(column.type, sa.Double):
+            numbers = np.array(values, dtype=float)
+            numbers = rounded(numbers, decimals) if column.name in tables.ROUNDED else numbers
+            cells = numbers.astype(object)
+            cells[~np.isfinite(numbers)] = None
+            values = cells.tolist()
         elif column.name == "alternatives":
             values = [json.dumps(list(value), ensure_ascii=False) for value in values]
-        elif isinstance(column.type, sa.Double):
-            values = [_number(value) for value in values]
         elif isinstance(column.type, sa.Boolean):
             values = [bool(value) for value in values]
         elif table is tables.details["findings"]:
             # Findings quote the sources, and PostgreSQL's text cannot hold a NUL.
             values = [value and value.replace("\0", "\N{REPLACEMENT CHARACTER}") for value in values]
         columns.append(values)
-    return list(zip(*columns, strict=True))
-
-
-def _number(value: float | None) -> float | None:
-    return float(value) if value is not None and math.isfinite(value) else None
+    return zip(*columns, strict=True)
 
 
 def is_same(old: Content, new: Content) -> bool:

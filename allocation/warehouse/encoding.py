@@ -72,7 +72,7 @@ def _cut(value: Any) -> tuple[dict[date, Any], Any]:
 
 
 def _dump(plain: Any) -> str:
-    return json.dumps(plain, separators=(",", ":"))
+    return json.dumps(plain, separators=(",", ":"), check_circular=False)
 
 
 def _fields(record: Any) -> dict[str, Any]:
@@ -80,6 +80,8 @@ def _fields(record: Any) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
+    if value is None or type(value) in (str, float, int, bool):
+        return value
     if isinstance(value, date):
         return value.isoformat()
     if isinstance(value, pd.DataFrame):
@@ -104,9 +106,13 @@ def _plain_frame(frame: pd.DataFrame) -> dict[str, Any]:
     for name, column in frame.items():
         holds_dates = name == "day" or (column.dtype == object and pd.api.types.infer_dtype(column) == "date")
         types[name] = "date" if holds_dates else str(column.dtype)
-        values = column.astype(object).where(column.notna(), None).tolist()
-        if column.dtype.kind in "OMm":
-            values = [value if isinstance(value, str) else _plain(value) for value in values]
+        if name == "day" or isinstance(column.dtype, pd.StringDtype):  # few values, often repeated
+            codes, found = pd.factorize(column)
+            values = np.array([*map(_plain, found.tolist()), None], dtype=object)[codes].tolist()
+        else:
+            values = column.astype(object).where(column.notna(), None).tolist()
+            if column.dtype.kind in "OMm":
+                values = [value if isinstance(value, str) else _plain(value) for value in values]
         columns.append(values)
     return {"columns": types, "rows": list(zip(*columns, strict=True))}
 

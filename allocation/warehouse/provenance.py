@@ -59,7 +59,7 @@ class Inputs:
 
 def window(timeline: Timeline, day: date, keys: Mapping[date, str | None]) -> dict[date, str | None]:
     """The keys of `day` and of the days that it looks back on. None is a day without data."""
-    days = (later(day, -back) for back in range(timeline.history_days(day), -1, -1))
+    days = map(date.fromordinal, range(later(day, -timeline.history_days(day)).toordinal(), day.toordinal() + 1))
     return {earlier: keys.get(earlier) for earlier in days}
 
 
@@ -105,14 +105,16 @@ class Run:
     @cached_property
     def id(self) -> int:
         (checked,) = encode_by_day(self._provenance.checked)
-        _store_documents(self._connection, [*self._files.values(), *self._inputs.texts.values(), *checked.values()])
+        read, screened = self._inputs.keys, {day: _sha256(text) for day, text in checked.items()}
+        texts = {_sha256(text): text for text in self._files.values()}
+        texts |= {read[day]: text for day, text in self._inputs.texts.items()}
+        _store_documents(self._connection, texts | {screened[day]: text for day, text in checked.items()})
         run = tables.runs.insert().values(
             ran_at=datetime.now(UTC),  # SQLite drops the offset, so it must be zero
             **self._made_with,
             **self._provenance.origin._asdict(),
         )
         run_id: int = self._connection.execute(run).inserted_primary_key[0]  # type: ignore[index]
-        read, screened = self._inputs.keys, {day: _sha256(text) for day, text in checked.items()}
         inputs = [
             {"run_id": run_id, "day": day, "extracted": read.get(day), "checked": screened.get(day)}
             for day in sorted({*read, *screened})
@@ -145,10 +147,10 @@ def documents(connection: sa.Connection, keys: Iterable[str | None]) -> list[str
     return [texts[key] for key in wanted]
 
 
-def _store_documents(connection: sa.Connection, texts: Iterable[str]) -> None:
+def _store_documents(connection: sa.Connection, texts: Mapping[str, str]) -> None:
     insert = postgresql.insert if connection.dialect.name == "postgresql" else sqlite.insert
     # In order, so that two assets that share documents cannot deadlock.
-    rows = [{"sha256": key, "content": text} for key, text in sorted({_sha256(text): text for text in texts}.items())]
+    rows = [{"sha256": key, "content": text} for key, text in sorted(texts.items())]
     connection.execute(insert(tables.documents).on_conflict_do_nothing(), rows)
 
 

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from allocation.asset import Asset
+from allocation.garbage import no_collection
 from allocation.results import DayResult, Status
 from allocation.warehouse import months, staging, tables
-from allocation.warehouse.bulk import insert_rows
-from allocation.warehouse.content import SUMMARY, Content, content_of, is_same
+from allocation.warehouse.bulk import insert_lines
+from allocation.warehouse.content import SUMMARY, Content, contents_of, is_same
 from allocation.warehouse.database import Warehouse, lock
 from allocation.warehouse.history import DAYS_AT_ONCE, Revision, contents, revisions_of
 from allocation.warehouse.provenance import Provenance, Run
@@ -36,6 +37,7 @@ def store_results(
         return store(connection, asset, results, provenance)
 
 
+@no_collection()
 def store(
     connection: sa.Connection, asset: Asset, results: Sequence[DayResult], provenance: Provenance
 ) -> list[Outcome]:
@@ -53,9 +55,9 @@ def store(
         histories = revisions_of(connection, asset.name, days)
         stored = contents(connection, [history[-1].id for history in histories.values()])
         additions, confirmations = {}, []
-        for result in some:
+        for result, content in zip(some, contents_of(some, asset), strict=True):
             latest = histories[result.day][-1] if result.day in histories else None
-            content, inputs = content_of(result, asset), run.fingerprint(result.day)
+            inputs = run.fingerprint(result.day)
             if latest is None or not is_same(as_computed(latest, stored[latest.id]), content):
                 additions[result.day] = (content, {"run_id": run.id, "inputs": inputs, "cause": run.cause(latest)})
             elif inputs != latest.last_inputs:
@@ -111,12 +113,9 @@ def _append(
     )
     histories = revisions_of(connection, asset, list(additions))
     for name, table in tables.details.items():
-        rows = [
-            (histories[day][-1].id, line, *row)
-            for day, (content, _) in additions.items()
-            for line, row in enumerate(content.details[name], start=1)
-        ]
-        insert_rows(connection, table, rows)
+        insert_lines(
+            connection, table, {histories[day][-1].id: one.details[name] for day, (one, _) in additions.items()}
+        )
 
     for day, (content, _) in additions.items():
         *earlier, new = histories[day]
@@ -124,6 +123,5 @@ def _append(
             before = [one.id for one in earlier if one.status != "held"][-1:]
             old = contents(connection, before)[before[0]] if before else None
             for name, table in tables.adjustments.items():
-                lines = enumerate(months.adjustments(day, old, content, name), start=1)
-                insert_rows(connection, table, [(new.id, line, *row) for line, row in lines])
+                insert_lines(connection, table, {new.id: months.adjustments(day, old, content, name)})
     return histories

@@ -13,17 +13,16 @@ their uncertainty is that of the free estimate: a share at a bound is no more ce
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from allocation.arrays import Floats, Indices, Mask, divide
-from allocation.chemometrics.simplex import best_shares
+from allocation.chemometrics.fitting import choose_components, find_gain, fit_shares
 
 Method = Literal["component", "optimised", "weighted"]
 METHODS: tuple[Method, ...] = ("component", "optimised", "weighted")
-_MAX_STEPS = 200
 _USELESS_SIGMA = 0.25  # two of these either way span every share
 
 
@@ -34,7 +33,15 @@ class Split:
 
     @property
     def sigma(self) -> Floats:
-        return np.asarray(np.linalg.norm(self.root, axis=1))
+        return np.asarray(np.sqrt(np.vecdot(self.root, self.root)))
+
+
+class _Compared(NamedTuple):
+    """The kept components of a blend."""
+
+    fractions: Floats
+    variance: Floats
+    totals: Floats | None  # what each row was divided by, if any component is left out
 
 
 @dataclass(frozen=True)
@@ -57,48 +64,49 @@ class Blend:
     @property
     def compared_fractions(self) -> Floats:
         """Without the components that are left out."""
-        return np.asarray(self._compared(self.fractions[None])[0][0])
+        return self._compared.fractions
 
     def split(self, method: Method, components: Indices | None = None, *, bounded: bool = True) -> Split:
         """`components` are those that the component method goes by; by default, the ones that tell the most."""
-        chosen = self._chosen(method, components)
-        fractions, variance, totals = self._compared(self.fractions[None])
-        inner = fit_shares(fractions, variance, chosen, method == "weighted")[0]
-        fractions, totals = fractions[0], totals[0]
-        weights = chosen / _spread(inner[None], variance)[0] if method == "weighted" else chosen * 1.0
-
-        design = (fractions[:-2] - fractions[-2]).T * np.sqrt(weights)[:, None]
-        if np.linalg.matrix_rank(design, 1e-9 * np.abs(fractions * np.sqrt(weights)).max()) < self.feeds - 1:
+        fractions, variance, totals = self._compared
+        if self.feeds - 1 > fractions.shape[1]:  # a wide manifold's fit would be slow, and mean nothing
+            return Split(np.full(self.feeds, np.nan), np.full((self.feeds, 1), np.nan))
+        chosen, weighted = self._chosen(method, components), method == "weighted"
+        inner = fit_shares(fractions[None], variance[None], chosen, weighted)[0]
+        gain = np.zeros((len(inner), len(chosen)))
+        if not find_gain(inner, fractions, variance, chosen, weighted, gain):
             return Split(_whole(inner, totals), np.full((self.feeds, 1), np.nan))
-        gain = -np.linalg.pinv(design) * np.sqrt(weights)
-        gain = np.vstack([gain, -gain.sum(axis=0)])
         if not bounded:
             inner = inner + gain @ (inner @ fractions[:-1] - fractions[-1])
-        shares, in_inner = _whole(inner, totals), gain @ self._residual_root(inner)
+        root = gain @ self._residual_root(inner)
+        if totals is None:
+            return Split(inner, root)
+
         # Putting the removed components back: each share is its inner share over the feed's kept fraction.
-        in_totals = linalg.block_diag(*self._errors[:, self.kept].sum(axis=1))[:-1] * (not self.kept.all())
-        raw = (in_inner - (inner / totals[:-1])[:, None] * in_totals) / (totals[:-1] * (inner / totals[:-1]).sum())[
-            :, None
-        ]
-        return Split(shares, raw - np.outer(shares, raw.sum(axis=0)))
+        shares, unscaled, each = _whole(inner, totals), inner / totals[:-1], np.arange(self.feeds)
+        by_row = root.reshape(self.feeds, len(fractions), -1)
+        by_row[each, each] -= unscaled[:, None] * self._errors[:-1, self.kept].sum(axis=1)
+        raw = by_row.reshape(root.shape) / (totals[:-1, None] * unscaled.sum())
+        return Split(shares, raw - shares[:, None] * raw.sum(axis=0))
 
     def monte_carlo(
         self, method: Method, components: Indices | None = None, trials: int = 3000, seed: int = 0
     ) -> Floats:
         """The standard deviation of each share, over trials that add noise to these analyses."""
         draws = np.random.default_rng(seed).standard_normal((trials, len(self.fractions), self._errors.shape[2]))
-        fractions, variance, totals = self._compared(self.fractions + np.einsum("ack,nak->nac", self._errors, draws))
+        fractions, variance, totals = self._compare(self.fractions + np.einsum("ack,nak->nac", self._errors, draws))
+        variance = np.broadcast_to(variance, fractions.shape).copy()
         inner = fit_shares(fractions, variance, self._chosen(method, components), method == "weighted")
         return np.asarray(_whole(inner, totals).std(axis=0, ddof=1))
 
     def mixture_test(self) -> tuple[float, int, float]:
         """Chi-square, degrees of freedom and p-value for "the mixture is a blend of these feeds"."""
-        fractions, variance, _ = self._compared(self.fractions[None])
-        inner = fit_shares(fractions, variance, np.ones(fractions.shape[2], dtype=bool), True)[0]
+        fractions, variance, _ = self._compared
+        inner = fit_shares(fractions[None], variance[None], self._chosen("weighted", None), True)[0]
         whiten = _whitener(self._residual_root(inner))
-        feeds, mixture = fractions[0, :-1] @ whiten.T, whiten @ fractions[0, -1]
-        feeds = feeds - mixture
-        residual = best_shares((feeds @ feeds.T)[None], np.zeros((1, self.feeds)))[0] @ feeds
+        white = fractions[None] @ whiten.T
+        shares = fit_shares(white, np.ones(white.shape), np.ones(len(whiten), dtype=bool), False)[0]
+        residual = shares @ (white[0, :-1] - white[0, -1])
         chi_square, dof = float(residual @ residual), max(len(whiten) - self.feeds + 1, 0)
         # With no freedom left, only a share out of bounds can show.
         return chi_square, dof, float(special.chdtrc(max(dof, 1), chi_square))
@@ -118,22 +126,30 @@ class Blend:
 
     def best_components(self) -> Indices:
         """The (feeds - 1) components in which the feeds differ most, for their uncertainty."""
-        fractions, variance, _ = self._compared(self.fractions[None])
-        spread = _spread(np.full((1, self.feeds), 1 / self.feeds), variance)[0]
-        contrast = (fractions[0, :-1] - fractions[0, :-1].mean(axis=0)) / np.sqrt(spread)
-        order = linalg.qr(contrast, mode="r", pivoting=True)[1]
-        return np.sort(np.flatnonzero(self.kept)[order[: self.feeds - 1]])
+        return np.flatnonzero(self.kept)[self._chosen("component", None)]
 
     def _chosen(self, method: Method, components: Indices | None) -> Mask:
+        """Among the kept components."""
+        fractions, variance, _ = self._compared
+        chosen = np.zeros(fractions.shape[1], dtype=bool)
         if method != "component":
-            return np.ones(int(self.kept.sum()), dtype=bool)
-        return np.isin(np.flatnonzero(self.kept), self.best_components() if components is None else components)
+            return ~chosen
+        if components is not None:
+            return np.asarray(np.bincount(components, minlength=len(self.kept))[self.kept] > 0)
+        choose_components(fractions, variance, chosen)
+        return chosen
 
-    def _compared(self, fractions: Floats) -> tuple[Floats, Floats, Floats]:
-        """The fractions and variances to compare, and what they were divided by to make up for those left out."""
-        kept = fractions[..., self.kept]
-        totals = np.ones(kept.shape[:-1]) if self.kept.all() else kept.sum(axis=-1) / self.fractions.sum(axis=-1)
-        return kept / totals[..., None], (self.sigma[:, self.kept] / totals[..., None]) ** 2, totals
+    def _compare(self, fractions: Floats) -> _Compared:
+        """In C order, so that the loops are compiled only once."""
+        kept, sigma, totals = fractions.compress(self.kept, -1), self.sigma.compress(self.kept, -1), None
+        if kept.shape != fractions.shape:
+            totals = kept.sum(axis=-1) / self.fractions.sum(axis=-1)
+            kept, sigma = kept / totals[..., None], sigma / totals[..., None]
+        return _Compared(np.ascontiguousarray(kept), np.ascontiguousarray(sigma * sigma), totals)
+
+    @cached_property
+    def _compared(self) -> _Compared:
+        return self._compare(self.fractions)
 
     @cached_property
     def _errors(self) -> Floats:
@@ -141,43 +157,22 @@ class Blend:
 
     @cached_property
     def _compared_errors(self) -> Floats:
-        errors = self._errors[:, self.kept]
-        if self.kept.all():
-            return errors
-        fractions, _, totals = (part[0] for part in self._compared(self.fractions[None]))
-        parts = fractions / fractions.sum(axis=1, keepdims=True)
+        fractions, _, totals = self._compared
+        if totals is None:
+            return self._errors
+        errors, parts = self._errors[:, self.kept], fractions / fractions.sum(axis=1, keepdims=True)
         return np.asarray((errors - parts[:, :, None] * errors.sum(axis=1, keepdims=True)) / totals[:, None, None])
 
     def _residual_root(self, shares: Floats) -> Floats:
-        return np.hstack(list(np.append(shares, -1)[:, None, None] * self._compared_errors))
+        """By component, with the columns of each row's errors in turn."""
+        errors = self._compared_errors * np.array([*shares.tolist(), -1.0])[:, None, None]
+        return np.asarray(errors.transpose(1, 0, 2).reshape(errors.shape[1], -1))
 
 
-def _spread(shares: Floats, variance: Floats) -> Floats:
-    """The variance of each component's residual. The floor stands in for exact values."""
-    spread = np.einsum("nf,nfc->nc", shares**2, variance[:, :-1]) + variance[:, -1]
-    return np.asarray(np.maximum(spread, 1e-10 * spread.max(axis=1, keepdims=True) + 1e-30))
-
-
-def fit_shares(fractions: Floats, variance: Floats, chosen: Mask, weighted: bool) -> Floats:
-    # The shares sum to one, so the residual is their product with each feed's difference from the mixture.
-    gaps = (fractions[:, :-1] - fractions[:, -1:]) * chosen
-    shares = best_shares(gaps @ gaps.transpose(0, 2, 1), np.zeros(gaps.shape[:2]))
-    active = np.arange(len(shares) if weighted else 0)
-    for _ in range(_MAX_STEPS):
-        if not len(active):
-            break
-        now, spread = shares[active], _spread(shares[active], variance[active])
-        residual = np.einsum("nf,nfc->nc", now, gaps[active])
-        # Gauss-Newton, with the feeds as reconciled: that accounts for the weights' own dependence on the shares.
-        design = gaps[active] - now[..., None] * variance[active, :-1] * (residual / spread)[:, None]
-        scaled = design / spread[:, None]
-        offset = np.einsum("nf,nfc->nc", now, design) - residual
-        shares[active] = best_shares(scaled @ design.transpose(0, 2, 1), np.einsum("nfc,nc->nf", scaled, offset))
-        active = active[np.abs(shares[active] - now).max(axis=1) > 1e-9]
-    return shares
-
-
-def _whole(inner: Floats, totals: Floats) -> Floats:
+def _whole(inner: Floats, totals: Floats | None) -> Floats:
+    """Shares of the whole feeds, from those of their kept components."""
+    if totals is None:
+        return inner
     shares = inner / totals[..., :-1]
     return np.asarray(shares / shares.sum(axis=-1, keepdims=True))
 

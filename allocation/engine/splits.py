@@ -1,14 +1,15 @@
 """A commingling node's analyses as a blend, for Stockton's splits."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
-from allocation.arrays import Floats, Indices, divide
+from allocation.arrays import Floats, Indices, Mask
 from allocation.chemometrics.splits import METHODS, Blend, Method, Split
+from allocation.compiled import compiled
 from allocation.engine.observations import Observation
 from allocation.engine.tables import nullable
-from allocation.reconciliation.errors import Errors
 from allocation.results import InferredSplit
 
 
@@ -28,76 +29,124 @@ class Commingling:
         return Split(split.shares @ self.members, self.members.T @ split.root)
 
 
+def split_rows(observation: Observation, flows: Floats) -> tuple[InferredSplit, ...]:
+    """Each method beside the metered split. `flows` stands in for the outlets that have no reading."""
+    layout = observation.layout
+    rows: list[InferredSplit] = []
+    flows = np.where(np.isnan(observation.flows), flows, observation.flows)
+    for node in layout.commingling_nodes:
+        if mixed := commingling(observation, node, flows):
+            streams = [layout.streams[inlet] for inlet in mixed.inlets.tolist()]
+            readings = observation.flows[mixed.inlets]
+            metered = nullable(readings / (readings.sum() or np.nan))
+            for method in METHODS:
+                split = mixed.blend.split(method, mixed.components)  # no inlets are merged, so they are the feeds
+                shares, spreads = nullable(split.shares), nullable(layout.asset.coverage * split.sigma)
+                rows += [
+                    InferredSplit(layout.nodes[node], stream, method, None if spread is None else share, spread, read)
+                    for stream, share, spread, read in zip(streams, shares, spreads, metered, strict=True)
+                ]
+    return tuple(rows)
+
+
 def commingling(observation: Observation, node: int, flows: Floats, known: Indices | None = None) -> Commingling | None:
     """None if the node's analyses do not allow a split. `flows` weights its outlets, and the inlets in `known`,
     which count as one feed.
     """
-    layout, network = observation.layout, observation.layout.network
-    inlets, outlets = layout.inlets[node], layout.outlets[node]
-    if layout.reversible[np.concatenate([inlets, outlets])].any():
+    # A node has few streams, so lists are quicker here than arrays.
+    layout, fractions = observation.layout, observation.all_fractions
+    inlets, outlets = layout.inlets[node].tolist(), layout.outlets[node].tolist()
+    if any(map(layout.reversible.item, inlets + outlets)):
         return None
-    fractions = observation.all_fractions
-    analysed = np.isfinite(fractions).sum(axis=1) > 0
-    inlets = inlets[analysed[network.analysis[inlets]] | (observation.flows[inlets] != 0)]
-    outlets = outlets[observation.flows[outlets] != 0]
+    analysis = {i: layout.network.analysis.item(i) for i in inlets + outlets}
+    inlets = [i for i in inlets if observation.flows[i] != 0 or np.isfinite(fractions[analysis[i]]).any()]
+    outlets = [i for i in outlets if observation.flows[i] != 0]
 
     # What an unmetered outlet of a few pure components takes cannot be known, so those are left out.
-    vents = outlets[np.isin(outlets, layout.fixed_streams) & ~layout.metered[outlets]]
-    kept = ~fractions[network.analysis[vents]].any(axis=0) & ~np.isin(layout.components, layout.asset.backup.exclude)
-    outlets = np.setdiff1d(outlets, vents)
-    kept &= ~np.isnan(fractions[network.analysis[np.concatenate([inlets, outlets])]]).any(axis=0)
-
-    together = np.isin(inlets, known if known is not None else []) * np.maximum(np.nan_to_num(flows[inlets]), 0)
-    alone = np.eye(len(inlets))[~np.isin(inlets, known if known is not None else [])]
-    members = np.vstack([alone, together / together.sum()]) if together.any() else alone
-    one_outlet = len(set(network.analysis[outlets].tolist())) == 1
-    leaving = np.ones(len(outlets)) if one_outlet else np.maximum(flows[outlets], 0)
-    used, place = np.unique(network.analysis[np.concatenate([inlets, outlets])], return_inverse=True)
-    weights = np.zeros((len(members) + 1, len(used)))
-    np.add.at(weights[:-1].T, place[: len(inlets)], members.T)
-    np.add.at(weights[-1], place[len(inlets) :], divide(leaving, leaving.sum()))
-    distinct = len(np.unique(weights[:-1], axis=0))
-    if distinct < 2 or not leaving.sum() > 0 or not fractions[used][:, kept].any(axis=1).all():
+    backup = layout.asset.backup
+    kept = np.array([name not in backup.exclude for name in layout.components], dtype=bool)
+    for vent in [i for i in outlets if analysis[i] >= len(layout.analysers) and not layout.metered[i]]:
+        kept &= fractions[analysis[vent]] == 0
+        outlets.remove(vent)
+    used = fractions.take([analysis[i] for i in inlets + outlets], axis=0)
+    kept &= ~np.isnan(used.sum(axis=0))
+    if not used.compress(kept, axis=1).any(axis=1).all():
         return None
 
-    fractions = np.nan_to_num(fractions[used])
-    sigma, roots = _errors(observation, used)
-    blended = weights @ fractions
-    roots = np.einsum("ba,ack->bcak", weights, roots).reshape(len(weights), network.components, -1)
+    members, feeds = np.eye(len(inlets)), [{analysis[i]: 1.0} for i in inlets]
+    if known is not None:
+        merged = np.isin(inlets, known)
+        together = merged * np.fmax(flows[inlets], 0)
+        members, feeds = members[~merged], list(compress(feeds, ~merged))
+        if together.any():
+            members = np.vstack([members, together / together.sum()])
+            feeds.append(_recipe([analysis[i] for i in inlets], together.tolist()))
+    one_outlet = len({analysis[i] for i in outlets}) == 1
+    leaving = [1.0 if one_outlet else max(float(flows[i]), 0) for i in outlets]
+    if not sum(leaving) > 0 or all(feed == feeds[0] for feed in feeds):
+        return None
+    mixture = _recipe([analysis[i] for i in outlets], leaving)
+
+    blend = _blend(observation, [*feeds, mixture], kept, spare=0 if one_outlet else len(outlets))
     if not one_outlet:  # the outlets' meters weight the mixture, so their errors are its errors too
-        pulls = (fractions[place[len(inlets) :]] - blended[-1]).T * np.nan_to_num(observation.flow_sigma[outlets])
-        roots = np.concatenate([roots, np.zeros((len(roots), *pulls.shape))], axis=2)
-        roots[-1, :, -len(outlets) :] = pulls / leaving.sum()
-    named = [layout.components.index(name) for name in layout.asset.backup.components]
-    blend = Blend(blended, np.sqrt(weights**2 @ sigma**2), kept, roots)
-    return Commingling(node, inlets, members, blend, np.array(named) if named else None)
+        assert blend.roots is not None
+        pulls = (used[len(inlets) :] - blend.fractions[-1]).T * observation.flow_sigma[outlets] / sum(leaving)
+        blend.roots[-1, :, -len(outlets) :] = np.where(np.isnan(pulls), 0, pulls)
+    named = [layout.components.index(name) for name in backup.components]
+    return Commingling(node, np.array(inlets), members, blend, np.array(named) if named else None)
 
 
-def _errors(observation: Observation, analyses: Indices) -> tuple[Floats, Floats]:
-    """Each analysis's standard deviations, and a root of its covariance."""
-    width = observation.layout.network.components
-    sigma, roots = np.zeros((len(analyses), width)), np.zeros((len(analyses), width, width))
-    for row, analysis in enumerate(analyses):
-        if analysis < len(observation.fractions):
-            sigma[row] = np.nan_to_num(observation.fraction_sigma[analysis])
-            root = Errors(sigma[row], None, np.arange(width)[None], observation.spread[[analysis]]).root(dense=True)
-            roots[row, :, : root.shape[1]] = root
-    return np.where(sigma > 0, sigma, np.linalg.norm(roots, axis=2)), roots
+def _recipe(analyses: list[int], amounts: list[float]) -> dict[int, float]:
+    """How much of a feed, or of the mixture, each analysis describes."""
+    recipe: dict[int, float] = {}
+    for analysis, amount in zip(analyses, amounts, strict=True):
+        if amount:
+            recipe[analysis] = recipe.get(analysis, 0) + amount
+    total = sum(recipe.values())
+    return {analysis: amount / total for analysis, amount in recipe.items()}
 
 
-def split_rows(observation: Observation, flows: Floats) -> tuple[InferredSplit, ...]:
-    """Each method beside the metered split. `flows` stands in for the outlets that have no reading."""
-    layout, rows = observation.layout, []
-    flows = np.where(np.isnan(observation.flows), flows, observation.flows)
-    for node in layout.commingling_nodes:
-        if mixed := commingling(observation, node, flows):
-            readings = observation.flows[mixed.inlets]
-            metered = nullable(divide(readings, readings.sum(), np.nan))
-            for method in METHODS:
-                split = mixed.split(method)
-                shares = nullable(np.where(np.isnan(split.sigma), np.nan, split.shares))
-                for inlet, *figures in zip(
-                    mixed.inlets, shares, nullable(layout.asset.coverage * split.sigma), metered, strict=True
-                ):
-                    rows.append(InferredSplit(layout.nodes[node], layout.streams[inlet], method, *figures))
-    return tuple(rows)
+def _blend(observation: Observation, recipes: list[dict[int, float]], kept: Mask, spare: int) -> Blend:
+    """One row a recipe. The roots end in `spare` empty columns."""
+    shape = len(recipes), len(kept)
+    fractions, variance = np.zeros(shape), np.zeros(shape)
+    roots = np.zeros((*shape, len(kept) * max(map(len, recipes)) + spare))
+    analyses = observation.all_fractions, observation.fraction_sigma, observation.spread
+    for row, recipe in enumerate(recipes):
+        for place, (analysis, weight) in enumerate(recipe.items()):
+            _add_analysis(*analyses, analysis, weight, row, place * len(kept), fractions, variance, roots)
+    return Blend(fractions, np.sqrt(variance), kept, roots)
+
+
+@compiled
+def _add_analysis(
+    measured: Floats,
+    sigma: Floats,
+    spread: Floats,
+    analysis: int,
+    weight: float,
+    row: int,
+    column: int,
+    fractions: Floats,
+    variance: Floats,
+    roots: Floats,
+) -> None:
+    """Add to a row of a blend. As in `Errors`, an analysis's errors sum to zero, and `spread` may say how."""
+    width, total = measured.shape[1], 0.0
+    for c in range(width):
+        if not np.isnan(measured[analysis, c]):
+            fractions[row, c] += weight * measured[analysis, c]
+    if analysis >= len(sigma):  # a fixed composition is exact
+        return
+    errors, shares = np.zeros(width), np.zeros(width)
+    for c in range(width):
+        errors[c] = 0 if np.isnan(sigma[analysis, c]) else weight * sigma[analysis, c]
+        shares[c] = errors[c] * errors[c] if np.isnan(spread[analysis, c]) else spread[analysis, c]
+        total += shares[c]
+    for c in range(width):
+        share, square = shares[c] / total if total else 0.0, 0.0
+        for k in range(width):
+            entry = errors[k] * ((k == c) - share)
+            roots[row, c, column + k] = entry
+            square += entry * entry
+        variance[row, c] += errors[c] * errors[c] if errors[c] > 0 else square

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize
 
 from allocation.arrays import Floats
-from allocation.chemometrics.splits import fit_shares
+from allocation.chemometrics.fitting import fit_shares
 from benchmarks.speed.comparison import Effort, difference
 from benchmarks.speed.components import north_sea_days
 from benchmarks.speed.table import Row, faster

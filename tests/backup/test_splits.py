@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 import xlsxwriter
 import yaml
-from scipy import optimize, stats
+from scipy import linalg, optimize, stats
 
 import allocation
+from allocation.chemometrics.fitting import fit_shares
 from allocation.chemometrics.splits import Blend
 from tests.flowsheets import CASES
 
@@ -75,6 +76,28 @@ def test_many_feeds_reach_the_bounded_minimum(seed):
         np.testing.assert_allclose(blend.split(method).shares, best.x, atol=2e-5)
 
 
+def test_a_blends_fit_is_the_same_whatever_is_fitted_with_it():
+    fractions = np.random.default_rng(1).dirichlet(np.full(6, 4), (50, 5))  # no mixtures, so many shares are at a bound
+    variance, chosen = (0.02 * fractions) ** 2, np.ones(6, dtype=bool)
+    alone = [fit_shares(fractions[[i]], variance[[i]], chosen, True)[0] for i in range(len(fractions))]
+    np.testing.assert_array_equal(fit_shares(fractions, variance, chosen, True), alone)
+
+
+@pytest.mark.parametrize("feeds", range(2, 8))
+def test_the_uncertainties_and_the_telling_components_agree_with_lapack(feeds):
+    random = np.random.default_rng(feeds)
+    gases = random.dirichlet(np.full(9, 2), feeds)
+    shares = random.dirichlet(np.full(feeds, 5))
+    fractions = np.vstack([gases, shares @ gases])
+    blend = Blend(fractions, 0.01 * fractions, np.ones(9, dtype=bool))
+
+    design = (gases[:-1] - gases[-1]) / np.sqrt(np.append(shares, 1) ** 2 @ blend.sigma**2)
+    root = blend.split("weighted").root[:-1]
+    np.testing.assert_allclose(root @ root.T, np.linalg.inv(design @ design.T), rtol=1e-6)
+    contrast = (gases - gases.mean(axis=0)) / np.sqrt(np.append(np.full(feeds, feeds**-2), 1) @ blend.sigma**2)
+    assert set(blend.best_components()) == set(linalg.qr(contrast, mode="r", pivoting=True)[1][: feeds - 1])
+
+
 FEEDS = pd.DataFrame(
     {"A": [10.0, 60, 20, 10], "B": [2.0, 80, 12, 6], "C": [4.0, 50, 16, 30]}, ["CO2", "C1", "C2", "C3"]
 )
@@ -96,6 +119,12 @@ def test_the_mixture_test_fires_at_its_stated_rate():
         for _ in range(400)
     ]
     assert stats.kstest([blend.mixture_test()[2] for blend in blends], "uniform").pvalue > 0.001
+
+
+def test_a_twin_of_a_feed_does_not_make_the_mixture_fit_worse():
+    frame = FEEDS.assign(product=FEEDS @ [0.7, 0.3, 0] + [0.2, -0.5, 0.1, 0.2]).drop(columns="C")
+    single, twins = (allocation.split(one, "product", "0.5%") for one in (frame, frame.assign(twin=frame["A"])))
+    assert twins.chi_square == pytest.approx(single.chi_square)
 
 
 def test_feeds_that_are_too_alike_are_named():

@@ -60,11 +60,20 @@ def scale_columns(matrix: Matrix, factors: Floats) -> Matrix:
 
 def squares(matrix: Matrix, axis: int) -> Floats:
     """Sums of squares down the columns (axis 0) or along the rows (axis 1)."""
+    if is_dense(matrix):
+        return np.asarray(np.einsum("ij,ij->i" if axis else "ij,ij->j", matrix, matrix), dtype=float)
     return np.asarray((matrix * matrix).sum(axis=axis), dtype=float)
+
+
+def or_zero(values: Floats) -> Floats:
+    """With 0 for NaN. NumPy's nan_to_num takes ten times as long on a small array."""
+    return np.where(np.isnan(values), 0.0, values)
 
 
 def divide(numerator: Any, denominator: Any, otherwise: float = 0.0) -> Floats:
     """The quotient, or `otherwise` where the denominator is zero."""
+    if isinstance(denominator, np.ndarray) and np.count_nonzero(denominator) == denominator.size:
+        return np.asarray(numerator / denominator)
     out = np.full(np.broadcast(numerator, denominator).shape, otherwise, dtype=float)
     np.divide(numerator, denominator, out=out, where=denominator != 0)
     return out

@@ -124,7 +124,7 @@ def _suspects(plain: Solution, names: list[str], nodes: list[str], priors: Mappi
             raise InputError(f"priors has {name!r}: {prior}. Give a variable or a node, and a probability below 1.")
     variables = np.flatnonzero(problem.errors.sigma)
     noise = np.sqrt(squares(problem.balances.linear @ problem.root, 1))[: len(nodes)]
-    noise = np.where(noise > 0, noise, 0.005 * problem.balances.magnitude(plain.values)[: len(nodes)])
+    noise = np.where(noise > 0, noise, 0.005 * problem.balances.at(plain.values).magnitude[: len(nodes)])
     leaky = np.flatnonzero(noise)
     labels = [names[i] for i in variables] + [nodes[i] for i in leaky]
     leak = np.arange(len(labels)) >= len(variables)

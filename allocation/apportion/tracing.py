@@ -7,51 +7,35 @@ feed replaced by an agreed figure, without closing the balances again.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
+from allocation.apportion.routes import Routes
+from allocation.apportion.small_tracing import SmallTracing
 from allocation.arrays import Floats, Indices, Mask, assemble
 
+_MOST_NODES, _MOST_SLOPES = 40, 200_000  # up to which a network counts as small
 
-@dataclass(frozen=True)
-class Routes:
-    """Streams in the direction in which they flow. A negative node is the outside."""
 
-    nodes: int
-    source: Indices
-    target: Indices
-    field: Indices  # for a stream from the outside, the field that it belongs to
-    fields: int
+class Tracing(Protocol):
+    quantities: Floats  # product by field by component
 
-    @cached_property
-    def feeds(self) -> Indices:
-        return np.flatnonzero((self.source < 0) & (self.target >= 0))
+    @property
+    def cells(self) -> int:
+        """About how many numbers `changes` works on for each column."""
 
-    @cached_property
-    def products(self) -> Indices:
-        return np.flatnonzero((self.source >= 0) & (self.target < 0))
+    def changes(self, flow_changes: Floats) -> Floats:
+        """The first-order change of `quantities` for each change of the flows, which run along the last axis."""
 
-    @cached_property
-    def links(self) -> Indices:
-        return np.flatnonzero((self.source >= 0) & (self.target >= 0))
 
-    @cached_property
-    def connected(self) -> Mask:
-        """Whether a pipe leads from each field (column) to each product (row), flowing or not."""
-        fields = self.nodes + np.arange(self.fields)
-        tails = np.concatenate([self.source[self.links], fields[self.field[self.feeds]]])
-        heads = self.target[np.concatenate([self.links, self.feeds])]
-        graph = sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(self.nodes + self.fields,) * 2)
-        outlets = self.source[self.products]
-        if self.fields <= len(outlets):
-            steps = csgraph.dijkstra(graph, indices=fields, unweighted=True)[:, outlets].T
-        else:
-            steps = csgraph.dijkstra(graph.T, indices=outlets, unweighted=True)[:, fields]
-        return np.asarray(np.isfinite(steps))
+def trace(routes: Routes, flows: Floats) -> Tracing:
+    """`flows` is stream by component, and not negative."""
+    small = routes.nodes <= _MOST_NODES and len(routes.products) * routes.fields * flows.size <= _MOST_SLOPES
+    return SmallTracing(routes, flows) if small else SparseTracing(routes, flows)
 
 
 @dataclass(frozen=True)
@@ -64,11 +48,8 @@ class _Side:
     groups: int
 
 
-class Tracing:
-    """`quantities` is product by field by component. `flows` is stream by component, and not negative.
-
-    The system is solved from the side that has fewer members, so thousands of wells cost no more than a few.
-    """
+class SparseTracing:
+    """The system is solved from the side that has fewer members, so thousands of wells cost no more than a few."""
 
     def __init__(self, routes: Routes, flows: Floats) -> None:
         self._flows, self._width = flows, int(flows.shape[1])
@@ -109,11 +90,9 @@ class Tracing:
 
     @property
     def cells(self) -> int:
-        """About how many numbers `changes` works on for each column."""
         return (len(self._rows) + self._far.streams.size * self._width) * max(self._near.groups, 1)
 
     def changes(self, flow_changes: Floats) -> Floats:
-        """The first-order change of `quantities` for each change of the flows, which run along the last axis."""
         count = flow_changes.shape[2]
         moved = self._signs[:, None, None] * self._shares[self._columns]
         moved = moved * flow_changes[self._streams].reshape(-1, 1, count)

@@ -37,7 +37,7 @@ class Suspects:
     sign: Floats  # the sign that the size must have, or 0
     reading: Floats | None = None  # of a meter whose sigma is in proportion to it; else 0
 
-    @property
+    @cached_property
     def leak(self) -> Mask:
         return np.asarray(self.variable < 0)
 
@@ -87,7 +87,7 @@ class Evidence:
     def __init__(self, problem: Problem, near: Solution, suspects: Suspects, signs: Floats) -> None:
         self.problem, self.near, self.suspects, self.signs = problem, near, suspects, signs
         self.linear = near.linearisation
-        self.residual = problem.residual_near(near.values, self.linear.jacobian)
+        self.residual = problem.residual_near(near.values, self.linear)
         self.signatures = self.linear.jacobian @ suspects.in_measured + suspects.in_balances
         self.multipliers = self.linear.multipliers(self.residual)
         self.chi_square = float(self.residual @ self.multipliers)

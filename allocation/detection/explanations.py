@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from allocation.arrays import Floats, Indices, divide
+from allocation.compiled import compiled
 
 _DIP = 0.9
 _BEAM = 400  # sets of each size that are weighed and extended
@@ -77,6 +78,36 @@ def search(candidates: Candidates) -> list[Explanations]:
     return found
 
 
+def most_odds(candidates: Candidates) -> float:
+    """No less than the weight of all explanations by one fault or two, at a small part of the cost of `search`."""
+    odds = np.exp(candidates.log_odds) * (1 + np.abs(candidates.sign)) / _outside_dip(candidates.small)
+    return _most_odds(candidates.score, np.ascontiguousarray(candidates.information), odds, candidates.small)
+
+
+@compiled
+def _most_odds(score: Floats, information: Floats, odds: Floats, small: Floats) -> float:
+    total = 0.0
+    for i in range(len(score)):
+        one = information[i, i] + 1
+        width, size = small[i] ** 2 + 1 / one, score[i] / one
+        alone = odds[i] * np.exp(score[i] * size / 2) / np.sqrt(one)
+        total += alone * (1 - _DIP * small[i] / np.sqrt(width) * np.exp(-(size**2) / width / 2))
+        for j in range(i):
+            rest, other = score[j] - information[i, j] * size, information[j, j] + 1 - information[i, j] ** 2 / one
+            other = max(other, 1.0)
+            pair = alone * odds[j] * np.exp(rest**2 / other / 2) / np.sqrt(other)
+            if pair > 1e-4:  # the dip only lowers it, so it can be left out of the many that hardly count
+                width = small[j] ** 2 + 1 / other
+                pair *= 1 - _DIP * small[j] / np.sqrt(width) * np.exp(-((rest / other) ** 2) / width / 2)
+            total += pair
+    return total
+
+
+def _outside_dip(small: Floats) -> Floats:
+    """What the dip leaves of the prior."""
+    return 1 - _DIP * small / np.hypot(small, 1)
+
+
 def _best(members: Indices, extended: Floats) -> tuple[Indices, Floats]:
     flat = extended.ravel()
     count = min(_BEAM * (members.shape[1] + 1), len(flat))  # a set can be reached once from each of its members
@@ -97,8 +128,8 @@ def _log_possible(candidates: Candidates, members: Indices, sizes: Floats, covar
 
     # The prior has a dip around zero. Without it, any large meter could pass a small bias off as its own.
     small, width = candidates.small[members], np.hypot(candidates.small[members], spread)
-    in_dip, of_prior = small / width * np.exp(-((sizes / width) ** 2) / 2), small / np.hypot(small, 1)
-    gross = (np.log1p(-_DIP * in_dip) - np.log1p(-_DIP * of_prior)).sum(axis=1)
+    in_dip = small / width * np.exp(-((sizes / width) ** 2) / 2)
+    gross = np.log((1 - _DIP * in_dip) / _outside_dip(candidates.small)[members]).sum(axis=1)
 
     bounds = candidates.bounds
     reach = np.zeros(len(candidates.score))

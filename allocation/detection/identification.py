@@ -1,6 +1,7 @@
 """Run a strategy, and reconcile again with what it found corrected."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -27,7 +28,13 @@ class Case:
     units: Floats  # that turn it into what was read: 100 for a fraction, and 0 for a partial assay's remainder
 
     def evidence(self, near: Solution | None = None) -> Evidence:
-        return Evidence(self.plain.problem, near or self.plain, self.suspects, self.signs)
+        if near is None or near is self.plain:
+            return self._own_evidence
+        return Evidence(self.plain.problem, near, self.suspects, self.signs)
+
+    @cached_property
+    def _own_evidence(self) -> Evidence:
+        return Evidence(self.plain.problem, self.plain, self.suspects, self.signs)
 
 
 @dataclass(frozen=True)

@@ -11,23 +11,13 @@ Sizes are in standard deviations of the suspect's ordinary noise.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
-from typing import Literal
 
 import numpy as np
 
-from allocation.arrays import Floats, Indices, Mask, divide
+from allocation.arrays import Floats, Indices, Mask
+from allocation.compiled import compiled
+from allocation.detection.hypotheses import FROZEN_DAYS, GLITCH, SHAPES, VARIANCES, Hypotheses, Shape, hypotheses
 
-Shape = Literal["bias", "drift", "noise", "frozen", "line_pack", "glitch"]
-_SHAPES: tuple[Shape, ...] = ("bias", "drift", "noise", "frozen", "line_pack", "glitch")
-_BIAS, _DRIFT, _NOISE, _FROZEN, _LINE_PACK, _GLITCH = range(6)
-
-_VARIANCES = np.array([3.0, 7.0, 16.0, 50.0, 200.0]) ** 2  # of a fault's size: small ones are the commonest
-_VARIANCE_ODDS = np.log([0.35, 0.3, 0.2, 0.1, 0.05])
-_ONSET_ODDS = np.array([0.02, 0.005, 0.005, 20, 0.005, 0.2])  # on a given day, as a share of the suspect's own odds
-_REPAIR_ODDS = 0.005
-_DRIFT_DAYS = 15  # in which a drift reaches its size
-_FROZEN_DAYS = 2
 _CONFIRMED = 1000  # odds against no fault or a glitch
 _NAMED = 0.8
 _MOST_FAULTS, _MOST_SUSPECTS = 8, 40
@@ -74,14 +64,6 @@ class _Event:
     confirmed: Persistent | None
 
 
-@dataclass(frozen=True)
-class _Spans:
-    shape: Indices
-    onset: Indices
-    profile: Floats  # span by day
-    log_odds: Floats
-
-
 def persistent_faults(window: Window) -> tuple[list[Persistent], bool]:
     """Those in force today, and whether anything at all stands out in the window."""
     events: list[_Event] = []
@@ -95,11 +77,12 @@ def persistent_faults(window: Window) -> tuple[list[Persistent], bool]:
 
 def _given(window: Window, events: list[_Event]) -> tuple[Floats, Floats]:
     score, information = window.score.copy(), window.information.copy()
-    for event in events:
-        score -= window.cross(event.suspect) * event.shift[:, None]
+    crosses = [window.cross(event.suspect) for event in events]
+    for event, cross in zip(events, crosses, strict=True):
+        score -= cross * event.shift[:, None]
     earlier: list[tuple[Floats, Floats]] = []
-    for event in events:
-        column = window.cross(event.suspect) - sum(c * (c[:, event.suspect] * gain)[:, None] for c, gain in earlier)
+    for event, cross in zip(events, crosses, strict=True):
+        column = cross - sum(c * (c[:, event.suspect] * gain)[:, None] for c, gain in earlier)
         gain = event.variance / (1 + event.variance * information[:, event.suspect])
         score -= column * (gain * score[:, event.suspect])[:, None]
         information = np.maximum(information - column**2 * gain[:, None], 0)
@@ -107,88 +90,23 @@ def _given(window: Window, events: list[_Event]) -> tuple[Floats, Floats]:
     return score, information
 
 
-@cache
-def _spans(days: int) -> _Spans:
-    """A fault on the window's first day may well be older, so that onset stands for many."""
-    day, rows = np.arange(days), []
-    for shape, shortest, longest in ((_BIAS, 3, days), (_DRIFT, 5, 10**6), (_NOISE, 5, days), (_GLITCH, 1, 2)):
-        for onset in [-60, -30, -15, -5] * (shape == _DRIFT) + list(range(days)):
-            for end in range(max(onset, 0) + shortest - 1, min(onset + longest, days)):
-                height = (day - onset + 1) / _DRIFT_DAYS if shape == _DRIFT else 1
-                older = 10 if onset < 0 else 30 if onset == 0 and shape in (_BIAS, _NOISE) else 1
-                ended = _REPAIR_ODDS if end < days - 1 and shape != _GLITCH else 1
-                rows.append(
-                    (shape, max(onset, 0), height * ((day >= onset) & (day <= end)), _ONSET_ODDS[shape] * older * ended)
-                )
-    shapes, onsets, profiles, odds = (np.array(column) for column in zip(*rows, strict=True))
-    return _Spans(shapes, onsets, profiles.astype(float), np.log(odds))
-
-
-@dataclass(frozen=True)
-class _Hypotheses:
-    """Of one suspect. `mean` and `variance` are those of today's size."""
-
-    shape: Indices
-    onset: Indices
-    profile: Floats
-    log_weight: Floats  # span by prior variance, as are the next three
-    size: Floats  # of a bias or a drift
-    mean: Floats
-    variance: Floats
-
-
-def _hypotheses(window: Window, suspect: int, score: Floats, information: Floats) -> _Hypotheses:
-    days, spans, node = len(score), _spans(len(score)), window.swing_odds[suspect] > 0
-    shape, onset, profile = spans.shape, spans.onset, spans.profile
-    log_odds = spans.log_odds + np.log(
-        np.where((shape == _NOISE) & node, window.swing_odds[suspect], window.odds[suspect])
-    )
-    extra = [
-        (_LINE_PACK, first, window.swing_odds[suspect] * (30 if first == 0 else 5))
-        for first in range(0, days - 4, 5)
-        if node
-    ]
-    if window.frozen_days[suspect] >= _FROZEN_DAYS:
-        extra.append((_FROZEN, max(days - window.frozen_days[suspect], 0), window.odds[suspect]))
-    for kind, first, odds in extra:
-        shape, onset = np.append(shape, kind), np.append(onset, first)
-        profile, log_odds = (
-            np.vstack([profile, np.arange(days) >= first]),
-            np.append(log_odds, np.log(odds * _ONSET_ODDS[kind])),
-        )
-
-    steady = (shape <= _DRIFT)[:, None]
-    pooled, precision = (profile @ score)[:, None], (profile**2 @ information)[:, None] + 1 / _VARIANCES
-    size = pooled / precision
-    daily_precision = information[:, None] + 1 / _VARIANCES
-    daily = score[:, None] ** 2 / daily_precision / 2 - np.log(daily_precision * _VARIANCES) / 2
-    log_likelihood = np.where(steady, pooled * size / 2 - np.log(precision * _VARIANCES) / 2, profile @ daily)
-    for row in np.flatnonzero(shape == _LINE_PACK):
-        log_likelihood[row] = _line_pack(score[onset[row] :], information[onset[row] :])
-    # A node only loses gas steadily. A stock gauge's steady bias cancels from one day to the next.
-    log_likelihood[steady & ((node & (size <= 0)) | ~window.lasting[suspect])] = -np.inf
-
-    today = profile[:, -1:]
-    mean = today * np.where(steady, size, score[-1] / daily_precision[-1])
-    variance = today**2 / np.where(steady, precision, daily_precision[-1])
-    return _Hypotheses(shape, onset, profile, log_likelihood + log_odds[:, None] + _VARIANCE_ODDS, size, mean, variance)
-
-
-def _line_pack(score: Floats, information: Floats) -> Floats:
-    """The imbalance is the change of an inventory that keeps returning to its level, so gains follow losses."""
-    apart = np.abs(np.subtract.outer(np.arange(len(score)), np.arange(len(score))))
-    correlation = np.where(apart == 0, 1, -0.35 * 0.3 ** (apart - 1.0))
-    covariance = _VARIANCES[:, None, None] * correlation
-    system = np.eye(len(score)) + covariance * information
-    fitted = np.linalg.solve(system, (covariance @ score)[..., None])[..., 0]
-    return np.asarray(fitted @ score / 2 - np.linalg.slogdet(system)[1] / 2)
+@compiled
+def _strength(score: Floats, information: Floats) -> Floats:
+    """Each suspect's largest statistic for a bias, or for extra noise, over the spans that end today."""
+    days, suspects = score.shape
+    strength = np.zeros(suspects)
+    for j in range(suspects):
+        pooled, precision, excess = 0.0, 1e-3, 0.0
+        for day in range(days - 1, -1, -1):
+            pooled, precision = pooled + score[day, j], precision + information[day, j]
+            excess += max(score[day, j] ** 2 / (information[day, j] + 1e-3) - 3, -1.0)
+            strength[j] = max(strength[j], pooled**2 / precision, excess)
+    return strength
 
 
 def _screen(window: Window, score: Floats, information: Floats) -> Indices:
     """The suspects with any sign of a fault that reaches today, strongest first."""
-    since = divide(np.cumsum(score[::-1], axis=0) ** 2, np.cumsum(information[::-1], axis=0) + 1e-3)
-    excess = np.cumsum(np.maximum(divide(score**2, information + 1e-3) - 3, -1)[::-1], axis=0)
-    strength = np.maximum(since, excess).max(axis=0) * (window.odds > 0)
+    strength = _strength(score, information) * (window.odds > 0)
     if strength.max() < 13:
         return np.arange(0)
     order = np.argsort(-strength, kind="stable")[:_MOST_SUSPECTS]
@@ -200,11 +118,12 @@ def _strongest(window: Window, others: list[_Event]) -> _Event | None:
     suspects = _screen(window, score, information)
     if not len(suspects):
         return None
-    found = [_hypotheses(window, suspect, score[:, suspect], information[:, suspect]) for suspect in suspects]
+    priors = window.odds, window.swing_odds, window.lasting, window.frozen_days
+    found = [hypotheses(score[:, j], information[:, j], *(part[j] for part in priors)) for j in suspects]
     for suspect, one in zip(suspects, found, strict=True):
         # Two faults of one suspect would share the evidence, and neither would be confirmed.
         if any(other.in_force and other.suspect == suspect for other in others):
-            one.log_weight[(one.shape != _GLITCH) & (one.profile[:, -1] > 0)] = -np.inf
+            one.log_weight[(one.spans.shape != GLITCH) & (one.spans.today > 0)] = -np.inf
     peak = max(float(one.log_weight.max()) for one in found)
     weights = [np.exp(one.log_weight - peak) for one in found]
     none = np.exp(min(-peak, 700))
@@ -213,26 +132,26 @@ def _strongest(window: Window, others: list[_Event]) -> _Event | None:
 
     best = int(np.argmax([weight.sum() for weight in weights]))
     row, column = np.unravel_index(weights[best].argmax(), weights[best].shape)
-    profile, steady = found[best].profile[row], found[best].shape[row] <= _DRIFT
-    shift, variance = profile * found[best].size[row, column] * steady, profile * _VARIANCES[column] * (not steady)
+    profile, steady = found[best].spans.profile[row], found[best].spans.steady[row]
+    shift, variance = profile * found[best].size[row, column] * steady, profile * VARIANCES[column] * (not steady)
 
-    passing = none + sum(weight[one.shape == _GLITCH].sum() for one, weight in zip(found, weights, strict=True))
-    lasting = [weight * (one.shape != _GLITCH)[:, None] for one, weight in zip(found, weights, strict=True)]
-    active = [weight * (one.profile[:, -1:] > 0) for one, weight in zip(found, lasting, strict=True)]
+    passing = none + sum(weight[one.spans.shape == GLITCH].sum() for one, weight in zip(found, weights, strict=True))
+    lasting = [weight * (one.spans.shape != GLITCH)[:, None] for one, weight in zip(found, weights, strict=True)]
+    active = [weight * (one.spans.today[:, None] > 0) for one, weight in zip(found, lasting, strict=True)]
     total, in_force = sum(weight.sum() for weight in lasting), np.array([weight.sum() for weight in active])
     confirmed = None
     if total > _CONFIRMED * passing and in_force.sum() > total / 2:
         confirmed = _summary(suspects, found, [weight / total for weight in active], score, information)
         # Behind a lag the error starts a day before the readings repeat, so noise can fit a frozen meter better.
-        if confirmed.shape == "noise" and window.frozen_days[confirmed.suspects[0]] >= _FROZEN_DAYS:
+        if confirmed.shape == "noise" and window.frozen_days[confirmed.suspects[0]] >= FROZEN_DAYS:
             confirmed = replace(confirmed, shape="frozen")
     return _Event(
-        int(suspects[best]), shift, variance, profile[-1] > 0 and found[best].shape[row] != _GLITCH, confirmed
+        int(suspects[best]), shift, variance, profile[-1] > 0 and found[best].spans.shape[row] != GLITCH, confirmed
     )
 
 
 def _summary(
-    suspects: Indices, found: list[_Hypotheses], weights: list[Floats], score: Floats, information: Floats
+    suspects: Indices, found: list[Hypotheses], weights: list[Floats], score: Floats, information: Floats
 ) -> Persistent:
     chance = np.array([weight.sum() for weight in weights])
     order = np.argsort(-(chance / chance.sum()).round(9), kind="stable")
@@ -244,19 +163,19 @@ def _summary(
 
     first, weight = found[order[0]], weights[order[0]] / chance[order[0]]
     by_span = weight.sum(axis=1)
-    shape = int(np.bincount(first.shape, by_span).argmax())
-    onsets = np.bincount(first.onset, by_span * (first.shape == shape)).cumsum()
+    shape = int(np.bincount(first.spans.shape, by_span).argmax())
+    onsets = np.bincount(first.spans.onset, by_span * (first.spans.shape == shape)).cumsum()
     size = float((weight * first.mean).sum())
-    steady = (first.shape <= _DRIFT)[:, None]
-    daily = first.profile.T @ (weight * first.size * steady).sum(axis=1)
+    steady = first.spans.steady[:, None]
+    daily = first.spans.profile.T @ (weight * first.size * steady).sum(axis=1)
     own = suspects[order[0]]
     daily += (
-        first.profile.T @ (weight * ~steady) * score[:, own, None] / (information[:, own, None] + 1 / _VARIANCES)
+        first.spans.profile.T @ (weight * ~steady) * score[:, own, None] / (information[:, own, None] + 1 / VARIANCES)
     ).sum(axis=1)
     return Persistent(
-        shape=_SHAPES[shape],
+        shape=SHAPES[shape],
         suspects=suspects[order],
-        probability=float(min(probability[0], 1)),
+        probability=float(min(probability[0], 1.0)),
         onset=int(np.searchsorted(onsets, onsets[-1] / 2)),
         size=size,
         sigma=float(np.sqrt((weight * ((first.mean - size) ** 2 + first.variance)).sum())),

@@ -1,6 +1,7 @@
 """Tong's principal component tests (thesis, chapter 4). They need dense matrices: up to a few thousand readings."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, special
@@ -38,10 +39,12 @@ class Normals:
         if linear.root.shape[0] > MOST_VARIABLES:
             raise NoSolution(f"principal component tests are limited to {MOST_VARIABLES:,} variables")
         self._linear, self._root = linear, to_dense(linear.root)
-        self._in_errors = to_dense(linear.jacobian @ linear.root)
-        projector = -linear.adjust(self._in_errors)[1]
-        self.basis: Floats = np.linalg.eigh(projector)[1][:, len(projector) - linear.dof :]
+        self.basis = linear.basis
         self.values = self.of(evidence.residual)
+
+    @cached_property
+    def _in_errors(self) -> Floats:
+        return to_dense(self._linear.jacobian @ self._linear.root)
 
     def of(self, residual: Floats) -> Floats:
         return np.asarray(-self.basis.T @ self._linear.adjust(residual)[1])
@@ -78,15 +81,20 @@ def _independent_rows(matrix: Floats) -> Indices:
     return np.sort(rows[order[: int((np.abs(np.diag(triangle)) > 1e-9).sum())]])
 
 
-def principal_components(mapping: Floats, normals: Floats, alpha: float, retain: int | None) -> PrincipalComponents:
-    """Of the vector mapping @ normals. Horn's rule chooses how many to retain, unless `retain` does."""
+def principal_axes(mapping: Floats, normals: Floats) -> tuple[Floats, Floats, Floats]:
+    """The axes of the vector mapping @ normals, its standard deviation along each, and its scores."""
     axes, spreads, turn = np.linalg.svd(mapping, full_matrices=False)
-    rank = int((spreads > 1e-12 * spreads.max(initial=0)).sum())
+    rank = np.count_nonzero(spreads > 1e-12 * spreads[:1])
     axes, spreads, turn = axes[:, :rank], spreads[:rank], turn[:rank]
     # An eigenvector's sign is arbitrary. Making its largest element positive keeps it the same from day to day.
     signs = np.sign(axes[np.abs(axes).round(9).argmax(axis=0), np.arange(rank)]) if rank else np.zeros(0)
-    axes, scores, eigenvalues = axes * signs, signs * (turn @ normals), spreads**2
+    return axes * signs, spreads, signs * (turn @ normals)
 
+
+def principal_components(mapping: Floats, normals: Floats, alpha: float, retain: int | None) -> PrincipalComponents:
+    """Of the vector mapping @ normals. Horn's rule chooses how many to retain, unless `retain` does."""
+    axes, spreads, scores = principal_axes(mapping, normals)
+    rank, eigenvalues = len(spreads), spreads**2
     kept = min(horn(eigenvalues, squares(mapping, 1)) if retain is None else retain, rank)
     unexplained = axes[:, kept:] @ (spreads * scores)[kept:]
     return PrincipalComponents(

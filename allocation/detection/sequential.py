@@ -3,13 +3,13 @@
 A round goes on until it accepts or rejects "no gross error", and the next starts on the following day.
 """
 
-from collections.abc import Callable
+import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from allocation.arrays import Floats
+from allocation.arrays import Floats, Indices
+from allocation.compiled import compiled
 
 _BASE_DAYS = 3
 
@@ -20,27 +20,14 @@ class Round(NamedTuple):
     rejected: bool
 
 
-def aligned(axes: list[Floats], scores: list[Floats]) -> Floats:
-    """Day by component, with each eigenvector's arbitrary sign made to follow the day before's."""
-    signs = np.ones((len(scores), len(scores[0])))
-    for day in range(1, len(scores)):
-        signs[day] = signs[day - 1] * np.where((axes[day] * axes[day - 1]).sum(axis=0) < 0, -1, 1)
-    return signs * np.array(scores)
-
-
 def single_component(scores: Floats, alpha: float, beta: float = 0.001, delta: float = 2.6) -> list[Round]:
     """That one component's mean is zero, against its being `delta` either way (6-7)."""
-
-    def log_ratio(sample: Floats, _: Floats) -> float:
-        pull = delta * sample.sum()
-        return float(np.logaddexp(pull, -pull) - np.log(2) - len(sample) * delta**2 / 2)
-
-    return _rounds(scores, log_ratio, alpha, beta)
+    return chi_square(scores[:, None], alpha, beta, delta**2)
 
 
 def chi_square(scores: Floats, alpha: float, beta: float = 0.001, distance: float = 0.817) -> list[Round]:
     """That all the means are zero, against their squares summing to `distance` (6-12)."""
-    return _rounds(scores, lambda sample, _: _log_ratio(sample.mean(axis=0), len(sample), distance), alpha, beta)
+    return _as_rounds(_rounds(np.ascontiguousarray(scores), 0, alpha, beta, distance))
 
 
 def accumulation(scores: Floats, alpha: float, beta: float = 0.001, distance: float = 0.817) -> list[Round]:
@@ -49,36 +36,68 @@ def accumulation(scores: Floats, alpha: float, beta: float = 0.001, distance: fl
     A steady gross error passes this test and changing line pack does not. The first days are the base period. Unlike
     the thesis, it allows for the noise in the earlier mean, without which short rounds reject each other.
     """
-
-    def log_ratio(sample: Floats, before: Floats) -> float:
-        before = before if len(before) else scores[:_BASE_DAYS]
-        difference = (sample.mean(axis=0) - before.mean(axis=0)) / np.sqrt(1 + len(sample) / len(before))
-        return _log_ratio(difference, len(sample), distance)
-
-    rounds = _rounds(scores[_BASE_DAYS:], log_ratio, alpha, beta)
-    return [Round(first + _BASE_DAYS, last + _BASE_DAYS, rejected) for first, last, rejected in rounds]
+    return _as_rounds(_rounds(np.ascontiguousarray(scores), _BASE_DAYS, alpha, beta, distance))
 
 
-def _log_ratio(mean: Floats, days: float, distance: float) -> float:
-    return log_0f1(len(mean) / 2, days**2 * distance * float(mean @ mean) / 4) - days * distance / 2
+def rejecting_components(scores: Floats, alpha: float, beta: float = 0.001, delta: float = 2.6) -> list[int]:
+    """The first days of those rounds of `single_component` that reject on the last day, over all the components."""
+    firsts = _rejecting(np.ascontiguousarray(scores.T)[..., None], 0, alpha, beta, delta**2)
+    return [first for first in firsts.tolist() if first >= 0]
 
 
+def _as_rounds(table: Indices) -> list[Round]:
+    return [Round(first, last, bool(rejected)) for first, last, rejected in table.tolist()]
+
+
+@compiled
 def log_0f1(c: float, x: float) -> float:
     """The log of the hypergeometric function of 6-15, which itself overflows."""
     root = 2 * np.sqrt(x)
-    scaled = special.ive(c - 1, root)
-    if x < 1e-12 or not scaled > 1e-290:  # x is small beside c, and the series is nearly an exponential
-        return x / c - x**2 / (2 * c**2 * (c + 1))
-    return float(special.gammaln(c) + (1 - c) / 2 * np.log(x) + np.log(scaled) + root)
+    if c == 0.5:
+        return float(root + np.log1p(np.exp(-2 * root)) - np.log(2))
+    if x > 1e8:  # Debye's expansion of the Bessel function, with a relative error of about 1 / root
+        order, size = c - 1, np.sqrt((c - 1) ** 2 + root**2)
+        return float(math.lgamma(c) + size + order * np.log(2 / (order + size)) - np.log(2 * np.pi * size) / 2)
+    term, total, exponent, k = 1.0, 1.0, 0.0, 0
+    while term > 1e-17 * total:
+        term, k = term * x / ((c + k) * (k + 1)), k + 1
+        total += term
+        if total > 1e200:
+            term, total, exponent = term / total, 1.0, exponent + np.log(total)
+    return float(exponent + np.log(total))
 
 
-def _rounds(scores: Floats, log_ratio: Callable[[Floats, Floats], float], alpha: float, beta: float) -> list[Round]:
+@compiled
+def _rounds(scores: Floats, base: int, alpha: float, beta: float, distance: float) -> Indices:
+    """One row a round. With `base` days, each is tested against the mean of the one before."""
     accept, reject = np.log(beta / (1 - alpha)), np.log((1 - beta) / alpha)
-    rounds: list[Round] = []
-    first, before = 0, scores[:0]
-    for day in range(len(scores)):
-        ratio = log_ratio(scores[first : day + 1], before)
-        if not accept < ratio < reject:
-            rounds.append(Round(first, day, bool(ratio >= reject)))
-            first, before = day + 1, scores[first : day + 1]
-    return rounds
+    days, width = scores.shape
+    rounds, sums, before = np.zeros((days, 3), np.intp), np.zeros(width), np.zeros(width)
+    count, first, earlier = 0, 0, np.inf
+    for day in range(days):
+        length, square = day - first + 1, 0.0
+        for k in range(width):
+            sums[k] += scores[day, k]
+            square += (sums[k] / length - before[k]) ** 2 / (1 + length / earlier)
+        if day < base - 1:
+            continue
+        if day >= base:
+            ratio = log_0f1(width / 2, length**2 * distance * square / 4) - length * distance / 2
+            if accept < ratio < reject:
+                continue
+            rounds[count, 0], rounds[count, 1], rounds[count, 2] = first, day, ratio >= reject
+            count += 1
+        for k in range(width):
+            before[k], sums[k] = sums[k] / length if base else 0, 0
+        first, earlier = day + 1, length if base else np.inf
+    return rounds[:count]
+
+
+@compiled
+def _rejecting(series: Floats, base: int, alpha: float, beta: float, distance: float) -> Indices:
+    firsts = np.zeros(len(series), np.intp)
+    for k in range(len(series)):
+        rounds = _rounds(series[k], base, alpha, beta, distance)
+        ends = len(rounds) > 0 and rounds[-1, 1] == series.shape[1] - 1 and rounds[-1, 2] == 1
+        firsts[k] = rounds[-1, 0] if ends else -1
+    return firsts

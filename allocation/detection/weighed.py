@@ -15,28 +15,33 @@ from scipy.sparse import csgraph
 
 from allocation.arrays import Floats, Indices, Mask, divide
 from allocation.detection.evidence import Correction, Evidence, Fault, Verdict, default_odds
-from allocation.detection.explanations import Bounds, Candidates, Explanations, search
+from allocation.detection.explanations import Bounds, Candidates, Explanations, most_odds, search
 from allocation.detection.serial import MOST_FAULTS, Elimination
 
 _SIZE, _SMALL = 12.0, 5.0
 _WIDER, _WIDER_ODDS = 8.0, 0.05  # each further prior is this much wider, and this much less likely
+_ASKED_FOR = np.append(-1, 2 * _WIDER ** np.arange(5))  # the size, in usual ones, from which each prior stands
 ACCUSE = 0.65
 _ACCUSE_IF_UNEXPLAINED = 0.8
 _TWIN_DOUBT = 0.2
+_HOPELESS = (
+    1.3  # odds of one or two faults; accusing needs 1.86, and on a day that passes the global test more add little
+)
 _REPORT = 0.8  # that one of a group is at fault
 _ALL_AT_ONCE = 160  # suspects
 _NEIGHBOURS = 40
 
 
 def weighed(evidence: Evidence, alpha: float) -> Verdict:
-    z = np.abs(np.nan_to_num(evidence.z))[evidence.testable]
+    z = np.abs(evidence.z[evidence.testable])
     usual = evidence.suspects.odds.max(initial=0) <= default_odds(1)
     if not len(z) or (usual and z.max() < 2.5 and evidence.p_value > 0.05):
         return Verdict()
     faults: list[Fault] = []
     corrections = []
     for group, given in _neighbourhoods(evidence):
-        posterior = _weigh(evidence, group, given)
+        if (posterior := _weigh(evidence, group, given)) is None:
+            continue
         # If the best explanation still fails the global test, something is missing from it, and it must be clearer.
         doubtful = len(given) == 0 and posterior.p_value(evidence) < alpha
         if found := list(posterior.faults(_ACCUSE_IF_UNEXPLAINED if doubtful else ACCUSE)):
@@ -82,7 +87,8 @@ def _neighbourhoods(evidence: Evidence) -> Iterator[tuple[Indices, Indices]]:
         yield everyone[home == label], taken[(labels != label) & likely]
 
 
-def _weigh(evidence: Evidence, group: Indices, given: Indices) -> "_Posterior":
+def _weigh(evidence: Evidence, group: Indices, given: Indices) -> "_Posterior | None":
+    """None if the odds of any fault at all are far too low to accuse one."""
     suspects, both = evidence.suspects, np.concatenate([group, given])
     cross, response, count = evidence.cross_information(both)[both], evidence.response(both), len(group)
     score, information, values = evidence.score[group], cross[:count, :count], evidence.values
@@ -95,20 +101,18 @@ def _weigh(evidence: Evidence, group: Indices, given: Indices) -> "_Posterior":
     # A wider prior stands beside the usual one wherever the size that the data asks for is out of the usual's reach.
     diagonal = np.maximum(np.diag(information), 0)
     alone, noise = divide(score, diagonal) * (score**2 > 9 * diagonal), suspects.sigma[group]
-    if (
-        suspects.reading is not None
-    ):  # a meter's faults are in proportion to the flow, and not to a reading far below it
+    if suspects.reading is not None:
+        # A meter's faults are in proportion to the flow, and not to a reading far below it.
         noise = noise * np.maximum(1 - divide(alone, suspects.reading[group]), 1)
     asked = np.abs(alone) / (_SIZE * noise)
-    widths = [np.arange(count), *(np.flatnonzero(asked > 2 * _WIDER**step) for step in range(5))]
-    member, step = np.concatenate(widths), np.repeat(np.arange(len(widths)), [len(w) for w in widths])
+    step, member = np.nonzero(asked > _ASKED_FOR[:, None])
     scale = _SIZE * noise[member] * _WIDER**step
 
     bounded = np.flatnonzero((evidence.signs != 0) & evidence.near.determined & (evidence.near.sigma > 0))
     signs = evidence.signs[bounded]
     candidates = Candidates(
         score=score[member] * scale,
-        information=information[np.ix_(member, member)] * np.outer(scale, scale),
+        information=information[member][:, member] * scale * scale[:, None],
         log_odds=np.log(suspects.odds[group][member]) + step * np.log(_WIDER_ODDS),
         sign=suspects.sign[group][member],
         small=_SMALL / _SIZE / _WIDER**step,
@@ -119,6 +123,8 @@ def _weigh(evidence: Evidence, group: Indices, given: Indices) -> "_Posterior":
             (signs[:, None] * response[bounded][:, member] * scale).T,
         ),
     )
+    if not len(given) and evidence.p_value > 0.05 and most_odds(candidates) < _HOPELESS:
+        return None
     unit = np.sqrt(diagonal)
     twins = np.abs(divide(information, np.outer(unit, unit))) > 1 - 1e-7
     return _Posterior.of(search(candidates), member, scale, group, twins, suspects.leak[group])
@@ -177,6 +183,8 @@ class _Posterior:
         return float(special.chdtrc(dof, max(evidence.chi_square - z @ np.linalg.pinv(overlap, 1e-9) @ z, 0)))
 
     def faults(self, accuse: float) -> Iterator[Fault]:
+        if self.weight @ self.present.any(axis=1) < min(accuse, _REPORT):
+            return
         probability = self.weight @ self.present
         order = [int(i) for i in np.argsort(-probability.round(9), kind="stable") if probability[i] > 1e-6]
         named = set[int]()
@@ -199,17 +207,19 @@ class _Posterior:
             )
             first, *others = self.group[rivals].tolist()
             yield Fault(
-                first, float(size), float(np.sqrt(variance)), min(float(probability[suspect]), 1), tuple(others)
+                first, float(size), float(np.sqrt(variance)), min(float(probability[suspect]), 1.0), tuple(others)
             )
 
     def _rivals(self, suspect: int, others: list[int], probability: Floats) -> tuple[list[int], float]:
         """Those that are at fault when this one is not, and the probability that one of them all is."""
         rivals, unexplained = [suspect], self.weight * ~self.present[:, suspect]
+        instead, rest, twin = (unexplained @ self.present).tolist(), unexplained.sum(), self.twins[:, suspect].tolist()
         for other in others:
-            instead, rest = unexplained @ self.present[:, other], unexplained.sum()
             # An unrelated suspect is as likely with the group at fault as without.
-            stands_in = instead > 0.01 and instead > probability[other] * min(2 * rest, (1 + rest) / 2)
-            if other != suspect and (stands_in or self.twins[other, rivals].any()):
+            stands_in = instead[other] > 0.01 and instead[other] > probability[other] * min(2 * rest, (1 + rest) / 2)
+            if other != suspect and (stands_in or twin[other]):
                 rivals.append(other)
                 unexplained = unexplained * ~self.present[:, other]
-        return rivals, float(1 - unexplained.sum())
+                instead, rest = (unexplained @ self.present).tolist(), unexplained.sum()
+                twin = self.twins[:, rivals].any(axis=1).tolist()
+        return rivals, float(1 - rest)

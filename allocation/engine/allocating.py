@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain, repeat
+from itertools import chain, compress, repeat
 
 import numpy as np
 
 from allocation.apportion.rounding import largest_remainder
+from allocation.apportion.routes import Routes
 from allocation.apportion.settlement import Settlement
-from allocation.arrays import Floats, Mask, divide
+from allocation.arrays import Floats, Indices, Mask, divide
 from allocation.engine.layout import Layout
+from allocation.engine.tables import rows_of
 from allocation.engine.traced import CannotAllocate, Traced
 from allocation.reconciliation.signs import oriented
 from allocation.reconciliation.solver import Solution
@@ -31,19 +33,16 @@ class Allocation:
 
 def product_settlement(layout: Layout, solution: Solution, readings: Floats, sound: Mask) -> Settlement:
     """Under `settle: measured`, what leaves through a sound meter counts at that meter's reading."""
-    network, flows = layout.network, solution.values[: len(readings)]
-    backward = layout.reversible & (flows < 0)
-    source, target = oriented(network, backward)
-    agreed = np.where(backward, readings < 0, readings >= 0)
-    chosen = (
-        (source >= 0)
-        & (target < 0)
-        & sound
-        & agreed
-        & ~layout.retained
-        & (layout.asset.allocation.settle == "measured")
-    )
-    return Settlement.at_readings(np.flatnonzero(chosen), readings)
+    backward = layout.reversible & (solution.values[: len(readings)] < 0)
+    agreed = sound & np.where(backward, readings < 0, readings >= 0)
+    shape = layout.memo.of(_sold_at_readings, layout, backward, agreed)
+    return Settlement(shape.streams, readings[shape.streams], shape.gain, shape.doubt)
+
+
+def _sold_at_readings(layout: Layout, backward: Mask, agreed: Mask) -> Settlement:
+    source, target = oriented(layout.network, backward)
+    chosen = (source >= 0) & (target < 0) & agreed & ~layout.retained & (layout.asset.allocation.settle == "measured")
+    return Settlement.at_readings(np.flatnonzero(chosen), np.zeros(len(chosen)))
 
 
 def allocate(traced: Traced) -> Allocation:
@@ -54,9 +53,9 @@ def allocate(traced: Traced) -> Allocation:
     # The guess at a new history's stock is no reason to hold its first backup days.
     guesses = ((changes, traced.lost_track) for changes in traced.ownership_changes())
     for changes, counts in chain(zip(_changes(traced), repeat(True)), guesses):
-        component += (changes**2).sum(axis=3)
+        component += np.einsum("pfck,pfck->pfc", changes, changes)
         changes = changes.sum(axis=2)
-        field += (changes**2).sum(axis=2)
+        field += np.einsum("pfk,pfk->pf", changes, changes)
         changes = changes[sold].sum(axis=0)
         share += counts * (divide(changes - shares[:, None] * changes.sum(axis=0), total) ** 2).sum(axis=1)
     component[traced.open_components] = np.nan
@@ -82,24 +81,31 @@ def allocation_rows(
         message = "The quantities have too many digits to be rounded exactly. Lower allocation.decimals."
         raise CannotAllocate(Finding("quality", None, message, holds=True))
     by_field = largest_remainder(quantities.sum(axis=2), totals.astype(np.int64))
-    products = [layout.streams[stream] for stream in routes.products]
-    listed = routes.connected | (by_field > 0)
-    listed[:, layout.field[layout.carried]] = False
-    pairs = np.nonzero(listed)
-    names = [(products[product], layout.fields[field]) for product, field in zip(*pairs, strict=True)]
-    figures = zip(
-        names, (by_field[pairs] / unit).tolist(), (coverage * allocation.field_sigma[pairs]).tolist(), strict=True
-    )
-    field_rows = tuple(FieldAllocation(*name, quantity, spread, method) for name, quantity, spread in figures)
+    listing = layout.memo.of(_Listing, (layout, routes), routes.source, routes.connected | (by_field > 0))
+    pairs, rounded = listing.pairs, by_field[listing.pairs]
+    figures = (rounded / unit).tolist(), (coverage * allocation.field_sigma[pairs]).tolist()
+    field_rows = rows_of(FieldAllocation, *listing.names, *figures, repeat(method), repeat(None))
 
-    component_rows: list[ComponentAllocation] = []
+    component_rows: tuple[ComponentAllocation, ...] = ()
     if layout.components:
-        order = np.argsort(layout.components, kind="stable")
-        by_component = largest_remainder(quantities[pairs][:, order], by_field[pairs])[:, np.argsort(order)] / unit
-        spreads = coverage * allocation.component_sigma[pairs]
-        whole = np.isfinite(allocation.component_sigma.sum(axis=(1, 2)))[pairs[0]]
-        for name, parts, sigmas, known in zip(names, by_component.tolist(), spreads.tolist(), whole, strict=True):
-            if known:
-                rows = zip(layout.components, parts, sigmas, strict=True)
-                component_rows += [ComponentAllocation(*name, what, part, sigma, method) for what, part, sigma in rows]
-    return tuple(map(ProductTotal, products, (totals / unit).tolist())), field_rows, tuple(component_rows)
+        by_component = largest_remainder(quantities[pairs][:, listing.order], rounded)[:, listing.back] / unit
+        figures = by_component.ravel().tolist(), (coverage * allocation.component_sigma[pairs]).ravel().tolist()
+        component_rows = rows_of(ComponentAllocation, *listing.parts, *figures, repeat(method), repeat(None))
+        whole = np.isfinite(allocation.component_sigma.sum(axis=(1, 2)))
+        if not whole.all():
+            component_rows = tuple(compress(component_rows, whole[pairs[0]].repeat(len(layout.components))))
+    return rows_of(ProductTotal, listing.products, (totals / unit).tolist()), field_rows, component_rows
+
+
+class _Listing:
+    """The pairs of product and field that have a row, and the names in those rows."""
+
+    def __init__(self, owner: tuple[Layout, Routes], _: Indices, listed: Mask) -> None:
+        (layout, routes), listed = owner, listed.copy()
+        listed[:, layout.field[layout.carried]] = False
+        self.pairs, self.products = np.nonzero(listed), [layout.streams[stream] for stream in routes.products]
+        self.names = [self.products[i] for i in self.pairs[0]], [layout.fields[i] for i in self.pairs[1]]
+        repeated = ([name for name in names for _ in layout.components] for names in self.names)
+        self.parts = (*repeated, layout.components * len(self.pairs[0]))
+        self.order = np.argsort(layout.components, kind="stable")  # by name, so that ties ignore the file's order
+        self.back = np.argsort(self.order)

@@ -23,9 +23,11 @@ _SOURCES = {
 
 def failed_meters(observation: Observation, estimate: Estimate | None) -> list[Finding]:
     layout, findings = observation.layout, []
+    if not observation.failed.any():
+        return []
     count = len(layout.streams)
     flows, sigma, settled = np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, dtype=bool)
-    if estimate and observation.failed.any():
+    if estimate:
         flows, sigma = estimate.solution.reconciled[:count], estimate.solution.sigma[:count].copy()
         if settlement := estimate.settlement:
             flows[settlement.streams], settled[settlement.streams] = settlement.flows, True
@@ -105,6 +107,8 @@ def not_mixtures(situation: Situation, accused: list[str]) -> list[Finding]:
     the flow, is enough to explain the misfit. Partial assays are left to the global test.
     """
     observation, layout, findings = situation.observation, situation.observation.layout, []
+    if not situation.missing.any():
+        return []
     for node in np.intersect1d(layout.network.target[situation.missing], layout.commingling_nodes).tolist():
         streams = np.concatenate([layout.inlets[node], layout.outlets[node]])
         tags = list(dict.fromkeys(filter(None, (layout.asset.streams[layout.streams[i]].analyser for i in streams))))

@@ -7,7 +7,7 @@ their own; the node's other feeds then count at their readings, and the products
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import linalg, sparse, special
@@ -41,7 +41,7 @@ class Situation:
     solution: Solution
     sound: Mask  # streams whose reading stands
 
-    @property
+    @cached_property
     def missing(self) -> Mask:
         """Feeds with a failed meter, or with none."""
         unmeasured = np.isnan(self.observation.problem.measured[: len(self.sound)])

@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from allocation.detection.identification import identify
+from allocation.detection.identification import Case, identify
 from allocation.engine import assurance, feasibility, gross_errors
 from allocation.engine.allocating import allocation_rows
 from allocation.engine.attempts import first_that_serves
@@ -16,7 +16,6 @@ from allocation.engine.monitoring import Known, Monitor, Watch, correction_for
 from allocation.engine.observations import Observation
 from allocation.engine.splits import split_rows
 from allocation.engine.stocks import Ledger
-from allocation.engine.suspects import case_of
 from allocation.engine.tables import composition_rows, flow_rows
 from allocation.engine.traced import CannotAllocate, Traced
 from allocation.engine.trends import Trends
@@ -54,6 +53,8 @@ class StageRunner:
         except NoSolution as error:
             reason = feasibility.infeasible(None, f"The day cannot be reconciled: {error}.")
             outcome = _held(day, observation, None, [reason])
+        if not notes:
+            return outcome
         return replace(outcome, result=replace(outcome.result, findings=(*notes, *outcome.result.findings)))
 
     def _allocate(self, day: date, observation: Observation, inherited: tuple[Known, ...]) -> Outcome:
@@ -62,13 +63,14 @@ class StageRunner:
         if frozen:
             observation = observation.without(np.isin(np.arange(len(layout.streams)), list(frozen)))
             observation = replace(observation, problems=observation.problems | frozen)
-        plain = solve(observation.problem)
-        if reasons := feasibility.contradictions(observation, plain) or gross_errors.false_zeros(observation, plain):
-            return _held(day, observation, None if len(plain.contradicted) else plain, reasons)
+        first = self._history.plain(day, observation)
+        plain = first.solution
+        if first.reasons:
+            return _held(day, observation, None if len(plain.contradicted) else plain, first.reasons)
 
         own = {*layout.nodes, *(name for fault in watch.known for name in fault.names)}
         known = (*watch.known, *(fault for fault in inherited if own.isdisjoint(fault.names)))
-        solution, findings, named = self._correct(day, observation, plain, watch, known)
+        solution, findings, named = self._correct(day, observation, first.case, watch, known)
         sound = ~np.isnan(observation.flows)
         sound[[layout.stream_of_meter[name] for name in named if name in layout.stream_of_meter]] = False
         situation = Situation(self._history, day, observation, solution, sound)
@@ -102,14 +104,14 @@ class StageRunner:
         return Outcome(result, attempt.allocation.traced, watch.known)
 
     def _correct(
-        self, day: date, observation: Observation, plain: Solution, watch: Watch, known: tuple[Known, ...]
+        self, day: date, observation: Observation, case: Case, watch: Watch, known: tuple[Known, ...]
     ) -> tuple[Solution, list[Finding], set[str]]:
         """The solution to allocate on, the findings of faults, and the suspects that were corrected.
 
         What is known from the window is taken out first, so that the day's own search finds only what is new.
         """
         layout, settings = self._layout, self._layout.asset.gross_errors
-        case, named = case_of(observation, plain), set[str]()
+        plain, named = case.plain, set[str]()
         if correction := correction_for(layout, case, known):
             problem, doubt = correction.apply(plain.problem, case.suspects)
             case = replace(case, plain=replace(solve(replace(problem, start=plain.values)), doubt=doubt))

@@ -28,7 +28,7 @@ def contradictions(observation: Observation, solution: Solution) -> list[Finding
     if found := collapses(layout, solution):
         return found
     flows = observation.flows
-    when = ", today or when today's gas set out" if any(node.lag for node in layout.asset.nodes.values()) else ""
+    when = ", today or when today's gas set out" if layout.lagged else ""
     emptied = (np.abs(solution.values) + solution.sigma)[: len(flows)] <= 1e-6 * np.abs(flows)
     return [
         infeasible(
@@ -55,7 +55,8 @@ def collapses(layout: Layout, solution: Solution) -> list[Finding]:
 
 def negative_values(layout: Layout, solution: Solution) -> list[Finding]:
     network, findings = layout.network, []
-    wrong = negatives(network, solution, layout.reversible)
+    if not len(wrong := negatives(network, solution, layout.reversible)):
+        return []
     for stream in wrong[wrong < network.streams]:
         name, spread = layout.streams[stream], layout.asset.coverage * solution.sigma[stream]
         message = (

@@ -62,8 +62,10 @@ def false_zeros(observation: Observation, plain: Solution) -> list[Finding]:
 
 def implausible_line_pack(layout: Layout, plain: Solution, findings: list[Finding]) -> list[Finding]:
     """Line pack would explain any error of the meter after it, and the reading would then be invoiced in full."""
+    if not (packing := {f.subject: f.size for f in findings if f.kind == "unsteady" and f.size}):
+        return []
     through, reasons = layout.network.throughput(np.nan_to_num(plain.reconciled)), []
-    for node, size in {f.subject: f.size for f in findings if f.kind == "unsteady" and f.size}.items():
+    for node, size in packing.items():
         if node and abs(size) > _MOST_LINE_PACK * through[layout.node_index[node]]:
             message = (
                 f"The imbalance of {layout.amount(abs(size))} at {node} is over {_MOST_LINE_PACK:.0%} of its flow, too "

@@ -8,16 +8,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import lru_cache
+from itertools import islice
 
 import numpy as np
 
 from allocation.arrays import Floats
 from allocation.detection.identification import Case, identify
-from allocation.engine.feasibility import contradictions
-from allocation.engine.gross_errors import fails_global_test, false_zeros
+from allocation.engine.gross_errors import fails_global_test
 from allocation.engine.layout import Layout
 from allocation.engine.observations import Observation
-from allocation.engine.suspects import case_of
+from allocation.engine.plain import Plain
 from allocation.reconciliation.forecast import drift_per_day
 from allocation.reconciliation.solver import NoSolution, Solution, solve
 from allocation.results import Finding
@@ -34,34 +34,46 @@ class History:
         self.layout, self.observation, self.repeats = layout, observation, repeats
         self._production = lru_cache(maxsize=layout.asset.history_days + 2)(self._find_production)
         self.judged = lru_cache(maxsize=layout.asset.monitoring.window.days + 2)(self._judge)
+        self._plain, self.window = lru_cache(maxsize=2)(self._reconcile), lru_cache(maxsize=2)(self._window)
 
     def has_readings(self, day: date) -> bool:
         return self.observation(day).has_readings
 
-    def window(self, day: date) -> list[date]:
+    def _window(self, day: date) -> list[date]:
         """The monitoring window that ends with this day."""
         return [*self.before(day, self.layout.asset.monitoring.window)[1:], day]
 
     def _judge(self, day: date) -> tuple[Case, Solution] | None:
         """A day's suspects, and the solution at which to linearise. None if it cannot be reconciled."""
-        observation = self.observation(day)
-        if not observation.has_readings:
+        if not self.has_readings(day):
             return None
         try:
-            problem = observation.problem
-            if self.repeats is not None:
-                problem = replace(problem, errors=replace(problem.errors, sigma=problem.errors.sigma * self.repeats))
-            plain = solve(problem)
-            if contradictions(observation, plain) or false_zeros(observation, plain):
+            plain = self._plain(day)
+            if plain.reasons:
                 return None
-            case = case_of(observation, plain)
-            return case, identify(case, "weighed", _WILD).corrected if fails_global_test(plain, _WILD) else plain
+            wild = fails_global_test(plain.solution, _WILD)
+            return plain.case, identify(plain.case, "weighed", _WILD).corrected if wild else plain.solution
         except NoSolution:
             return None
 
+    def _reconcile(self, day: date) -> Plain:
+        observation = self.observation(day)
+        if self.repeats is None:
+            return Plain(observation)
+        errors = replace(observation.problem.errors, sigma=observation.problem.errors.sigma * self.repeats)
+        return Plain(observation, replace(observation.problem, errors=errors))
+
+    def plain(self, day: date, observation: Observation) -> Plain:
+        """An observation of this day, reconciled. If it is the day's own, the window has done that already."""
+        return self._plain(day) if self.repeats is None and observation is self.observation(day) else Plain(observation)
+
+    def has_days(self, dates: list[date], fewest: int) -> bool:
+        """Whether at least so many of them have readings."""
+        return len(list(islice(filter(self.has_readings, reversed(dates)), fewest))) == fewest
+
     def before(self, day: date, length: timedelta) -> list[date]:
         """Oldest first."""
-        return [day - timedelta(days=back) for back in range(min(length.days, day.toordinal() - 1), 0, -1)]
+        return list(map(date.fromordinal, range(max(day.toordinal() - length.days, 1), day.toordinal())))
 
     def readings(self, day: date, length: timedelta) -> Floats:
         """Day by stream."""
@@ -93,6 +105,8 @@ class History:
     def with_last_analyses(self, day: date) -> tuple[Observation, list[Finding]]:
         """The day's observation, with each missing analysis replaced by the last good one and made less certain."""
         layout, today = self.layout, self.observation(day)
+        if today.analysed.all():
+            return today, []
         fractions, sigma, findings = today.fractions.copy(), today.fraction_sigma.copy(), []
         for index in np.flatnonzero(~today.analysed & ~layout.imagined).tolist():
             tag = layout.analysers[index]
@@ -114,8 +128,6 @@ class History:
                 )
             if (today.flows[layout.streams_of_block(index)] != 0).any():
                 findings.append(Finding("quality", tag, message))
-        if today.analysed.all():
-            return today, []
         stale = frozenset(np.array(layout.analysers)[~today.analysed].tolist())
         return replace(today, fractions=fractions, fraction_sigma=sigma, stale=stale), findings
 

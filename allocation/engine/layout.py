@@ -10,6 +10,7 @@ from allocation.asset.model import REMAINDER, Asset
 from allocation.asset.values import Uncertainty
 from allocation.detection.evidence import default_odds
 from allocation.engine.holding import closing, mix, opening, transit
+from allocation.memo import Memo
 from allocation.reconciliation.errors import correlation_root
 from allocation.reconciliation.network import OUTSIDE, Network
 
@@ -18,7 +19,7 @@ class Layout:
     """The network's analyses are the analysers that are in use, then the streams' fixed compositions."""
 
     def __init__(self, asset: Asset) -> None:
-        self.asset = asset
+        self.asset, self.memo = asset, Memo()
         streams = list(asset.streams.values())
         self.streams, self.nodes = list(asset.streams), list(asset.nodes)
         self.stream_index = {name: i for i, name in enumerate(self.streams)}
@@ -57,6 +58,7 @@ class Layout:
         self.retained = np.isin(self.streams, [part(name) for name in held.values() for part in (closing, transit)])
         self.imagined = np.isin(self.analysers, [part(name) for name in held.values() for part in (opening, mix)])
         self.feeds = (self.network.source == OUTSIDE) & self.network.piped & ~self.carried
+        self.lagged = any(node.lag for node in asset.nodes.values())
         self.usual_odds = default_odds(len(self.stream_of_meter) + len(self.analysers))
 
         # A reversible product brings gas in when it runs backward, and that gas needs an owner too.
@@ -105,6 +107,13 @@ class Layout:
         molar = np.array([asset.molar_mass(name) or np.nan for name in asset.components])
         by_mole = np.array([asset.analysers[tag].basis == "mole" for tag in self.analysers], dtype=bool)
         return np.where(by_mole[:, None], molar, 1.0)
+
+    @cached_property
+    def reading_units(self) -> Floats:
+        """What turns each variable into what was read: 100 for a fraction, and 0 for a partial assay's remainder."""
+        units = np.ones(self.network.size)
+        units[self.network.blocks] = 100 * (np.arange(len(self.components)) < len(self.asset.components))
+        return units
 
     @cached_property
     def fixed_fractions(self) -> Floats:

@@ -33,9 +33,9 @@ def settle_inlets(
 ) -> Settlement | None:
     """`backup` holds the figures that a contract's backup method has already given."""
     layout, network, count = observation.layout, observation.layout.network, len(sound)
-    methods = np.array([*node_methods(layout), "reconciled"])  # the last is the outside's
-    if (methods == "reconciled").all():
+    if {*(by_node := node_methods(layout))} <= {"reconciled"}:
         return backup
+    methods = np.array([*by_node, "reconciled"])  # the last is the outside's
     backward = layout.reversible & (solution.values[:count] < 0)
     direction = np.where(backward, -1.0, 1.0)
     source, target = oriented(network, backward)

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from datetime import date
-from functools import cache, cached_property, lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import linalg
 
-from allocation.arrays import Floats, divide
+from allocation.arrays import Floats, Indices, Mask, divide
 from allocation.detection.evidence import Correction, Evidence
 from allocation.detection.identification import Case
 from allocation.detection.persistent import Persistent, Window, persistent_faults
@@ -44,11 +44,8 @@ class Watch:
 
 def true_values(layout: Layout, case: Case, values: Floats) -> Floats:
     """What each suspect's size is relative to: its variable, or the flow through its node."""
-    through = layout.network.throughput(values)
-    truth = values[case.suspects.variable]
-    truth[case.suspects.leak] = through[
-        [layout.node_index[case.suspects.names[i]] for i in np.flatnonzero(case.suspects.leak)]
-    ]
+    truth, leaks = values[case.suspects.variable], case.suspects.leak.nonzero()[0]
+    truth[leaks] = layout.network.throughput(values)[[layout.node_index[case.suspects.names[i]] for i in leaks]]
     return truth
 
 
@@ -69,18 +66,39 @@ def correction_for(layout: Layout, case: Case, known: tuple[Known, ...]) -> Corr
 
 
 class _Day:
-    """A day's evidence for relative faults, by the monitor's list of suspects."""
+    """A day's evidence for relative faults, by the monitor's list of suspects.
+
+    The rows of `table` are the score, the information, the log of the noise, 1 where there is noise, and the odds.
+    """
 
     def __init__(self, layout: Layout, index: dict[str, int], case: Case, evidence: Evidence) -> None:
         self._layout, self._case, self.evidence, self._count = layout, case, evidence, len(index)
-        self._places = np.array([index[name] for name in case.suspects.names], dtype=np.intp)
-        self._truth = true_values(layout, case, evidence.near.values)
-        self._own = {int(place): i for i, place in enumerate(self._places)}
-        self.score = self._spread(evidence.score * self._truth)
-        self.information = self._spread(evidence.information * self._truth**2)
-        self.noise = self._spread(divide(case.suspects.sigma, np.abs(self._truth)))
-        self.odds = self._spread(case.suspects.odds)
-        self.cross, self.moves = cache(self._cross), cache(self._moves)
+        self._places = np.array(list(map(index.__getitem__, case.suspects.names)), dtype=np.intp)
+        self._truth = truth = true_values(layout, case, evidence.near.values)
+        noise = divide(case.suspects.sigma, np.abs(truth))
+        rows = evidence.score * truth, evidence.information * truth**2, np.log(noise + (noise == 0)), noise > 0
+        self.table = np.zeros((5, len(index)))
+        self.table[:, self._places] = *rows, case.suspects.odds
+        self._crosses: dict[int, Floats] = {}
+        self._moved: dict[int, Floats] = {}
+
+    @cached_property
+    def _own(self) -> dict[int, int]:
+        return {place: i for i, place in enumerate(self._places.tolist())}
+
+    def cross(self, suspect: int) -> Floats:
+        if suspect not in self._crosses:
+            self._crosses[suspect] = cross = np.zeros(self._count)
+            if self.table[1, suspect]:
+                own = self._own[suspect]
+                cross[self._places] = self.evidence.cross_information(np.array([own]))[:, 0] * self._truth
+                cross *= self._truth[own]
+        return self._crosses[suspect]
+
+    def moves(self, suspect: int) -> Floats:
+        if suspect not in self._moved:
+            self._moved[suspect] = self._moves(suspect)
+        return self._moved[suspect]
 
     def amount(self, suspect: int) -> float:
         """A relative fault of 1 in the asset's unit."""
@@ -89,17 +107,6 @@ class _Day:
             return 0.0
         variable = self._case.suspects.variable[own]
         return float(self._truth[own] * (self._case.weights[variable] if variable >= 0 else 1))
-
-    def _spread(self, values: Floats) -> Floats:
-        spread = np.zeros(self._count)
-        spread[self._places] = values
-        return spread
-
-    def _cross(self, suspect: int) -> Floats:
-        if not self.information[suspect]:
-            return np.zeros(self._count)
-        own = self._own[suspect]
-        return self._spread(self.evidence.cross_information(np.array([own]))[:, 0] * self._truth * self._truth[own])
 
     def _moves(self, suspect: int) -> Floats:
         """What a relative fault of 1 adds to each field's allocations under plain least squares."""
@@ -139,50 +146,53 @@ class Monitor:
 
     def watch(self, today: date) -> Watch:
         dates = self._history.window(today)
-        if sum(self._history.has_readings(day) for day in dates) < FEWEST_DAYS:
+        if not self._history.has_days(dates, FEWEST_DAYS):
             return Watch()
-        days = [self.day(day) for day in dates]
-        if sum(day is not None for day in days) < FEWEST_DAYS:
+        days = list(map(self.day, dates))
+        if len(days) - days.count(None) < FEWEST_DAYS:
             return Watch()
         start = next(i for i, day in enumerate(days) if day)
-        dates, days, blank = dates[start:], days[start:], np.zeros(len(self._names))
-
-        def table(part: str) -> Floats:
-            return np.array([getattr(day, part) if day else blank for day in days])
-
-        noise = table("noise")
-        unit = np.exp(divide(np.log(np.where(noise > 0, noise, 1)).sum(axis=0), (noise > 0).sum(axis=0)))
-        odds, swing_odds, lasting = self._priors(table("odds").max(axis=0))
+        dates, days, blank = dates[start:], days[start:], np.zeros((5, len(self._names)))
+        score, information, log_noise, noisy, odds = np.array([day.table if day else blank for day in days]).swapaxes(
+            0, 1
+        )
+        unit = np.exp(divide(log_noise.sum(axis=0), noisy.sum(axis=0)))
+        of_odds, of_swings, lasting = self._priors
+        odds = odds.max(axis=0)
         window = Window(
-            score=table("score") * unit,
-            information=table("information") * unit**2,
-            cross=cache(lambda j: np.array([day.cross(j) if day else blank for day in days]) * unit * unit[j]),
-            odds=odds,
-            swing_odds=swing_odds,
+            score=score * unit,
+            information=information * unit**2,
+            cross=lambda j: np.array([day.cross(j) if day else blank[0] for day in days]) * unit * unit[j],
+            odds=odds * of_odds,
+            swing_odds=odds * of_swings,
             lasting=lasting,
             frozen_days=self._frozen_days(today),
         )
         faults, eventful = persistent_faults(window)
         return self._watch(faults, dates, days, unit, eventful)
 
-    def _priors(self, odds: Floats) -> tuple[Floats, Floats, np.ndarray]:
+    @cached_property
+    def _priors(self) -> tuple[Floats, Floats, Mask]:
+        """What turns a single day's odds into those of a lasting fault, and of line pack; and `Window.lasting`."""
         nodes = list(self._layout.asset.nodes.values())
-        first, swing_odds = len(odds) - len(nodes), np.zeros(len(odds))
+        odds, swing_odds, first = np.ones(len(self._names)), np.zeros(len(self._names)), len(self._names) - len(nodes)
         # At a node with a lag, a single day's odds are those of line pack, and not of a leak.
-        lagged = np.array([bool(node.lag) and node.prior is None for node in nodes])
-        swing_odds[first:] = odds[first:] * np.where(lagged, 1, _SWING_ODDS)
-        odds[first:] *= np.where(lagged, self._layout.usual_odds / _SWING_ODDS / LINE_PACK_ODDS, 1)
+        lagged = np.array([bool(node.lag) and node.prior is None for node in nodes], dtype=bool)
+        swing_odds[first:] = np.where(lagged, 1, _SWING_ODDS)
+        odds[first:] = np.where(lagged, self._layout.usual_odds / _SWING_ODDS / LINE_PACK_ODDS, 1)
         gauges = {node.stock for node in nodes}
         return odds, swing_odds, np.array([name not in gauges for name in self._names])
 
-    def _frozen_days(self, today: date) -> np.ndarray:
+    def _frozen_days(self, today: date) -> Indices:
         """A steady plant repeats its readings too, so a repeat only counts while most other meters move."""
-        layout = self._layout
-        readings = np.array([self._history.observation(day).flows for day in self._history.window(today)])
+        layout, history, frozen = self._layout, self._history, np.zeros(len(self._names), dtype=np.intp)
+        dates = history.window(today)
+        if not np.count_nonzero(history.observation(today).flows == history.observation(dates[-2]).flows):
+            return frozen
+        readings = np.array([history.observation(day).flows for day in dates])
         same = (readings[1:] == readings[:-1]) & (readings[1:] != 0)
         moving = (~same & (np.abs(readings[1:]) > 0)).sum(axis=1) > same.sum(axis=1)
         runs = np.cumprod((same & moving[:, None])[::-1], axis=0).sum(axis=0)
-        frozen = np.zeros(len(self._names), dtype=np.intp)
         frozen[[self._index[tag] for tag in layout.stream_of_meter]] = runs[list(layout.stream_of_meter.values())]
         return frozen
 

@@ -8,11 +8,9 @@ import numpy as np
 
 from allocation.arrays import Floats, Mask, divide
 from allocation.engine.layout import Layout
-from allocation.engine.wording import listed
+from allocation.engine.posing import pose
 from allocation.measurements import Measurements
-from allocation.reconciliation.errors import Errors
-from allocation.reconciliation.signs import forced_to_zero, unscaled
-from allocation.reconciliation.solver import NoSolution, Problem
+from allocation.reconciliation.solver import Problem
 
 
 @dataclass(frozen=True)
@@ -28,7 +26,7 @@ class Observation:
     stale: frozenset[str] = frozenset()  # analysers whose analysis is an earlier day's
     starting: bool = False  # some flows are guesses, from before the first readings
 
-    @property
+    @cached_property
     def failed(self) -> Mask:
         return np.asarray(self.layout.metered & ~self.layout.carried & np.isnan(self.flows))
 
@@ -39,9 +37,9 @@ class Observation:
     @cached_property
     def all_fractions(self) -> Floats:
         """By the network's analyses. A last row of NaN serves the streams that have none."""
-        return np.vstack([self.fractions, self.layout.fixed_fractions, np.full(self.fractions.shape[1], np.nan)])
+        return np.concatenate([self.fractions, self.layout.fixed_fractions, [[np.nan] * self.fractions.shape[1]]])
 
-    @property
+    @cached_property
     def analysed(self) -> Mask:
         """Which analysers have a result."""
         return np.asarray(~np.isnan(self.fractions).all(axis=1))
@@ -51,42 +49,13 @@ class Observation:
         """Normalising spreads a raw analysis's errors in proportion. A partial assay's all fall on its remainder."""
         width = self.fractions.shape[1]
         spread = np.where(self.layout.stated_raw[:, None], self.fractions, np.nan)
-        spread[self.layout.partial] = np.arange(width) == width - 1
+        if np.count_nonzero(self.layout.partial):
+            spread[self.layout.partial] = np.arange(width) == width - 1
         return spread
 
     @cached_property
     def problem(self) -> Problem:
-        layout, network = self.layout, self.layout.network
-        flows = np.where(forced_to_zero(network, self.flows, layout.reversible), 0, self.flows)
-        measured, sigma = np.full(network.size, np.nan), np.zeros(network.size)
-        measured[: network.streams], sigma[: network.streams] = flows, np.nan_to_num(self.flow_sigma)
-        start = measured.copy()
-        flowing = np.abs(flows[np.abs(flows) > 0])
-        start[: network.streams][np.isnan(flows)] = np.median(flowing) if len(flowing) else 1
-        if not network.components:
-            return Problem(network.balances, measured, Errors(sigma, layout.correlation_root), start)
-
-        if len(adrift := unscaled(network, flows)):
-            names = listed([layout.streams[i] for i in adrift])
-            raise NoSolution(f"no good reading says how much flows in {names}, and analyses give only ratios")
-        analyses, others = network.blocks[: network.analyses], network.blocks[network.analyses :]
-        fractions = self.all_fractions[:-1]
-        measured[analyses], sigma[analyses[: len(self.fractions)]] = fractions, np.nan_to_num(self.fraction_sigma)
-        measured[others[flows[network.unanalysed] == 0]] = 0
-
-        gaps = np.isnan(fractions)
-        typical = np.nan_to_num(self.fractions).sum(axis=0) + 1e-3
-        rest = np.maximum(1 - np.nansum(fractions, axis=1, keepdims=True), 0)
-        start[analyses] = np.where(gaps, rest * divide(typical, (gaps * typical).sum(axis=1, keepdims=True)), fractions)
-        start[others] = start[network.unanalysed, None] * typical / typical.sum()
-
-        unfinished = np.flatnonzero(gaps.any(axis=1))
-        balances = network.balances
-        if len(unfinished):
-            balances = balances.with_rows(network.sums(unfinished), np.ones(len(unfinished)))
-        whole = np.flatnonzero(~gaps[: len(self.fractions)].any(axis=1))
-        errors = Errors(sigma, layout.correlation_root, analyses[whole], self.spread[whole])
-        return Problem(balances, measured, errors, start)
+        return pose(self.layout, self.flows, self.flow_sigma, self.fractions, self.fraction_sigma, self.spread)
 
     def without(self, streams: Mask) -> "Observation":
         """As if these streams' meters had failed."""

@@ -13,7 +13,8 @@ from allocation.asset.model import Asset
 from allocation.engine import holding
 from allocation.engine.day import Outcome, StageRunner
 from allocation.engine.stages import Stage, stages_of
-from allocation.engine.stocks import rows_of
+from allocation.engine.stocks import stock_rows_of
+from allocation.garbage import no_collection
 from allocation.measurements import Measurements
 from allocation.results import DayResult, FieldStock, Finding
 
@@ -23,7 +24,7 @@ def allocate_days(asset: Asset, measurements: Measurements, days: Iterable[date]
     stages = stages_of(asset, measurements)
     runners, results = [StageRunner(stage.history) for stage in stages], []
     # The matrices are small, so more threads only wait for each other. One also makes the last digits repeatable.
-    with threadpool_limits(1, user_api="blas"):
+    with threadpool_limits(1, user_api="blas"), no_collection():
         for day in days:
             try:
                 result = _run_day(asset, stages, runners, day)
@@ -124,4 +125,6 @@ def _stocks(
                     zip(onward.layout.fields, onward.passing(onward.layout.node_index[name]).sum(axis=1), strict=True)
                 )
                 outflow = np.array([leaving.get(field, 0.0) for field in layout.fields])
-                yield from rows_of(name, layout.fields, runner.ledger.in_transit(day, node, inflow), inflow, outflow)
+                yield from stock_rows_of(
+                    name, layout.fields, runner.ledger.in_transit(day, node, inflow), inflow, outflow
+                )

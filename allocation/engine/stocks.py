@@ -120,7 +120,7 @@ class Ledger:
             if name in nodes:
                 opening, passing = traced.opening_at(node).sum(axis=1), traced.passing(node).sum(axis=1)
                 closing = traced.of_stream(layout.stream_index[holding.closing(name)]).sum(axis=1)
-                yield from rows_of(name, layout.fields, opening, passing - opening, passing - closing)
+                yield from stock_rows_of(name, layout.fields, opening, passing - opening, passing - closing)
 
     def in_transit(self, day: date, node: int, today: Floats) -> Floats:
         """By field, what entered a node with a lag before this day and has not left. `today` stands in for gaps."""
@@ -135,7 +135,9 @@ class Ledger:
         return total
 
 
-def rows_of(node: str, fields: list[str], opening: Floats, inflow: Floats, outflow: Floats) -> Iterator[FieldStock]:
+def stock_rows_of(
+    node: str, fields: list[str], opening: Floats, inflow: Floats, outflow: Floats
+) -> Iterator[FieldStock]:
     for field, *figures in zip(fields, opening.tolist(), inflow.tolist(), outflow.tolist(), strict=True):
         if any(figures):
             yield FieldStock(node, field, *figures)

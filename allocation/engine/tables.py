@@ -1,6 +1,8 @@
 """A solution as the rows of the stream views."""
 
-import math
+from collections.abc import Iterable
+from itertools import repeat
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,9 +12,20 @@ from allocation.reconciliation.network import Network
 from allocation.reconciliation.solver import Solution
 from allocation.results import StreamComposition, StreamFlow
 
+_Row = TypeVar("_Row", bound=tuple[Any, ...])
+
 
 def nullable(values: Floats) -> list[float | None]:
-    return [value + 0.0 if math.isfinite(value) else None for value in values.ravel().tolist()]
+    flat = values.ravel() + 0.0  # which also turns -0 into 0
+    listed: list[float | None] = flat.tolist()
+    for i in (~np.isfinite(flat)).nonzero()[0].tolist():
+        listed[i] = None
+    return listed
+
+
+def rows_of(kind: type[_Row], *columns: Iterable[object]) -> tuple[_Row, ...]:
+    """Named tuples from all their columns, at a third of the cost of calling `kind` for each."""
+    return tuple(map(tuple.__new__, repeat(kind), zip(*columns, strict=False)))
 
 
 def flow_rows(observation: Observation, plain: Solution | None, final: Solution | None) -> tuple[StreamFlow, ...]:
@@ -26,7 +39,7 @@ def flow_rows(observation: Observation, plain: Solution | None, final: Solution 
         layout.asset.coverage * final.sigma[:count] if final else unknown,
         plain.z[:count] if plain else unknown,
     )
-    return tuple(map(StreamFlow, layout.streams, *map(nullable, columns)))
+    return rows_of(StreamFlow, layout.streams, *map(nullable, columns))
 
 
 def composition_rows(
@@ -36,24 +49,18 @@ def composition_rows(
     layout, network = observation.layout, observation.layout.network
     if not network.components:
         return ()
-    streams, listed = np.flatnonzero(network.piped), layout.asset.components
-    measured = np.full(network.blocks.shape, np.nan)
-    measured[: network.analyses] = observation.all_fractions[:-1]
-    reconciled, sigma = np.full((2, len(streams), network.components), np.nan)
+    streams, listed = network.piped.nonzero()[0], layout.asset.components
+    figures = np.full((3, len(streams), network.components), np.nan)
+    figures[0] = observation.all_fractions[network.analysis[streams]]
     if final:
         solved_on = solved_on or network
-        fractions, gradients = solved_on.fractions(final.values)
         blocks = solved_on.block[streams]
-        reconciled, sigma = fractions[blocks], final.sigma_of(gradients).reshape(fractions.shape)[blocks]
-        unknown = np.isnan(sigma) | np.isnan(reconciled)
-        reconciled[unknown] = sigma[unknown] = np.nan
+        if len(solved_on.unanalysed):
+            fractions, gradients = solved_on.fractions(final.values)
+            reconciled, sigma = fractions[blocks], final.sigma_of(gradients).reshape(fractions.shape)[blocks]
+        else:
+            reconciled, sigma = final.values[solved_on.blocks[blocks]], final.sigma[solved_on.blocks[blocks]]
+        figures[1], figures[2] = reconciled + 0 * sigma, layout.asset.coverage * sigma + 0 * reconciled  # both or none
 
-    columns = (measured[network.block[streams]], reconciled, layout.asset.coverage * sigma)
-    return tuple(
-        map(
-            StreamComposition,
-            [layout.streams[stream] for stream in streams for _ in listed],
-            listed * len(streams),
-            *(nullable(100 * column[:, : len(listed)]) for column in columns),
-        )
-    )
+    names = [layout.streams[stream] for stream in streams.tolist() for _ in listed]
+    return rows_of(StreamComposition, names, listed * len(streams), *map(nullable, 100 * figures[..., : len(listed)]))

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from allocation.apportion.routes import Routes
 from allocation.apportion.settlement import SettledFlows, Settlement
-from allocation.apportion.tracing import Routes, Tracing
-from allocation.arrays import Floats, divide
+from allocation.apportion.tracing import trace
+from allocation.arrays import Floats, Mask, divide
 from allocation.engine import holding
 from allocation.engine.feasibility import infeasible
 from allocation.engine.layout import Layout
@@ -38,6 +39,10 @@ class CannotAllocate(Exception):
         self.finding = finding
 
 
+def _routes(layout: Layout, backward: Mask) -> Routes:
+    return Routes(layout.network.nodes, *oriented(layout.network, backward), layout.field, len(layout.fields))
+
+
 class Traced:
     """`quantities` is product by field by component, unrounded. Opening stock is handed to its owners."""
 
@@ -46,12 +51,12 @@ class Traced:
     ) -> None:
         self.layout, self.solution, self.settlement = layout, solution, settlement
         network, count = layout.network, len(layout.streams)
-        flows, self._gradients = network.component_flows(solution.values)
+        flows, self._gradients = network.component_flows(solution.values), network.component_gradients(solution.values)
         open_flows = network.piped & ~solution.determined[:count]
         if (open_flows & layout.reversible).any():
             raise self._undetermined()
         backward = layout.reversible & (solution.values[:count] < 0)
-        self._direction = np.where(backward, -1.0, 1.0)[:, None]
+        self._backward, self._direction = np.count_nonzero(backward), np.where(backward, -1.0, 1.0)[:, None]
         chosen = plausible(solution, flows, self._gradients, self._direction)
         if chosen is None:
             names = listed([layout.streams[i] for i in self._open_streams()])
@@ -59,9 +64,9 @@ class Traced:
             raise CannotAllocate(infeasible(None, message))
 
         self._settled = SettledFlows(chosen, self._known_fractions(), settlement)
-        self.routes = Routes(network.nodes, *oriented(network, backward), layout.field, len(layout.fields))
+        self.routes = layout.memo.of(_routes, layout, backward)
         self._flows = np.maximum(self._settled.flows * self._direction, 0)  # only rounding error is negative by now
-        self._tracing = Tracing(self.routes, self._flows)
+        self._tracing = trace(self.routes, self._flows)
         self._given = owners or {}
         self._owners: dict[int, Floats] = {}
         for _ in layout.openings:  # a stock with no known owners takes them from the stocks upstream, one a round
@@ -104,7 +109,9 @@ class Traced:
             yield (self._given[node].doubt if node in self._given else FIRST_GUESS) * stock[:, None, :, None] * moves
 
     def _follow(self, flow_changes: Floats) -> Floats:
-        return self._handed_over(self._tracing.changes(flow_changes * self._direction[..., None]))
+        return self._handed_over(
+            self._tracing.changes(flow_changes * self._direction[..., None] if self._backward else flow_changes)
+        )
 
     def of_stream(self, stream: int) -> Floats:
         """A product, field by component."""
@@ -128,7 +135,7 @@ class Traced:
         inflows = np.array([self._flows[routes.target == node].sum(axis=0) for node in nodes])
         outside = np.full(len(nodes), -1)
         ends = np.append(routes.source, nodes), np.append(routes.target, outside), np.append(routes.field, outside)
-        tapped = Tracing(Routes(routes.nodes, *ends, routes.fields), np.vstack([self._flows, inflows]))
+        tapped = trace(Routes(routes.nodes, *ends, routes.fields), np.vstack([self._flows, inflows]))
         return dict(zip(nodes, tapped.quantities[-len(nodes) :], strict=True))
 
     def _owners_of(self, node: int) -> Floats:
@@ -162,7 +169,7 @@ class Traced:
     def _open_components(self) -> np.ndarray:
         """Where a component's quantity is undetermined. If a field's is, the day cannot be allocated."""
         null = self.solution.linearisation.null_directions
-        if not null.any():
+        if self.solution.linearisation.complete:
             return np.zeros(self.quantities.shape, dtype=bool)
         drift, noise = self.changes(np.zeros_like(null), null), 1e-8 * np.abs(self._gradients @ null).max(axis=0)
         if (np.abs(drift.sum(axis=2)) > noise).any():

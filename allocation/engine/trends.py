@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from datetime import date, timedelta
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import special
 
 from allocation.arrays import Floats
 from allocation.detection import neural, sequential
-from allocation.detection.principal import Normals, principal_components
+from allocation.detection.principal import Normals, principal_axes
 from allocation.engine.history import History
 from allocation.engine.splits import commingling
 from allocation.results import Finding
@@ -28,27 +28,37 @@ class Trends:
         self._history, self._layout = history, history.layout
         remember = lru_cache(maxsize=(history.layout.asset.monitoring.window.days + 1) * len(history.layout.nodes))
         self._components, self._misfit = remember(self._find_components), remember(self._find_misfit)
+        self._turns = remember(self._find_turns)
 
     def scores(self, dates: list[date]) -> tuple[list[date], Floats]:
         """The principal components of the adjustments, on those days that have as many as the last."""
-        found = [(day, one) for day in dates if (one := self._components(day))]
-        found = [(day, one) for day, one in found if one[0].shape == found[-1][1][0].shape]
+        found = {day: one[1] for day in dates if (one := self._components(day))}
         if not found:
             return [], np.zeros((0, 0))
-        return [day for day, _ in found], sequential.aligned([one[0] for _, one in found], [one[1] for _, one in found])
+        width = len(next(reversed(found.values())))
+        days = [day for day, scores in found.items() if len(scores) == width]
+        signs = np.cumprod(np.array([np.ones(width), *map(self._turns, days, days[1:])]), axis=0)
+        return days, signs * np.array([found[day] for day in days])
 
     def _find_components(self, day: date) -> tuple[Floats, Floats] | None:
         judged = self._history.judged(day)
         if judged is None or not judged[1].dof:
             return None
         normals = Normals(judged[0].evidence(judged[1]))
-        test = principal_components(normals.to_adjustments * judged[0].units[:, None], normals.values, 0.05, None)
-        return test.axes, test.scores
+        axes, _, scores = principal_axes(normals.to_adjustments * judged[0].units[:, None], normals.values)
+        return axes, scores
+
+    def _find_turns(self, before: date, day: date) -> Floats:
+        """An eigenvector's sign is arbitrary. These make each follow the day before's."""
+        one, other = self._components(before), self._components(day)
+        assert one is not None
+        assert other is not None
+        return np.where(np.einsum("ij,ij->j", one[0], other[0]) < 0, -1.0, 1.0)
 
     def sequential(self, today: date) -> Iterator[Finding]:
         """Tong's two stages: are the residuals changing and, if they are not, are they away from zero?"""
         window = self._history.window(today)
-        if self._layout.network.size > MOST_VARIABLES or sum(map(self._history.has_readings, window)) < _FEWEST_DAYS:
+        if self._layout.network.size > MOST_VARIABLES or not self._history.has_days(window, _FEWEST_DAYS):
             return
         dates, scores = self.scores(window)
         if len(dates) < _FEWEST_DAYS or dates[-1] != today:
@@ -62,11 +72,9 @@ class Trends:
             )
             yield Finding("unsteady", node, message)
             return
-        tests = [sequential.chi_square(scores, _ALPHA, distance=_DISTANCE)]
-        tests += [sequential.single_component(column, _ALPHA / scores.shape[1]) for column in scores.T]
-        if starts := [
-            test[-1].first for test in tests if test and test[-1].rejected and test[-1].last == len(dates) - 1
-        ]:
+        rounds = sequential.chi_square(scores, _ALPHA, distance=_DISTANCE)
+        starts = [one.first for one in rounds[-1:] if one.rejected and one.last == len(dates) - 1]
+        if starts := starts + sequential.rejecting_components(scores, _ALPHA / scores.shape[1]):
             message = (
                 f"The readings have disagreed in the same way since {dates[min(starts)]} (sequential test), and no "
                 f"culprit stands out yet. Run `allocation diagnose --from {dates[min(starts)]} --to {today}`."
@@ -84,7 +92,9 @@ class Trends:
     def composition_drift(self, today: date) -> Iterator[Finding]:
         """Stockton's sum of squared residuals (3.6), weighted so that it has a chi-square limit, over the last days."""
         layout, window = self._layout, self._history.window(today)
-        for node in layout.commingling_nodes if len(window) >= _FEWEST_DAYS else []:
+        if len(window) < _FEWEST_DAYS or (self._all_sampled and self._history.observation(today).analysed.all()):
+            return
+        for node in layout.commingling_nodes:
             if not (assumed := self._assumed(today, node)):
                 continue
             misfits = []
@@ -102,6 +112,11 @@ class Trends:
                     f"{special.chdtri(dof[back], _ALPHA):,.0f}). Sample {' and '.join(assumed)} again."
                 )
                 yield Finding("composition_drift", assumed[0] if len(assumed) == 1 else layout.nodes[node], message)
+
+    @cached_property
+    def _all_sampled(self) -> bool:
+        """Whether no stream with a fixed composition enters a node."""
+        return bool((self._layout.network.target[self._layout.fixed_streams] < 0).all())
 
     def _assumed(self, day: date, node: int) -> list[str]:
         """The inlets whose composition is not that day's own."""

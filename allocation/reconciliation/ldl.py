@@ -1,126 +1,158 @@
 """Compiled loops for a sparse LDL' factor that leaves out dependent rows, and for its selected inverse.
 
-Library factorisations stop at a zero pivot, or choose their own order; `sparse_factor` needs control of both.
-Matrices are in compressed-column form: `starts`, `rows`, `values`. The factor's row indices ascend in each column.
+Library factorisations stop at a zero pivot, or choose their own order; the optimality system needs control of both.
+A matrix is its lower triangle's `values` on the factor's pattern, `columns`. The factor is held as L D, beside the
+pivots' reciprocals. Neighbouring columns with one pattern, such as a node's components, are worked on together.
 """
 
 import numpy as np
 
-from allocation.arrays import Floats, Indices
+from allocation.arrays import Floats
 from allocation.compiled import compiled
+from allocation.compressed import Compressed
+from allocation.reconciliation.structure import Lists
+
+_U = np.uint64
 
 
 @compiled
-def analyse(starts: Indices, rows: Indices) -> tuple[Indices, Indices]:
-    """The elimination tree of an upper triangle, and where each column of its factor starts."""
-    size = len(starts) - 1
-    parent = np.full(size, -1, np.intp)
-    seen = np.full(size, -1, np.intp)
-    counts = np.zeros(size + 1, np.intp)
-    for k in range(size):
-        seen[k] = k
-        for i in rows[starts[k] : starts[k + 1]]:
-            while seen[i] != k:
-                if parent[i] < 0:
-                    parent[i] = k
-                counts[i + 1] += 1
-                seen[i] = k
-                i = parent[i]
-    return parent, np.cumsum(counts)
-
-
-@compiled
-def factor(
-    starts: Indices, rows: Indices, values: Floats, parent: Indices, l_starts: Indices, signs: Floats, floors: Floats
-) -> tuple[Indices, Floats, Floats]:
-    """The unit lower factor and the pivots' reciprocals, which are 0 where sign * pivot is not above the floor."""
-    size = len(parent)
-    l_rows, l_values = np.zeros(l_starts[size], np.intp), np.zeros(l_starts[size])
+def factor(columns: Lists, values: Floats, signs: Floats, floors: Floats) -> Floats:
+    """Factor in place. The pivots' reciprocals are 0 where sign * pivot is not above the floor."""
+    starts, rows = columns
+    size, first = len(signs), 0
     reciprocals, work = np.zeros(size), np.zeros(size)
-    ends = l_starts[:size].copy()
-    seen = np.full(size, -1, np.intp)
-    reach = np.zeros(size, np.intp)
-    for k in range(size):
-        seen[k] = k
-        top = size
-        for p in range(starts[k], starts[k + 1]):
-            i = rows[p]
-            work[i] += values[p]
-            length = 0
-            while seen[i] != k:
-                reach[length] = i
-                seen[i] = k
-                length += 1
-                i = parent[i]
-            while length:
-                length -= 1
-                top -= 1
-                reach[top] = reach[length]
-        pivot, work[k] = work[k], 0.0
-        for i in reach[top:]:
-            entry, work[i] = work[i], 0.0
-            for p in range(l_starts[i], ends[i]):
-                work[l_rows[p]] -= l_values[p] * entry
-            l_rows[ends[i]], l_values[ends[i]] = k, entry * reciprocals[i]
-            pivot -= entry * entry * reciprocals[i]
-            ends[i] += 1
-        if signs[k] * pivot > floors[k]:
-            reciprocals[k] = 1 / pivot
-    return l_rows, l_values, reciprocals
+    while first < size:
+        head, height, width = starts[first], starts[first + 1] - starts[first], 1
+        while (
+            width < height
+            and rows[head + width] == first + width
+            and starts[first + width + 1] - starts[first + width] == height - width
+        ):
+            width += 1
+        for a in range(height):
+            length, done = _U(height - a), min(a, width)
+            for b in range(length):
+                work[b] = 0
+            for k in range(0, done - 1, 2):
+                one, two = _U(starts[first + k] + a - k), _U(starts[first + k + 1] + a - k - 1)
+                by_one, by_two = values[one] * reciprocals[first + k], values[two] * reciprocals[first + k + 1]
+                for b in range(length):
+                    work[b] += by_one * values[one + b] + by_two * values[two + b]
+            if done % 2:
+                one = _U(starts[first + done - 1] + a - done + 1)
+                by_one = values[one] * reciprocals[first + done - 1]
+                for b in range(length):
+                    work[b] += by_one * values[one + b]
+            j = rows[head + a]
+            p, q = _U(starts[j]), _U(head + a)
+            for b in range(length):
+                while rows[p] != rows[q + b]:
+                    p += _U(1)
+                values[p] -= work[b]
+                p += _U(1)
+            if a < width and signs[j] * values[starts[j]] > floors[j]:
+                reciprocals[j] = 1 / values[starts[j]]
+        first += width
+    return reciprocals
 
 
 @compiled
-def solve(starts: Indices, rows: Indices, values: Floats, reciprocals: Floats, x: Floats) -> None:
+def solve(columns: Lists, values: Floats, reciprocals: Floats, x: Floats) -> None:
+    """Solve in place."""
+    starts, rows = columns
+    for j in range(len(x)):
+        step = x[j] * reciprocals[j]
+        for p in range(_U(starts[j] + 1), _U(starts[j + 1])):
+            x[rows[p]] -= values[p] * step
+    for j in range(len(x) - 1, -1, -1):
+        rest = x[j]
+        for p in range(_U(starts[j] + 1), _U(starts[j + 1])):
+            rest -= values[p] * x[rows[p]]
+        x[j] = rest * reciprocals[j]
+
+
+@compiled
+def solve_many(columns: Lists, values: Floats, reciprocals: Floats, x: Floats) -> None:
     """Solve in place, for each column of x."""
+    starts, rows = columns
     size, count = x.shape
     for j in range(size):
-        for p in range(starts[j], starts[j + 1]):
+        for p in range(starts[j] + 1, starts[j + 1]):
+            i, entry = rows[p], values[p] * reciprocals[j]
             for c in range(count):
-                x[rows[p], c] -= values[p] * x[j, c]
+                x[i, c] -= entry * x[j, c]
     for j in range(size - 1, -1, -1):
+        for p in range(starts[j] + 1, starts[j + 1]):
+            i, entry = rows[p], values[p]
+            for c in range(count):
+                x[j, c] -= entry * x[i, c]
         for c in range(count):
             x[j, c] *= reciprocals[j]
-        for p in range(starts[j], starts[j + 1]):
-            for c in range(count):
-                x[j, c] -= values[p] * x[rows[p], c]
 
 
 @compiled
-def selected_inverse(starts: Indices, rows: Indices, values: Floats, reciprocals: Floats) -> tuple[Floats, Floats]:
-    """The inverse's diagonal, and its entries on the factor's pattern, by Takahashi's recurrence."""
-    size = len(reciprocals)
-    diagonal, below = reciprocals.copy(), np.zeros(len(values))
-    place = np.full(size, -1, np.intp)
-    for j in range(size - 1, -1, -1):
-        first, end = starts[j], starts[j + 1]
-        for p in range(first, end):
-            place[rows[p]] = p
-        for p in range(first, end):
-            k = rows[p]
-            below[p] -= diagonal[k] * values[p]
-            for q in range(starts[k], starts[k + 1]):
-                other = place[rows[q]]
-                if first <= other < end:
-                    below[other] -= below[q] * values[p]
-                    below[p] -= below[q] * values[other]
-        for p in range(first, end):
-            diagonal[j] -= values[p] * below[p]
-    return diagonal, below
+def selected_inverse(columns: Lists, values: Floats, reciprocals: Floats) -> Floats:
+    """The inverse's entries on the factor's pattern, by Takahashi's recurrence."""
+    starts, rows = columns
+    end, tallest = len(reciprocals), 1
+    for j in range(end):
+        tallest = max(tallest, starts[j + 1] - starts[j])
+    inverse, block, work = np.zeros(len(values)), np.empty(tallest * tallest), np.zeros(tallest)
+    while end:
+        first = end - 1
+        while (
+            first
+            and starts[first] - starts[first - 1] == starts[first + 1] - starts[first] + 1
+            and rows[starts[first - 1] + 1] == first
+        ):
+            first -= 1
+        head, height, width = starts[first], starts[first + 1] - starts[first], end - first
+        for a in range(height - 1, -1, -1):  # `block` becomes the inverse among the rows of column `first`
+            j, length, corner = rows[head + a], _U(height - a), _U(a * height + a)
+            p = _U(starts[j])
+            if a >= width:
+                for b in range(length):
+                    while rows[p] != rows[_U(head + a) + b]:
+                        p += _U(1)
+                    work[b] = inverse[p]
+                    p += _U(1)
+            else:
+                for b in range(length):
+                    work[b] = 0
+                for c in range(1, height - a - 1, 2):
+                    one, two = corner + _U(c * height), corner + _U((c + 1) * height)
+                    by_one, by_two = values[p + _U(c)] * reciprocals[j], values[p + _U(c + 1)] * reciprocals[j]
+                    for b in range(_U(1), length):
+                        work[b] -= by_one * block[one + b] + by_two * block[two + b]
+                if (height - a) % 2 == 0:
+                    one, by_one = corner + _U((height - a - 1) * height), values[starts[j + 1] - 1] * reciprocals[j]
+                    for b in range(_U(1), length):
+                        work[b] -= by_one * block[one + b]
+                rest = 1.0
+                for b in range(_U(1), length):
+                    rest -= values[p + b] * work[b]
+                    inverse[p + b] = work[b]
+                inverse[p] = work[0] = rest * reciprocals[j]
+            for b in range(length):
+                block[corner + b] = block[corner + b * _U(height)] = work[b]
+        end = first
+    return inverse
 
 
 @compiled
-def quadratic_forms(
-    starts: Indices, rows: Indices, diagonal: Floats, below: Floats, h_starts: Indices, h_rows: Indices, h: Floats
-) -> Floats:
-    """h' inverse h for each column h, whose rows ascend. NaN where that needs an entry off the pattern."""
-    forms = np.zeros(len(h_starts) - 1)
+def quadratic_forms(columns: Lists, inverse: Floats, vectors: Compressed) -> Floats:
+    """h' inverse h for each of the vectors, whose places ascend. NaN where that needs an entry off the pattern."""
+    starts, rows = columns
+    forms = np.zeros(len(vectors.starts) - 1)
     for c in range(len(forms)):
-        for p in range(h_starts[c], h_starts[c + 1]):
-            j = h_rows[p]
-            forms[c] += h[p] * h[p] * diagonal[j]
-            column = rows[starts[j] : starts[j + 1]]
-            for q in range(p + 1, h_starts[c + 1]):
-                at = np.searchsorted(column, h_rows[q])
-                found = at < len(column) and column[at] == h_rows[q]
-                forms[c] += 2 * h[p] * h[q] * below[starts[j] + at] if found else np.nan
+        for p in range(vectors.starts[c], vectors.starts[c + 1]):
+            at, end = starts[vectors.places[p]], starts[vectors.places[p] + 1]
+            total = vectors.values[p] * inverse[at] / 2
+            for q in range(p + 1, vectors.starts[c + 1]):
+                while at < end and rows[at] < vectors.places[q]:
+                    at += 1
+                total += vectors.values[q] * inverse[at] if at < end and rows[at] == vectors.places[q] else np.nan
+            forms[c] += 2 * vectors.values[p] * total
+            if np.isnan(total):
+                break
     return forms

@@ -15,6 +15,7 @@ from allocation.arrays import Floats, Indices, Mask, Matrix, assemble, divide
 from allocation.reconciliation.balances import Balances, Products
 
 OUTSIDE = -1
+_CONSTANTS = np.array([0.0, 1.0])
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,12 @@ class Network:
             linear, equals, Products(rows[analysed], streams[analysed], columns[analysed], signs[analysed])
         )
 
+    @cached_property
+    def meeting(self) -> Matrix:
+        """Node by stream, with a 1 where they meet."""
+        nodes, streams, _ = self.ends
+        return assemble(np.ones(len(nodes)), nodes, streams, (self.nodes, self.streams), self.balances.dense)
+
     def throughput(self, values: Floats) -> Floats:
         """The flow through each node."""
         nodes, streams, _ = self.ends
@@ -105,24 +112,30 @@ class Network:
         rows = np.repeat(np.arange(len(blocks)), self.components)
         return assemble(np.ones(len(rows)), rows, self.blocks[blocks].ravel(), (len(blocks), self.size), False)
 
-    def component_flows(self, values: Floats) -> tuple[Floats, Matrix]:
-        """Stream by component (a single column for totals alone), and their gradients as rows."""
-        width = max(self.components, 1)
-        streams = np.repeat(np.flatnonzero(self.piped), width)
-        rows = streams * width + np.tile(np.arange(width), len(streams) // width)
-        held = self.blocks[self.block[self.piped]].ravel() if self.components else streams
-        analysed = self.analysis[streams] >= 0
-        multiplier = np.where(analysed, values[streams], 1)
-        flows = np.zeros(self.streams * width)
-        flows[rows] = multiplier * values[held]
-        gradients = assemble(
-            np.concatenate([multiplier, values[held][analysed]]),
-            np.concatenate([rows, rows[analysed]]),
-            np.concatenate([held, streams[analysed]]),
-            (len(flows), self.size),
-            self.balances.dense,
-        )
-        return flows.reshape(-1, width), gradients
+    @cached_property
+    def _factors(self) -> tuple[Indices, Indices]:
+        """Each component flow is a product of two of the variables, or of the 0 and the 1 that are put after them."""
+        own, piped = np.arange(self.streams)[:, None], self.piped[:, None]
+        held = np.full((self.streams, max(self.components, 1)), self.size)
+        held[self.piped] = self.blocks[self.block[self.piped]] if self.components else own[self.piped]
+        return held, np.where(piped & (self.analysis >= 0)[:, None], own, self.size + 1)
+
+    def component_flows(self, values: Floats) -> Floats:
+        """Stream by component; a single column for totals alone."""
+        values, (held, flow) = np.concatenate([values, _CONSTANTS]), self._factors
+        return np.asarray(values[held] * values[flow])
+
+    def component_gradients(self, values: Floats) -> Matrix:
+        """Of the component flows, as rows."""
+        rows, columns, others = self._gradient_places
+        entries, shape = np.concatenate([values, _CONSTANTS])[others], (self._factors[0].size, self.size)
+        return assemble(entries, rows, columns, shape, self.balances.dense)
+
+    @cached_property
+    def _gradient_places(self) -> tuple[Indices, Indices, Indices]:
+        held, flow = (part.ravel() for part in np.broadcast_arrays(*self._factors))
+        rows, columns, others = np.tile(np.arange(len(held)), 2), np.append(held, flow), np.append(flow, held)
+        return rows[columns < self.size], columns[columns < self.size], others[columns < self.size]
 
     def fractions(self, values: Floats) -> tuple[Floats, Matrix]:
         """Each block's mass fractions (NaN where nothing flows), and their gradients as columns."""

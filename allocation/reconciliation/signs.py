@@ -47,6 +47,8 @@ def collapsed(network: Network, solution: Solution) -> Indices:
     squares is at no flow, with no uncertainty, and that says nothing of the truth.
     """
     count, problem = network.streams, solution.problem
+    if not network.components or not len(problem.unmeasured):
+        return np.arange(0)
     flows, tiny = solution.values[:count], 1e-6 * np.abs(solution.values[:count]).max()
     idle = np.isnan(problem.measured[:count]) & (network.analysis >= 0) & (np.abs(flows) <= tiny)
     if not idle.any() or not (idle := idle & (solution.sigma[:count] <= tiny)).any():
@@ -58,6 +60,8 @@ def collapsed(network: Network, solution: Solution) -> Indices:
 def signs_of(network: Network, values: Floats, reversible: Mask) -> Floats:
     """The sign that each variable must have, or 0 if it may have either."""
     signs = np.ones(network.size)
+    if not np.count_nonzero(reversible):
+        return signs
     signs[: network.streams][reversible] = 0
     backward = reversible[network.unanalysed] & (values[network.unanalysed] < 0)
     signs[network.blocks[network.analyses :][backward]] = -1
@@ -66,6 +70,8 @@ def signs_of(network: Network, values: Floats, reversible: Mask) -> Floats:
 
 def negatives(network: Network, solution: Solution, reversible: Mask) -> Indices:
     """The determined variables that have the wrong sign by more than rounding error."""
+    if not np.count_nonzero(reversible) and solution.values.min() >= 0:
+        return np.arange(0)
     dust = np.full(network.size, 1e-11 * np.abs(solution.values[: network.streams]).max())
     dust[network.blocks[: network.analyses]] = 1e-12
     wrong = signs_of(network, solution.values, reversible) * solution.values < -dust
@@ -102,7 +108,7 @@ def plausible(solution: Solution, flows: Floats, gradients: Matrix, direction: F
     Whether the choice matters is then seen from its derivatives.
     """
     linear = solution.linearisation
-    if not linear.null_directions.any():
+    if linear.complete:
         return flows
     loose = np.flatnonzero(~linear.determines(gradients.T))
     if not len(loose):

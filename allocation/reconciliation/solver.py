@@ -10,10 +10,16 @@ from functools import cached_property
 
 import numpy as np
 
-from allocation.arrays import Floats, Indices, Mask, Matrix, divide, selector, squares, to_dense
+from allocation.arrays import Floats, Indices, Mask, Matrix, divide, or_zero, selector, squares, to_dense
+from allocation.compressed import Compressed, as_rows
+from allocation.reconciliation import steps
+from allocation.reconciliation.approach import approach
 from allocation.reconciliation.balances import Balances
+from allocation.reconciliation.dense import DenseLinearisation
 from allocation.reconciliation.errors import Errors
 from allocation.reconciliation.linearisation import Linearisation
+from allocation.reconciliation.sparse import SparseLinearisation
+from allocation.reconciliation.structure import Structure, structure_of
 
 _MAX_STEPS = 300
 _EXACT_DIRECTIONS = 2000  # with more measurements than this, seeded draws stand in for them
@@ -32,22 +38,35 @@ class Problem:
     start: Floats  # where to linearise first
 
     @cached_property
+    def root_rows(self) -> Compressed:
+        return self.errors.root_rows()
+
+    @cached_property
     def root(self) -> Matrix:
-        return self.errors.root(self.balances.dense)
+        return as_rows(self.root_rows, self.balances.dense)
 
     @cached_property
     def unmeasured(self) -> Indices:
-        return np.flatnonzero(np.isnan(self.measured))
+        return np.isnan(self.measured).nonzero()[0]
 
-    def linearise(self, values: Floats) -> Linearisation:
+    @cached_property
+    def structure(self) -> Structure:
+        return structure_of(self.balances, self.root_rows, self.unmeasured)
+
+    def linearise(self, values: Floats) -> tuple[Linearisation, Floats]:
+        """The balances as linearised at `values`, and the measurements' imbalance in them."""
+        residual, _, jacobian = self.balances.at(values)
+        residual = steps.imbalance(residual, jacobian, self.measured, values)
         try:
-            return Linearisation(self.balances.jacobian(values), self.root, self.unmeasured)
+            if self.balances.dense:
+                return DenseLinearisation(jacobian, self.root, self.unmeasured), residual
+            return SparseLinearisation(jacobian, self.root_rows, self.unmeasured, self.structure), residual
         except np.linalg.LinAlgError as error:
             raise NoSolution(str(error)) from error
 
-    def residual_near(self, values: Floats, jacobian: Matrix) -> Floats:
-        """The measurements' imbalance, in the balances as linearised at `values`."""
-        return np.asarray(self.balances.residual(values) + jacobian @ np.nan_to_num(self.measured - values))
+    def residual_near(self, values: Floats, linear: Linearisation) -> Floats:
+        """The measurements' imbalance, in balances with the values and the derivatives given."""
+        return steps.imbalance(self.balances.at(values).residual, linear.columns, self.measured, values)
 
     def with_zeros(self, variables: Indices) -> "Problem":
         """The same problem with some variables held at zero. Their measurements still count."""
@@ -80,9 +99,9 @@ class Solution:
     def dof(self) -> int:
         return self.linearisation.dof
 
-    @cached_property
+    @property
     def determined(self) -> Mask:
-        return np.asarray(~self.linearisation.null_directions.any(axis=1))
+        return self.linearisation.determined
 
     @property
     def reconciled(self) -> Floats:
@@ -90,8 +109,8 @@ class Solution:
 
     @cached_property
     def sigma(self) -> Floats:
-        size = len(self.values)
-        return self.sigma_of(selector(np.arange(size), size, self.linearisation.dense))
+        variance = self.linearisation.variance()
+        return np.sqrt(variance if self.doubt is None else variance + squares(self.doubted[1], 1))
 
     def sigma_of(self, functions: Matrix) -> Floats:
         """The standard deviation of each column's product with the values; NaN where it is undetermined."""
@@ -109,9 +128,9 @@ class Solution:
     @cached_property
     def contradicted(self) -> Indices:
         """The balances that exact values keep from closing."""
-        balances = self.problem.balances
-        scale = balances.magnitude(self.values) + balances.magnitude(np.nan_to_num(self.problem.measured))
-        return np.flatnonzero(np.abs(balances.residual(self.values)) > 1e-8 * scale + 1e-12 * scale.max(initial=0))
+        residual, scale, _ = self.problem.balances.at(self.values)
+        scale += self.problem.balances.at(or_zero(self.problem.measured)).magnitude
+        return np.flatnonzero(np.abs(residual) > 1e-8 * scale + 1e-12 * scale.max(initial=0))
 
     def variations(self, width: int) -> Iterator[tuple[Floats, Floats]]:
         """Errors of the measurements, and of the values that follow from them, in blocks of `width` columns.
@@ -143,22 +162,22 @@ class Solution:
 
 
 def solve(problem: Problem) -> Solution:
-    values = problem.start
+    balances, values = problem.balances, problem.start
+    if balances.bilinear:
+        known = problem.measured, problem.root_rows, problem.unmeasured, problem.structure
+        values = approach(balances.terms, balances.equals, values, *known)
     stride, last_step = 1.0, np.zeros(0)
     for _ in range(_MAX_STEPS):
-        linear = problem.linearise(values)
-        base = np.where(np.isnan(problem.measured), values, problem.measured)
-        change, errors = linear.adjust(problem.residual_near(values, linear.jacobian))
-        # What cancels to within rounding is zero, and must not show as a negative flow or a new constraint.
-        target = np.where(np.abs(base + change) > 1e-11 * np.abs(base), base + change, 0.0)
-        if not np.isfinite(target).all():
+        linear, residual = problem.linearise(values)
+        change, errors = linear.adjust(residual)
+        target = steps.target(problem.measured, values, change)
+        scale = balances.at(target).magnitude
+        step, longest = steps.relative(linear.columns, scale, values, target)
+        if not np.isfinite(longest):
             break
-
-        scale = problem.balances.magnitude(target)
-        weights = abs(linear.jacobian).T @ divide(1, scale + 1e-4 * scale.max(initial=0))
-        step = (target - values) * weights
-        if not problem.balances.bilinear or np.abs(step).max() < 1e-10:
-            return Solution(problem, _without_dust(target, linear, scale), float(errors @ errors), linear)
+        if not balances.bilinear or longest < steps.SETTLED:
+            steps.sweep_dust(linear.columns, scale, problem.unmeasured, target)
+            return Solution(problem, target, float(errors @ errors), linear)
 
         # Large residuals make the plain iteration overshoot to and fro; a shorter stride settles it.
         overshot = len(last_step) and step @ last_step < -0.7 * (last_step @ last_step)
@@ -167,11 +186,3 @@ def solve(problem: Problem) -> Solution:
     raise NoSolution(
         f"the component balances did not settle in {_MAX_STEPS} steps; look for a wild reading or analysis"
     )
-
-
-def _without_dust(values: Floats, linear: Linearisation, scale: Floats) -> Floats:
-    """Unmeasured values whose whole effect on the balances is rounding error become zero."""
-    effect = np.abs(values) * np.sqrt(squares(linear.jacobian, 0))
-    dust = np.zeros(len(values), dtype=bool)
-    dust[linear.unmeasured] = True
-    return np.where(dust & (effect > 0) & (effect < 1e-13 * scale.max(initial=0)), 0.0, values)

@@ -17,8 +17,8 @@ def solve_within(plain: Solution, tolerances: Floats) -> Solution:
     measured, sigma = problem.measured, problem.errors.sigma
     bound = np.flatnonzero(np.isfinite(tolerances) & (sigma > 0))
     for _ in range(_MAX_STEPS):
-        linear = problem.linearise(values)
-        change, errors = linear.adjust(problem.residual_near(values, linear.jacobian))
+        linear, residual = problem.linearise(values)
+        change, errors = linear.adjust(residual)
         # Each column keeps the balances, and together they cost the square of their weights' length.
         free = to_dense(linear.root) + linear.adjust(to_dense(linear.jacobian @ linear.root))[0]
         rows, offset, limit = (

@@ -1,0 +1,128 @@
+"""Every way in which one suspect can have been at fault over a window: each shape, span of days and prior size."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Literal
+
+import numpy as np
+
+from allocation.arrays import Floats, Indices, Mask
+from allocation.compiled import compiled
+
+Shape = Literal["bias", "drift", "noise", "frozen", "line_pack", "glitch"]
+SHAPES: tuple[Shape, ...] = ("bias", "drift", "noise", "frozen", "line_pack", "glitch")
+BIAS, DRIFT, NOISE, FROZEN, LINE_PACK, GLITCH = range(6)
+
+VARIANCES = np.array([3.0, 7.0, 16.0, 50.0, 200.0]) ** 2  # of a fault's size: small ones are the commonest
+_VARIANCE_ODDS = np.log([0.35, 0.3, 0.2, 0.1, 0.05])
+_ONSET_ODDS = np.array([0.02, 0.005, 0.005, 20, 0.005, 0.2])  # on a given day, as a share of the suspect's own odds
+_REPAIR_ODDS = 0.005
+_DRIFT_DAYS = 15  # in which a drift reaches its size
+FROZEN_DAYS = 2
+
+
+@dataclass(frozen=True)
+class Spans:
+    shape: Indices
+    onset: Indices
+    profile: Floats  # span by day
+    log_odds: Floats  # as a share of the suspect's own odds or, for a node's `swings`, of its odds of line pack
+    swings: Mask
+
+    @cached_property
+    def squared(self) -> Floats:
+        return self.profile**2
+
+    @cached_property
+    def steady(self) -> Mask:
+        return self.shape <= DRIFT
+
+    @cached_property
+    def today(self) -> Floats:
+        return self.profile[:, -1].copy()
+
+
+@dataclass(frozen=True)
+class Hypotheses:
+    """Of one suspect. `mean` and `variance` are those of today's size."""
+
+    spans: Spans
+    log_weight: Floats  # span by prior variance, as are the next three
+    size: Floats  # of a bias or a drift
+    mean: Floats
+    variance: Floats
+
+
+@lru_cache(maxsize=16)
+def _spans(days: int, node: bool, frozen_days: int) -> Spans:
+    """A fault on the window's first day may well be older, so that onset stands for many."""
+    day, rows = np.arange(days), []
+    for shape, shortest, longest in ((BIAS, 3, days), (DRIFT, 5, 10**6), (NOISE, 5, days), (GLITCH, 1, 2)):
+        for onset in [-60, -30, -15, -5] * (shape == DRIFT) + list(range(days)):
+            older = 10 if onset < 0 else 30 if onset == 0 and shape in (BIAS, NOISE) else 1
+            for end in range(max(onset, 0) + shortest - 1, min(onset + longest, days)):
+                rows.append((shape, onset, end, older * (_REPAIR_ODDS if end < days - 1 and shape != GLITCH else 1)))
+    rows += [(LINE_PACK, first, days, 30 if first == 0 else 5) for first in range(0, days - 4, 5) if node]
+    rows += [(FROZEN, max(days - frozen_days, 0), days, 1)] * (frozen_days > 0)
+    shapes, onsets, ends, odds = (np.array(column) for column in zip(*rows, strict=True))
+    height = np.where((shapes == DRIFT)[:, None], (day - onsets[:, None] + 1) / _DRIFT_DAYS, 1)
+    profile = height * ((day >= onsets[:, None]) & (day <= ends[:, None]))
+    swings = np.isin(shapes, (NOISE, LINE_PACK)) & node
+    return Spans(shapes, np.maximum(onsets, 0), profile, np.log(_ONSET_ODDS[shapes] * odds), swings)
+
+
+def hypotheses(
+    score: Floats, information: Floats, odds: float, swing_odds: float, lasting: bool, frozen_days: int
+) -> Hypotheses:
+    """From the suspect's column of each part of a `persistent.Window`."""
+    node = bool(swing_odds > 0)
+    spans = _spans(len(score), node, int(frozen_days) if frozen_days >= FROZEN_DAYS else 0)
+    precision = information[:, None] + 1 / VARIANCES
+    daily = spans.profile @ (score[:, None] ** 2 / precision / 2 - np.log(precision * VARIANCES) / 2)
+    for row in (spans.shape == LINE_PACK).nonzero()[0] if node else ():
+        daily[row] = _line_pack(score[spans.onset[row] :], information[spans.onset[row] :])
+    log_odds = spans.log_odds + (np.where(spans.swings, np.log(swing_odds), np.log(odds)) if node else np.log(odds))
+    # A node only loses gas steadily. A stock gauge's steady bias cancels from one day to the next.
+    least = np.inf if not lasting else 0.0 if node else -np.inf
+    pooled = spans.profile @ score, spans.squared @ information
+    return Hypotheses(
+        spans, *_weigh(spans.steady, spans.today, log_odds, *pooled, daily, score[-1], precision[-1], least)
+    )
+
+
+@compiled
+def _weigh(
+    steady: Mask,
+    today: Floats,
+    log_odds: Floats,
+    pooled: Floats,
+    information: Floats,
+    daily: Floats,
+    last_score: float,
+    last_precision: Floats,
+    least: float,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """A steady fault has one size, above `least`. Any other has a size each day, and the log-likelihood `daily`."""
+    log_weight, size = np.zeros(daily.shape), np.zeros(daily.shape)
+    mean, variance = np.zeros(daily.shape), np.zeros(daily.shape)
+    for i in range(len(steady)):
+        for k in range(len(VARIANCES)):
+            likelihood, spread, now = daily[i, k], 1 / last_precision[k], last_score / last_precision[k]
+            if steady[i]:
+                spread = 1 / (information[i] + 1 / VARIANCES[k])
+                size[i, k] = now = pooled[i] * spread
+                likelihood = (pooled[i] * now + np.log(spread / VARIANCES[k])) / 2 if now > least else -np.inf
+            log_weight[i, k] = likelihood + log_odds[i] + _VARIANCE_ODDS[k]
+            mean[i, k] = today[i] * now
+            variance[i, k] = today[i] ** 2 * spread
+    return log_weight, size, mean, variance
+
+
+def _line_pack(score: Floats, information: Floats) -> Floats:
+    """The imbalance is the change of an inventory that keeps returning to its level, so gains follow losses."""
+    apart = np.abs(np.subtract.outer(np.arange(len(score)), np.arange(len(score))))
+    correlation = np.where(apart == 0, 1, -0.35 * 0.3 ** (apart - 1.0))
+    covariance = VARIANCES[:, None, None] * correlation
+    system = np.eye(len(score)) + covariance * information
+    fitted = np.linalg.solve(system, (covariance @ score)[..., None])[..., 0]
+    return np.asarray(fitted @ score / 2 - np.linalg.slogdet(system)[1] / 2)

@@ -24,9 +24,9 @@ def approve(
     revision: Seen = None,
     warehouse: WarehouseUrl = None,
 ) -> None:
-    """Publish a held day that has a usable result, or approve a correction and restate its days.
+    """Release a held day, or approve a correction.
 
-    The exit status is 1 if a day that the correction affects is held.
+    A held day needs a usable result. A correction's days are restated, and the exit status is 1 if one is then held.
     """
     from allocation import pipeline
     from allocation.asset import load_asset

@@ -5,9 +5,10 @@ from allocation.cli.output import say
 
 
 def calibrate(asset: AssetPath, first: FirstDay = None, last: LastDay = None, warehouse: CorrectionsUrl = None) -> None:
-    """Estimate uncertainties and lags from a history, and print them as lines for the asset file.
+    """Estimate uncertainties and lags from a history.
 
-    It uses the days since the asset last changed, and says in comments what they cannot determine. Nothing is written.
+    It prints them as lines for the asset file. It uses the days since the asset last changed, and says in comments what
+    they cannot determine. Nothing is written.
     """
     from allocation.books.periods import spans
     from allocation.cli.calibration import show_calibration

@@ -37,10 +37,10 @@ def correct(
     number: Number = None,
     warehouse: WarehouseUrl = None,
 ) -> None:
-    """Preview who gains and who loses by correcting a meter, and propose the correction.
+    """Preview and propose a correction to a meter.
 
-    With neither --factor nor --value, it takes the bias that monitoring has found. Nothing is stored without
-    --propose, and no figure changes until `allocation approve`.
+    It shows who gains and who loses. With neither --factor nor --value, it takes the bias that monitoring has found.
+    Nothing is stored without --propose, and no figure changes until `allocation approve`.
     """
     from allocation.asset import load_asset
     from allocation.books import correcting

@@ -25,7 +25,7 @@ def diagnose(
     strategy: Strategy = None,
     warehouse: CorrectionsUrl = None,
 ) -> None:
-    """Run every test for gross errors on one day, and say what each points at. Nothing is written.
+    """Run every test for gross errors on one day. Nothing is written.
 
     With --from or --to, the days are reconciled as a whole, and the sequential tests are run over them.
     """

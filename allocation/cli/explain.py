@@ -23,9 +23,9 @@ def explain(
     against: Against = None,
     warehouse: WarehouseUrl = None,
 ) -> None:
-    """Walk a field's figure back to the readings, and say what changed between two revisions.
+    """Walk a field's figure back to the readings.
 
-    It goes by what the revision keeps, not by today's sources or asset file.
+    It also says what changed between two revisions. It goes by what they keep, not by today's sources or asset file.
     """
     from allocation.asset import load_asset
     from allocation.books import audit

@@ -27,9 +27,10 @@ def export(
     only: Only = None,
     warehouse: WarehouseUrl = None,
 ) -> None:
-    """Write a statement of the published figures and the prior-period adjustments, as CSV or Excel.
+    """Write a statement by field or owner, as CSV or Excel.
 
-    The exit status is 1 if the statement is written, but a day in its range is missing from it or is held.
+    It has the published figures and the prior-period adjustments. The exit status is 1 if the statement is written,
+    but a day in its range is missing from it or is held.
     """
     from allocation.asset import load_asset
     from allocation.books import spreadsheets

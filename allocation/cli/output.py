@@ -1,5 +1,6 @@
 """Printing. Names come from users' files, so nothing is read as markup and no figure is cut short."""
 
+import os
 import sys
 from collections.abc import Collection, Iterable, Sequence
 
@@ -7,7 +8,11 @@ from rich.cells import cell_len
 
 
 def say(text: str = "") -> None:
-    print(_printable(text, sys.stdout.encoding))
+    try:
+        print(_printable(text, sys.stdout.encoding), flush=True)
+    except BrokenPipeError:
+        # As under `| head`. The command must still do its work, and end with its own status and not a held day's.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def complain(text: str) -> None:

@@ -15,10 +15,10 @@ Out = Annotated[Path, typer.Option("--out", metavar="FILE", help="The HTML file 
 def report(
     asset: AssetPath, out: Out, first: FirstDay = None, last: LastDay = None, warehouse: WarehouseUrl = None
 ) -> None:
-    """Write a report of the days in the warehouse, as one HTML file that works offline.
+    """Write a report of the stored days, as one HTML file.
 
-    With neither --from nor --to, it covers every day that has been run. The exit status is 0 once the file is
-    written, whatever it says of the days.
+    It works offline. With neither --from nor --to, it covers every day that has been run. The exit status is 0 once
+    the file is written, whatever it says of the days.
     """
     from allocation.asset import load_asset
     from allocation.report import render_report

@@ -23,10 +23,10 @@ def split(
     component: Component = None,
     decimal: Decimal = None,
 ) -> None:
-    """Infer each feed's share of a mixture from a table of compositions, with no asset file.
+    """Infer each feed's share of a mixture from their compositions.
 
-    Uncertainties, in and out, are two standard deviations. The exit status is 1 if the mixture is no blend of these
-    feeds, or if they are too alike to separate.
+    It needs no asset file. Uncertainties, in and out, are two standard deviations. The exit status is 1 if the mixture
+    is no blend of these feeds, or if they are too alike to separate.
     """
     from allocation.cli.splitting import show_splits
     from allocation.sources.compositions import read_compositions

@@ -20,9 +20,9 @@ def verify(
     revision: Number = None,
     warehouse: WarehouseUrl = None,
 ) -> None:
-    """Compute stored revisions again from the inputs that they keep, and compare. Nothing is written.
+    """Compute stored revisions again, and compare.
 
-    The exit status is 1 if any comes out otherwise.
+    It goes by the inputs that they keep, and writes nothing. The exit status is 1 if any comes out otherwise.
     """
     from allocation.asset import load_asset
     from allocation.books import audit

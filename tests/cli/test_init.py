@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import pytest
 
 from tests.warehouse.samples import query
@@ -23,3 +27,12 @@ def test_a_folder_that_cannot_be_made_is_a_mistake(tmp_path, command):
     (tmp_path / "file").touch()
     status, _, error = command("init", tmp_path / "file" / "plant")
     assert (status, "Cannot write the asset into" in error) == (2, True)
+
+
+def test_a_reader_that_has_gone_away_does_not_change_the_exit_status(tmp_path):
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-c", "from allocation.cli import main; main()", "init", tmp_path]
+    done = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (0, b"")

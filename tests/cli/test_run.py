@@ -178,6 +178,7 @@ def test_help_imports_nothing_slow():
     shown = subprocess.run([sys.executable, "-X", "importtime", "-c", script], capture_output=True, text=True)
     imported = {line.rpartition("|")[2].strip() for line in shown.stderr.splitlines()}
     assert (shown.returncode, "typer" in imported, "run" in shown.stdout) == (0, True, True)
+    assert "..." not in shown.stdout.partition("Commands:")[2]  # a long summary would be cut short
     assert not imported & {"airflow", "great_expectations", "numpy", "pandas", "scipy", "sqlalchemy"}
 
 

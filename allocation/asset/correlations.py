@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
+from allocation.asset.groups import Groups
 from allocation.asset.mistakes import Key, Mistake, quoted
 from allocation.asset.model import Asset
 from allocation.asset.references import Damage, unknown
@@ -51,18 +52,12 @@ def _measurement(asset: Asset, key: Key, name: str) -> Iterator[Mistake]:
 
 def _groups(pairs: _Pairs) -> list[_Pairs]:
     """The blocks of the correlation matrix."""
-    leader: dict[str, str] = {}
-
-    def find(name: str) -> str:
-        while (above := leader.setdefault(name, name)) != name:
-            leader[name], name = leader[above], above
-        return name
-
+    joined = Groups()
     for one, other in pairs:
-        leader[find(one)] = find(other)
-    groups: dict[str, _Pairs] = defaultdict(dict)
+        joined.join(one, other)
+    groups: dict[object, _Pairs] = defaultdict(dict)
     for pair, entry in pairs.items():
-        groups[find(min(pair))][pair] = entry
+        groups[joined.find(min(pair))][pair] = entry
     return list(groups.values())
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from datetime import timedelta
 
+from allocation.asset.groups import Groups
 from allocation.asset.model import Asset
 
 Delay = dict[int, float]  # how much of each earlier day, by how many days ago
@@ -17,26 +18,18 @@ class Zones:
 
     def __init__(self, asset: Asset) -> None:
         self.lags = {name: node.lag for name, node in asset.nodes.items() if node.lag}
-        self._leader: dict[Hashable, Hashable] = {}
+        groups = Groups()
         for name, stream in asset.streams.items():
             if stream.source:
-                self._join(("stream", name), ("out", stream.source))
+                groups.join(("stream", name), ("out", stream.source))
             if stream.target:
-                self._join(("stream", name), ("in" if stream.target in self.lags else "out", stream.target))
+                groups.join(("stream", name), ("in" if stream.target in self.lags else "out", stream.target))
         for constraint in asset.constraints:
             for name in constraint.terms:
-                self._join(("stream", name), ("stream", next(iter(constraint.terms))))
-        self.of_stream = {name: self._find(("stream", name)) for name in asset.streams}
-        self.of_node = {name: self._find(("out", name)) for name in asset.nodes}
-        self.before = {name: self._find(("in", name)) for name in self.lags}
-
-    def _find(self, item: Hashable) -> Hashable:
-        while (above := self._leader.setdefault(item, item)) != item:
-            self._leader[item], item = self._leader[above], above
-        return item
-
-    def _join(self, one: Hashable, other: Hashable) -> None:
-        self._leader[self._find(one)] = self._find(other)
+                groups.join(("stream", name), ("stream", next(iter(constraint.terms))))
+        self.of_stream = {name: groups.find(("stream", name)) for name in asset.streams}
+        self.of_node = {name: groups.find(("out", name)) for name in asset.nodes}
+        self.before = {name: groups.find(("in", name)) for name in self.lags}
 
     def delays(self, zone: Hashable) -> dict[Hashable, Delay]:
         """For this zone and each one upstream, the days whose flow there reaches this zone today."""

@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from allocation.arrays import Floats
 from allocation.asset import Asset
 from allocation.asset.mistakes import figure, nearest, quoted
 from allocation.asset.names import fold
@@ -15,7 +16,6 @@ from allocation.errors import SourceError
 from allocation.measurements import closure_tolerances
 from allocation.sources.days import Calendar
 from allocation.sources.duplicates import resolve
-from allocation.sources.grid import Floats
 from allocation.sources.meters import Totals, own_unit
 from allocation.sources.series import Profile
 

@@ -13,10 +13,9 @@ from allocation.asset.mistakes import quoted
 from allocation.asset.names import fold
 from allocation.asset.values import Uncertainty
 from allocation.errors import SourceError
-from allocation.sources.delimited import read_delimited
+from allocation.sources.files import read_table
 from allocation.sources.grid import MOST_BYTES, Grid, text_of, texts
 from allocation.sources.numbers import read_numbers
-from allocation.sources.vocabulary import Vocabulary
 
 _MOST_FEEDS, _MOST_COMPONENTS = 50, 500
 _REMARKS = {f"{word}{plural}" for word in ("comment", "note", "remark") for plural in ("", "s")}
@@ -29,9 +28,7 @@ class Compositions:
     uncertainties: list[Uncertainty] | None
 
 
-class _Headers(Vocabulary):
-    """All that the readers ask of a vocabulary in order to find the header."""
-
+class _Sought:
     def __init__(self, path: Path, mixture: str) -> None:
         self.source, self._mixture = Source.model_construct(path=str(path)), mixture
 
@@ -88,7 +85,7 @@ def read_compositions(path: Path, mixture: str, decimal: Literal["point", "comma
             Uncertainty(value / 100 if percent else value, bool(percent))
             for value, percent in zip(values[:, column], relative[:, column], strict=True)
         ]
-        if grid.delimiter is None and not relative[:, column].all():
+        if grid.hides_percents and not relative[:, column].all():
             message = "a spreadsheet keeps 2% as 0.02, so write the uncertainties as text such as '2%, or save as CSV"
             raise SourceError(f"{grid.origin}: {message}.")
         table = table.drop(columns=header[column + 1])
@@ -107,8 +104,4 @@ def _grid(path: Path, mixture: str) -> Grid:
         content = path.read_bytes()
     except OSError as error:
         raise SourceError(f"{path} cannot be read: {error.strerror}.") from None
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        from allocation.sources.excel import read_workbook
-
-        return read_workbook(str(path), content, _Headers(path, mixture))
-    return read_delimited(str(path), content, _Headers(path, mixture))
+    return read_table(str(path), content, _Sought(path, mixture))

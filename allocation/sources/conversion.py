@@ -5,6 +5,7 @@ from bisect import bisect_right
 import numpy as np
 import pandas as pd
 
+from allocation.arrays import Floats
 from allocation.asset import Asset, units
 from allocation.asset.mistakes import figure, quoted
 from allocation.asset.model import Meter, Stream
@@ -13,7 +14,6 @@ from allocation.sources.analyses import closes
 from allocation.sources.days import Calendar
 from allocation.sources.duplicates import resolve
 from allocation.sources.gas import HEAVIEST_GAS, gas_density
-from allocation.sources.grid import Floats
 from allocation.sources.meters import Totals, own_unit
 from allocation.sources.series import Profile
 

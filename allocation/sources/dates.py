@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from allocation.arrays import Floats
 from allocation.asset.mistakes import quoted
 from allocation.errors import SourceError
 from allocation.sources.days import DAY, EARLIEST, EPOCH, HOUR, LATEST
-from allocation.sources.grid import Cells, Floats, distinct, text_of
+from allocation.sources.grid import Cells, distinct, text_of
 
 _ORDERS = ("day_first", "month_first", "year_first")
 _MONTH_NAMES = "january february march april may june july august september october november december"
@@ -24,6 +25,7 @@ _CLOCK = re.compile(
     re.ASCII,
 )
 _COMPACT = re.compile(r"(\d{8})t?(\d\d)(\d\d)(\d\d)?(z|[+-]\d{4})?", re.ASCII)
+_ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)", re.ASCII)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _PARTS = re.compile(r"(\d{1,4}|[a-z]+)[-/., ]*?\b[-/., ]*(\d{1,2}|[a-z]+)[-/., ]+(\d{1,4})\.?", re.ASCII)
 
@@ -107,6 +109,8 @@ def _split(cell: object) -> tuple[str, float, float]:
 
 def _meanings(written: str) -> dict[str, int]:
     """The day that a date is in each order that can read it."""
+    if iso := _ISO.fullmatch(written):
+        return dict.fromkeys(_ORDERS, day) if (day := _ordinal(*iso.groups())) else {}
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _WEEKDAY.sub("", written))
     text = re.sub(
         r"^(\d{4})(\d\d)(\d\d)$|^(\d\d)([a-z]{3})(\d{4}|\d\d)$", lambda m: " ".join(filter(None, m.groups())), text

@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from allocation.arrays import Floats, Indices
 from allocation.asset.inputs import Day
-from allocation.sources.grid import Floats, Integers
 
 EPOCH = date(1970, 1, 1).toordinal()
 EARLIEST, LATEST = date(1900, 1, 1).toordinal(), date(2199, 12, 31).toordinal()
@@ -43,11 +43,11 @@ class Calendar:
         """Where the clocks go back over the start of a day, it starts the first time round."""
         return datetime.combine(date.fromordinal(day), self.starts, self.zone).timestamp()
 
-    def starts_of(self, days: Integers) -> Floats:
+    def starts_of(self, days: Indices) -> Floats:
         found, codes = np.unique(days, return_inverse=True)
         return np.array([self.start(day) for day in found.tolist()], dtype=float)[codes]
 
-    def days_of(self, instants: Floats, closing: bool = False) -> Integers:
+    def days_of(self, instants: Floats, closing: bool = False) -> Indices:
         """An instant between two days belongs to the later, or if it is `closing` to the earlier."""
         in_utc = np.unique(instants // DAY).astype(np.intp) + EPOCH
         days = np.unique(in_utc[:, None] + np.arange(-3, 3))

@@ -11,8 +11,7 @@ import numpy as np
 from allocation.asset.mistakes import quoted
 from allocation.asset.names import fold
 from allocation.errors import SourceError
-from allocation.sources.grid import MOST_TITLE_ROWS, Grid, as_cells, check_size
-from allocation.sources.vocabulary import Vocabulary
+from allocation.sources.grid import MOST_CELLS, MOST_ROWS, MOST_TITLE_ROWS, Grid, Sought, as_cells, check_size
 
 _MARKS = {  # UTF-32's starts with UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",
@@ -39,17 +38,17 @@ _DELIMITERS = ",;\t|"
 _SAMPLE = 2**22
 
 
-def read_delimited(origin: str, content: bytes, vocabulary: Vocabulary) -> Grid:
-    text = _decode(origin, content, vocabulary)
+def read_delimited(origin: str, content: bytes, sought: Sought) -> Grid:
+    text, guessed = _decode(origin, content, sought)
     if not text.strip():
-        raise SourceError(f"{origin} is empty: {vocabulary.wanted}.")
+        raise SourceError(f"{origin} is empty: {sought.wanted}.")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise SourceError(f"{origin}, line {line}: this is not text: save the file as CSV, Excel or Parquet.")
     check_size(origin, max(text.count("\n"), text.count("\r")) - MOST_TITLE_ROWS, 1)
     stream = io.StringIO(text, newline="")
     del text
-    delimiter, skipped = _find_header(origin, stream, vocabulary)
+    delimiter, skipped = _find_header(origin, stream, sought)
     stream.seek(0)
     rows = _rows(origin, islice(stream, skipped, None), delimiter, skipped)
     header = [name.strip() for name in next(rows)[1]]
@@ -57,6 +56,7 @@ def read_delimited(origin: str, content: bytes, vocabulary: Vocabulary) -> Grid:
         header.pop()
 
     width = len(header)
+    most_rows = min(MOST_ROWS, MOST_CELLS // width)
     cells: list[str] = []
     lines: list[int] = []
     padded_line, last_is_optional = 0, False
@@ -74,12 +74,13 @@ def read_delimited(origin: str, content: bytes, vocabulary: Vocabulary) -> Grid:
             last_is_optional = True
         cells += row
         lines.append(line)
-        check_size(origin, len(lines), width)
+        if len(lines) > most_rows:
+            check_size(origin, len(lines), width)
     # Among rows that end `,` for an empty cell, one that ends `4,971,` has a number that was split in two.
     if padded_line and last_is_optional and delimiter == ",":
         stream.seek(0)
         raise _too_wide(origin, padded_line, next(islice(stream, padded_line - 1, None)).strip(), width)
-    return Grid(origin, header, as_cells(cells, width), np.array(lines, dtype=np.intp), "line", delimiter)
+    return Grid(origin, header, as_cells(cells, width), np.array(lines, dtype=np.intp), "line", delimiter, guessed)
 
 
 def _too_wide(origin: str, line: int, row: str, width: int) -> SourceError:
@@ -87,11 +88,12 @@ def _too_wide(origin: str, line: int, row: str, width: int) -> SourceError:
     return SourceError(f"{origin}, line {line}: {quoted(row)} has more cells than the header's {width}: {advice}.")
 
 
-def _decode(origin: str, content: bytes, vocabulary: Vocabulary) -> str:
+def _decode(origin: str, content: bytes, sought: Sought) -> tuple[str, bool]:
+    """Also says whether the code page is a guess."""
     marked = next((encoding for mark, encoding in _MARKS.items() if content.startswith(mark)), None)
-    encoding = marked or vocabulary.source.encoding or _unmarked_utf16(content[:200])
+    encoding = marked or sought.source.encoding or _unmarked_utf16(content[:200])
     try:
-        return content.decode(encoding or "utf-8").removesuffix("\x1a")
+        return content.decode(encoding or "utf-8").removesuffix("\x1a"), False
     except UnicodeError as error:
         if encoding:
             line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
@@ -99,13 +101,13 @@ def _decode(origin: str, content: bytes, vocabulary: Vocabulary) -> str:
             raise SourceError(f"{origin}, line {line}: this is not {encoding} text: {advice}.") from None
     # Figures and dates are the same in every code page. Only names differ, and the asset file says what they should
     # be, which is better evidence than a detector's letter statistics on a file of digits.
-    names = vocabulary.foreign_names[:200]
+    names = sought.foreign_names[:200]
 
     def names_found(code_page: str) -> int:
         sample = fold(content[:_SAMPLE].decode(code_page, "replace"))
         return sum(name in sample for name in names)
 
-    return content.decode(max(_CODE_PAGES, key=names_found) if names else _CODE_PAGES[0], "replace")
+    return content.decode(max(_CODE_PAGES, key=names_found) if names else _CODE_PAGES[0], "replace"), True
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
@@ -115,7 +117,7 @@ def _unmarked_utf16(start: bytes) -> str | None:
     return None
 
 
-def _find_header(origin: str, stream: io.StringIO, vocabulary: Vocabulary) -> tuple[str, int]:
+def _find_header(origin: str, stream: io.StringIO, sought: Sought) -> tuple[str, int]:
     """The delimiter, and how many lines come before the header."""
     best, first = (0, ",", 0), ""
     for skipped, line in enumerate(islice(stream, MOST_TITLE_ROWS)):
@@ -125,13 +127,13 @@ def _find_header(origin: str, stream: io.StringIO, vocabulary: Vocabulary) -> tu
                 cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
             except csv.Error:
                 continue
-            score = vocabulary.header_score(cells)
+            score = sought.header_score(cells)
             if score == 2:
                 return delimiter, skipped
             if score > best[0]:
                 best = (score, delimiter, skipped)
     if not best[0]:
-        raise SourceError(f"{origin}, line 1: no header was found, and it starts {quoted(first)}: {vocabulary.wanted}.")
+        raise SourceError(f"{origin}, line 1: no header was found, and it starts {quoted(first)}: {sought.wanted}.")
     return best[1:]
 
 

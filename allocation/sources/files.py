@@ -12,8 +12,9 @@ from allocation.errors import AllocationError, SourceError
 from allocation.sources.connections import Connections, StoragePath
 from allocation.sources.days import Span
 from allocation.sources.delimited import read_delimited
-from allocation.sources.grid import MOST_BYTES, Grid
+from allocation.sources.grid import MOST_BYTES, Grid, Sought
 from allocation.sources.vocabulary import Vocabulary
+from allocation.sources.workbooks import read_workbook
 
 _PLACEHOLDER = re.compile(r"\{day(?::([^{}]*))?\}")
 _DIGITS = {"Y": 4, "y": 2, "m": 2, "d": 2, "H": 2, "M": 2, "S": 2}
@@ -99,13 +100,14 @@ def _read(path: StoragePath, vocabulary: Vocabulary, span: Span) -> Grid:
     if content is None:
         raise SourceError(f"{origin} is larger than {MOST_BYTES // 2**20} MB: split it into dated files.")
 
-    # By content, since a historian's ".xls" is often text. The imports are late because they are slow.
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        from allocation.sources.excel import read_workbook
-
-        return read_workbook(origin, content, vocabulary)
     if content.startswith(b"PAR1"):
-        from allocation.sources.parquet import read_parquet
+        from allocation.sources.parquet import read_parquet  # late, because it is slow to import
 
         return read_parquet(origin, content, vocabulary, span)
-    return read_delimited(origin, content, vocabulary)
+    return read_table(origin, content, vocabulary)
+
+
+def read_table(origin: str, content: bytes, sought: Sought) -> Grid:
+    """A workbook or text, told by its content, since a historian's ".xls" is often text."""
+    is_workbook = content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+    return (read_workbook if is_workbook else read_delimited)(origin, content, sought)

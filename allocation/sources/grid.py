@@ -2,17 +2,16 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from allocation.arrays import Indices
+from allocation.asset.inputs import Source
 from allocation.errors import SourceError
 
 Cells: TypeAlias = NDArray[np.object_]
-Floats: TypeAlias = NDArray[np.float64]
-Integers: TypeAlias = NDArray[np.intp]
-Flags: TypeAlias = NDArray[np.bool_]
 
 MOST_BYTES = 2**30  # of one file, and of what a workbook unpacks to
 MOST_ROWS = 10_000_000  # of one file or query
@@ -25,12 +24,32 @@ class Grid:
     origin: str  # the file, the sheet or the query
     header: Sequence[str]
     cells: Cells  # rows by columns: text, or what a spreadsheet or a database gave
-    lines: Integers
+    lines: Indices
     row_word: str = "row"
     delimiter: str | None = None
+    guessed_encoding: bool = False
+    hides_percents: bool = False  # whether 0.02 may be a cell that shows 2%
 
     def error(self, row: int, message: str) -> SourceError:
         return SourceError(f"{self.origin}, {self.row_word} {self.lines[row]}: {message}.")
+
+
+class Sought(Protocol):
+    """What a reader must know of a table in order to find its header."""
+
+    @property
+    def source(self) -> Source: ...
+
+    @property
+    def wanted(self) -> str:
+        """The columns that it needs, for a message."""
+
+    @property
+    def foreign_names(self) -> list[str]:
+        """The names that a wrong code page would garble."""
+
+    def header_score(self, cells: Sequence[object]) -> int:
+        """2 for a row that is the header, 1 for one that may be, and otherwise 0."""
 
 
 def check_size(origin: str, rows: int, columns: int) -> None:
@@ -44,7 +63,7 @@ def as_cells(values: Iterable[Any], columns: int) -> Cells:
     return np.fromiter(values, dtype=object).reshape(-1, columns)
 
 
-def distinct(cells: Cells) -> tuple[list[Any], Integers]:
+def distinct(cells: Cells) -> tuple[list[Any], Indices]:
     """A column's different cells, and which of them each row has. Each is then parsed only once."""
     listed = cells.tolist()
     try:

@@ -7,13 +7,15 @@ import math
 import re
 from collections.abc import Callable
 from decimal import Decimal
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
+from allocation.arrays import Floats, Indices, Mask
 from allocation.asset.mistakes import quoted
 from allocation.errors import SourceError
-from allocation.sources.grid import Cells, Flags, Floats, distinct, text_of
+from allocation.sources.grid import Cells, distinct, text_of
 
 _LARGEST = 1e30  # historians write 3.4e38, the largest single-precision number, for "no value"
 _FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}  # not NFKC, which would also turn 10² into 102
@@ -26,15 +28,17 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _WITH_POINT, _WITH_COMMA = _pattern(".", ","), _pattern(",", ".")
+# Most cells are such: digits, with a point that cannot be a thousands separator.
+_PLAIN = re.compile(r"-?(?![1-9]\d{0,2}\.\d{3}$)\d+(?:\.\d+)?", re.ASCII)
 _AS_POINT, _AS_COMMA = str.maketrans("", "", ", '"), str.maketrans(",", ".", ". '")
 
 
 class Numbers(NamedTuple):
     values: Floats  # NaN where the cell is not a number
-    percent: Flags  # written as 5%
-    below: Flags  # written as <0.01
+    percent: Mask  # written as 5%
+    below: Mask  # written as <0.01
 
-    def take(self, which: slice) -> "Numbers":
+    def take(self, which: slice | Indices) -> "Numbers":
         return Numbers(self.values[which], self.percent[which], self.below[which])
 
 
@@ -45,7 +49,12 @@ def read_numbers(
     found, codes = distinct(cells)
     point, comma = np.full(len(found), np.nan), np.full(len(found), np.nan)
     percent, below = np.zeros(len(found), dtype=bool), np.zeros(len(found), dtype=bool)
-    for position, cell in enumerate(found):
+    plain = np.array([type(cell) is str and _PLAIN.fullmatch(cell) is not None for cell in found], dtype=bool)
+    digits = list(compress(found, plain))
+    point[plain] = list(map(float, digits))
+    comma[plain] = np.where(["." in text for text in digits], np.nan, point[plain])
+    for position in np.flatnonzero(~plain).tolist():
+        cell = found[position]
         if isinstance(cell, float | int | Decimal):
             point[position] = comma[position] = float(cell)
             continue

@@ -1,6 +1,8 @@
 """Read an asset's sources for a range of production days."""
 
+import re
 from collections import defaultdict
+from collections.abc import Iterator
 from datetime import date
 
 import numpy as np
@@ -10,7 +12,7 @@ from allocation.asset import Asset
 from allocation.measurements import ANALYSIS_COLUMNS, READING_COLUMNS, Measurements, among, with_history
 from allocation.results import Finding
 from allocation.sources import counters, series
-from allocation.sources.analyses import daily_analyses
+from allocation.sources.analyses import Note, daily_analyses
 from allocation.sources.connections import Connections
 from allocation.sources.conversion import in_asset_unit, needs_analysis
 from allocation.sources.days import Calendar, Span
@@ -18,6 +20,8 @@ from allocation.sources.meters import daily_totals
 from allocation.sources.rows import read_rows
 
 _UNKNOWN = "is not in the asset file"
+# Western letters come one at a time. Other alphabets, read as those, come in runs or as signs.
+_GARBLED = re.compile("[^\0-\x7f]{2}|[\xa1-\xbf\ufffd]")
 
 
 def read_measurements(
@@ -44,7 +48,9 @@ def read_measurements(
     whole = with_history(asset, Measurements(_tidy(readings, READING_COLUMNS), _tidy(analyses, ANALYSIS_COLUMNS)))
 
     findings = defaultdict(list)
-    for day, tag, message in sorted({*totals.notes, *notes}):
+    for day, tag, message in sorted(
+        {*totals.notes, *notes, *_garbled(asset, reading_rows), *_garbled(asset, analysis_rows)}
+    ):
         if wanted.overlaps(day, day):
             findings[date.fromordinal(day)].append(Finding("quality", tag, message))
     readings, analyses = (
@@ -67,6 +73,17 @@ def _days_looked_back(asset: Asset) -> int:
 def _strangers(rows: pd.DataFrame) -> pd.DataFrame:
     """One row for a day and an unknown tag, for the checks to report."""
     return rows.loc[~rows["known"], ["day", "tag"]].drop_duplicates().assign(value=np.nan)
+
+
+def _garbled(asset: Asset, rows: pd.DataFrame) -> Iterator[Note]:
+    """No name in the asset file can tell the code page of a tag that is not in it. One note a day is enough."""
+    if asset.quality.checks.get("unknown_tag") == "off":
+        return
+    strange = rows[rows["guessed"] & ~rows["known"]]
+    odd = [tag for tag in strange["tag"].unique() if _GARBLED.search(tag)]
+    first = strange[among(strange["tag"], odd)].sort_values("tag").drop_duplicates("day")
+    for day, tag in zip(first["day"], first["tag"], strict=True):
+        yield day, tag, f"The tag '{tag}' may be garbled, as its file is not UTF-8. State the source's `encoding`."
 
 
 def _tidy(table: pd.DataFrame, columns: dict[str, type]) -> pd.DataFrame:

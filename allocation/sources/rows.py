@@ -7,7 +7,7 @@ The columns are:
 - `value`, NaN if the cell is not a number, and `unit` as written;
 - `problem`: why the value cannot be used, as words that follow its tag. An empty cell alone is no problem;
 - `estimated`, `revision`, `uncertainty`, and `relative`, whether that is a fraction of the value;
-- `place` and `line`, for messages.
+- `place` and `line`, for messages; and `guessed`, whether the file's encoding is a guess.
 """
 
 from collections.abc import Iterator
@@ -16,15 +16,16 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from allocation.arrays import Floats, Indices, Mask
 from allocation.asset import Asset
-from allocation.asset.mistakes import quoted
+from allocation.asset.mistakes import figure, quoted
 from allocation.asset.names import fold
 from allocation.errors import SourceError
 from allocation.sources.connections import Connections
 from allocation.sources.dates import read_stamps
 from allocation.sources.days import Calendar, Span
 from allocation.sources.files import read_files
-from allocation.sources.grid import Cells, Flags, Floats, Grid, Integers, distinct, text_of, texts
+from allocation.sources.grid import Cells, Grid, distinct, text_of, texts
 from allocation.sources.layout import Layout, data_rows, find_layout, may_be_component
 from allocation.sources.numbers import Numbers, read_numbers
 from allocation.sources.timing import read_timing
@@ -33,7 +34,7 @@ from allocation.sources.vocabulary import Table, Vocabulary, spellings
 _COLUMNS = {
     **dict.fromkeys(["tag", "component", "unit", "problem", "place"], object),
     **dict.fromkeys(["time", "later", "value", "revision", "uncertainty"], float),
-    **dict.fromkeys(["known", "closing", "estimated", "relative"], bool),
+    **dict.fromkeys(["known", "closing", "estimated", "relative", "guessed"], bool),
     **dict.fromkeys(["day", "line"], np.intp),
 }
 _NOT_DETECTED = {"nd", "n.d.", "n.d", "n/d", "bdl", "<lod", "<loq", "trace", "nil"}
@@ -74,7 +75,7 @@ class _Tidying:
         self.grid, self.layout, self.vocabulary = grid, layout, vocabulary
         self.analyses = vocabulary.table == "analyses"
         rows, wide = len(grid.lines), layout.wide
-        self.row: Integers = np.tile(np.arange(rows), len(wide) or 1)
+        self.row: Indices = np.tile(np.arange(rows), len(wide) or 1)
         self.cells = grid.cells[:, [column.position for column in wide] or [layout.roles["value"]]].ravel(order="F")
         self.unit = np.repeat(np.array([column.unit for column in wide] or [layout.notes["value"]], object), rows)
         names = np.repeat(np.array([column.name for column in wide], object), rows)
@@ -94,13 +95,21 @@ class _Tidying:
             self._name_components()
 
     def column(self, role: str) -> Cells:
-        if role not in self.layout.roles:
-            return np.full(len(self.row), "", object)
         return self.grid.cells[:, self.layout.roles[role]][self.row]
 
-    def _tags(self) -> tuple[Cells, Flags, Flags]:
-        found, codes = distinct(self.column("tag"))
-        written = [text_of(cell) for cell in found]
+    def _distinct(self, role: str) -> tuple[list[str], Indices]:
+        """The different texts in a role's column, and which of them each value has."""
+        if role not in self.layout.roles:
+            return [""], np.zeros(len(self.row), np.intp)
+        found, codes = distinct(self.grid.cells[:, self.layout.roles[role]])
+        return [text_of(cell) for cell in found], codes[self.row]
+
+    def _texts(self, role: str) -> Cells:
+        written, codes = self._distinct(role)
+        return np.array(written, object)[codes]
+
+    def _tags(self) -> tuple[Cells, Mask, Mask]:
+        written, codes = self._distinct("tag")
         ours = [self.vocabulary.tag(text) for text in written]
         passed_over = [self.vocabulary.ignores(text) or text in self.vocabulary.own_tags for text in written]
         known = np.array([tag is not None for tag in ours], bool)
@@ -108,9 +117,9 @@ class _Tidying:
         return tags[codes], known[codes], (known | ~np.array(passed_over, bool))[codes]
 
     def _name_components(self) -> None:
-        found, codes = distinct(self.column("component"))
+        written, codes = self._distinct("component")
         names, units, wanted = [], [], []
-        for text in map(text_of, found):
+        for text in written:
             options = ((self.vocabulary.component(name), unit) for name, unit in spellings(text))
             name, unit = next((option for option in options if option[0]), (None, ""))
             names.append(name or text)
@@ -138,7 +147,7 @@ class _Tidying:
         skipped = timing.skipped[self.row]
         problem[skipped] = "is stamped with a time that the clocks skipped (state the source's `timezone`)"
 
-        unit = texts(self.column("unit"))
+        unit = self._texts("unit")
         unit = np.where(self.unit != "", self.unit, unit) if self.layout.wide else np.where(unit != "", unit, self.unit)
         if self.analyses:
             unit[unit == ""] = "fraction" if source.fractions else ""
@@ -149,6 +158,7 @@ class _Tidying:
         relative = uncertainties.percent | ("%" in self.layout.notes.get("uncertainty", ""))
         columns |= {"uncertainty": np.where(relative, uncertainty / 100, uncertainty), "relative": relative}
         columns |= {"closing": np.full(len(value), closing), "line": self.grid.lines[self.row]}
+        columns["guessed"] = np.full(len(value), self.grid.guessed_encoding)
         columns["place"] = np.full(len(value), f"{self.grid.origin}, {self.grid.row_word}", object)
         # A counter's reading at the very end of the last day still belongs to it.
         in_time = (columns["day"] <= span.last) | (columns["time"] == calendar.start(span.last + 1))
@@ -157,15 +167,16 @@ class _Tidying:
 
     def _numbers(self) -> tuple[Numbers, Numbers]:
         count = len(self.row)
-        cells = np.concatenate([self.cells, self.column("uncertainty")])
-        cells[~np.tile(self.known & self.wanted, 2)] = ""
+        stated = "uncertainty" in self.layout.roles
+        cells = np.concatenate([self.cells, self.column("uncertainty") if stated else [""]])
+        cells[np.flatnonzero(~np.tile(self.known & self.wanted, 1 + stated))] = ""
         numbers = read_numbers(
             cells,
             self.vocabulary.source.decimal,
             self.grid.delimiter,
             lambda position, message: self.grid.error(self.row[position % count], message),
         )
-        return numbers.take(slice(count)), numbers.take(slice(count, None))
+        return numbers.take(slice(count)), numbers.take(slice(count, None) if stated else np.full(count, -1))
 
     def _values(self, numbers: Numbers, problem: Cells) -> Floats:
         value = numbers.values.copy()
@@ -184,12 +195,19 @@ class _Tidying:
 
     def _uncertainties(self, numbers: Numbers, problem: Cells) -> Floats:
         if "uncertainty" in self.layout.roles:
-            written = texts(self.column("uncertainty"))
+            written = self._texts("uncertainty")
             for position in np.flatnonzero((written != "") & ~(numbers.values >= 0) & (problem == "")):
                 problem[position] = f"has the uncertainty {quoted(written[position])}"
+            if self.grid.hides_percents and not self.layout.notes["uncertainty"]:
+                numeric = np.array([isinstance(cell, float) for cell in self.column("uncertainty")], bool)
+                for position in np.flatnonzero(numeric & (numbers.values > 0) & (numbers.values < 1) & (problem == "")):
+                    problem[position] = (
+                        f"has the uncertainty {written[position]}, which is also how this kind of workbook keeps "
+                        f"{figure(100 * numbers.values[position])}% (save it as .xlsx)"
+                    )
         return numbers.values
 
-    def _statuses(self, problem: Cells) -> Flags:
+    def _statuses(self, problem: Cells) -> Mask:
         columns = [self.column("status")] if "status" in self.layout.roles else []
         if self.layout.statuses:
             empty = np.full(len(self.grid.lines), "", object)
@@ -214,7 +232,7 @@ class _Tidying:
         revision = np.full(len(self.row), -np.inf)
         if "revision" not in self.layout.roles:
             return revision
-        written = texts(self.column("revision"))
+        written = self._texts("revision")
         whole = np.fromiter((text.isascii() and text.isdigit() for text in written), bool)
         revision[whole] = written[whole].astype(float)
         dated = np.flatnonzero(~whole & (written != "") & self.known)

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from allocation.arrays import Floats
 from allocation.sources.days import DAY, HOUR, Calendar, duration
-from allocation.sources.grid import Cells, Floats
+from allocation.sources.grid import Cells
 
 DAYS_LOOKED_BACK = 2
 _RATE_GAP = 2 * HOUR

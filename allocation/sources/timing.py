@@ -8,22 +8,23 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from allocation.arrays import Floats, Indices, Mask
 from allocation.asset.inputs import Source
 from allocation.asset.mistakes import quoted
 from allocation.asset.names import fold
 from allocation.errors import SourceError
 from allocation.sources.dates import Stamps, is_clock, join, read_stamps
 from allocation.sources.days import DAY, EPOCH, HOUR, Calendar
-from allocation.sources.grid import Flags, Floats, Grid, Integers, distinct, text_of
+from allocation.sources.grid import Grid, distinct, text_of
 from allocation.sources.layout import Layout
 from allocation.sources.vocabulary import squeezed
 
 
 class Timing(NamedTuple):
-    day: Integers
+    day: Indices
     time: Floats  # NaN for a row that is dated by its day
     later: Floats  # the second instant that the stamp can mean, when the clocks go back; else `time`
-    skipped: Flags  # stamped with a local time that the clocks skipped
+    skipped: Mask  # stamped with a local time that the clocks skipped
 
 
 def read_timing(grid: Grid, layout: Layout, source: Source, calendar: Calendar, closing: bool) -> Timing:
@@ -84,7 +85,7 @@ def _zone(grid: Grid, layout: Layout, source: Source) -> ZoneInfo | None:
     return None
 
 
-def _instants(stamps: Stamps, zone: ZoneInfo) -> tuple[Floats, Floats, Flags]:
+def _instants(stamps: Stamps, zone: ZoneInfo) -> tuple[Floats, Floats, Mask]:
     whole = np.floor(stamps.local)
     found, codes = np.unique(whole, return_inverse=True)
     wall = pd.DatetimeIndex(found.astype("int64").astype("datetime64[s]"))

@@ -100,14 +100,12 @@ class Vocabulary:
 
     @property
     def wanted(self) -> str:
-        """For a source with no header that fits."""
         stated = "".join(f" ({role} is '{header}')" for role, header in self.source.columns.items() if role in ROLES)
         rest = "tag and value, or one a meter" if self.table == "readings" else "tag, and one a component"
         return f"it needs the columns day or time, {rest}{stated}; name other headers under the source's `columns`"
 
     @property
     def foreign_names(self) -> list[str]:
-        """The names that a wrong code page would garble."""
         words = [word for _, words in self.source.statuses for word in words]
         names = [*self._tags, *self._mapped, *self.components, *words]
         return [fold(name) for name in names if not name.isascii()]

@@ -199,3 +199,11 @@ def test_a_rows_uncertainty_is_converted_with_its_value(tmp_path):
     measurements = read(tmp_path, "day,tag,value,unit,uncertainty\n" + "".join(f"2024-03-15,{row}\n" for row in rows))
     assert measurements.readings["uncertainty"].tolist()[:2] == pytest.approx([3, 6])
     assert reading(measurements, "FT-301").problem == "has the uncertainty '-1'"
+
+
+@pytest.mark.parametrize(("tag", "encoding", "doubted"), [("Расход", "cp1251", True), ("Måler", "cp1252", False)])
+def test_an_unknown_tag_that_a_code_page_may_have_garbled_is_said_to_be(tmp_path, tag, encoding, doubted):
+    content = f"day,tag,value\n2024-03-15,FT-101,1\n2024-03-15,{tag},2\n".encode(encoding)
+    assert ["State the source's `encoding`" in one for one in messages(read(tmp_path, content))] == [True] * doubted
+    stated = read(tmp_path, content, source={"encoding": encoding})
+    assert (stated.readings["tag"].tolist(), messages(stated)) == (["FT-101", tag], [])

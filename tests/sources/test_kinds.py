@@ -1,8 +1,10 @@
 """Workbooks, Parquet, file patterns and queries."""
 
 import sqlite3
+import zipfile
 from contextlib import closing
 from datetime import UTC, date, datetime, timedelta
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -56,6 +58,69 @@ def test_a_workbook_with_a_stray_cell_far_away_is_refused_before_it_is_loaded(tm
         sheet.write("XFD1048576", "x")
     with pytest.raises(SourceError, match="up to its furthest cell, has over 60,000,000 cells"):
         read(tmp_path, source={"path": "book.xlsx"})
+
+
+def open_document(file, rows):
+    """Each row is the XML of its cells, or that with a number of times to repeat it."""
+    spaces = (
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"' for name in ("office", "table", "text")
+    )
+    lines = (row if isinstance(row, tuple) else (row, 1) for row in rows)
+    body = "".join(f'<table:table-row table:number-rows-repeated="{n}">{cells}</table:table-row>' for cells, n in lines)
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            f"<office:document-content {' '.join(spaces)}><office:body><office:spreadsheet><table:table "
+            f'table:name="Data">{body}</table:table></office:spreadsheet></office:body></office:document-content>',
+        )
+
+
+def cells(*contents):
+    def cell(content):
+        if isinstance(content, str):
+            return f'<table:table-cell office:value-type="string"><text:p>{content}</text:p></table:table-cell>'
+        kind, name = ("date", "date-value") if isinstance(content, date) else ("float", "value")
+        return f'<table:table-cell office:value-type="{kind}" office:{name}="{content}"/>'
+
+    return "".join(map(cell, contents))
+
+
+EMPTY = '<table:table-cell table:number-columns-repeated="16000"/>'
+STATED = [["day", "tag", "value", "uncertainty"], [DAY, "FT-101", 5000], [DAY, "FT-102", 1.234, 0.02]]
+
+
+def test_an_open_document_is_read_with_its_percentages(tmp_path):
+    header, first, second = (cells(*row) for row in STATED)
+    percent = '<table:table-cell office:value-type="percentage" office:value="0.0062"/>'
+    open_document(tmp_path / "book.ods", [(EMPTY, 2), header, first + percent + EMPTY, second, (EMPTY, 1_000_000)])
+    readings = read(tmp_path, source={"path": "book.ods"}).readings
+    assert readings[["value", "uncertainty"]].to_numpy().tolist() == [[5000, pytest.approx(31)], [1.234, 0.02]]
+
+    open_document(tmp_path / "book.ods", [header, (EMPTY, 1_000_000), EMPTY + cells("x")])
+    with pytest.raises(SourceError, match="up to its furthest cell, has over 60,000,000 cells"):
+        read(tmp_path, source={"path": "book.ods"})
+
+
+@pytest.mark.parametrize(("shown", "stated"), [(10, 31), ("0.000%", 31), ('0.0000"%"', 0.0062)])
+def test_a_cell_that_shows_a_percentage_is_one(tmp_path, shown, stated):
+    with xlsxwriter.Workbook(tmp_path / "book.xlsx", {"default_date_format": "dd/mm/yyyy"}) as book:
+        book.add_worksheet("Notes")
+        sheet = book.add_worksheet("Data")
+        for number, row in enumerate(STATED):
+            sheet.write_row(number, 0, row)
+        sheet.write("D2", 0.0062, book.add_format({"num_format": shown}))
+    uncertainties = read(tmp_path, source={"path": "book.xlsx"}).readings["uncertainty"]
+    assert uncertainties.tolist() == pytest.approx([stated, 0.02])
+
+
+def test_an_old_excel_file_is_read_but_not_a_number_that_may_be_a_percentage(tmp_path):
+    """Its uncertainties are 0.62%, which it keeps as 0.0062, the number 12 and the text 2%."""
+    content = (Path(__file__).parent / "readings.xls").read_bytes()
+    readings = read(tmp_path, content).readings
+    assert "has the uncertainty 0.0062, which is also how" in readings["problem"][0]
+    assert readings[["day", "value", "uncertainty"]][1:].to_numpy().tolist() == [[DAY, 1.234, 12], [DAY, 500, 10]]
 
 
 def test_parquet_is_read_by_the_row_groups_that_are_needed(tmp_path):

@@ -1,0 +1,17 @@
+"""Things that are joined in pairs, as groups: a union-find."""
+
+from collections.abc import Hashable
+
+
+class Groups:
+    def __init__(self) -> None:
+        self._leader: dict[Hashable, Hashable] = {}
+
+    def find(self, item: Hashable) -> Hashable:
+        """The member that stands for its group."""
+        while (above := self._leader.setdefault(item, item)) != item:
+            self._leader[item], item = self._leader[above], above
+        return item
+
+    def join(self, one: Hashable, other: Hashable) -> None:
+        self._leader[self.find(one)] = self.find(other)

@@ -13,13 +13,13 @@ from importlib import metadata
 from allocation.asset import Asset
 from allocation.asset.timeline import later
 from allocation.books import approval, periods, reckoning
+from allocation.books.repeats import Repeats
 from allocation.errors import AllocationError, SourceError
 from allocation.garbage import no_collection
 from allocation.measurements import Correction, Measurements, among
 from allocation.results import DayResult
 from allocation.sources import Connections, read_measurements
 from allocation.warehouse import Origin, Outcome, Provenance, Warehouse, corrections, revisions, staging
-from allocation.warehouse.database import lock
 from allocation.warehouse.encoding import decode, encode
 from allocation.warehouse.history import revisions_between
 from allocation.warehouse.provenance import Inputs
@@ -105,15 +105,16 @@ def publish(batch: Batch, warehouse: Warehouse, origin: Origin) -> list[tuple[Da
         if tuple(result.day for result in batch.results) != batch.days:
             raise RuntimeError("The results are not for the days that were asked for.")
         provenance = Provenance(batch.extracted, _checked(batch), origin, batch.corrections)
-        with warehouse.transaction() as connection:
-            lock(connection, f"asset {batch.asset.name}")
+        with warehouse.changing(batch.asset.name) as connection:
             # One that was approved in the meantime would be undone by these results.
             if corrections.approved(connection, batch.asset.name) == batch.corrections:
-                outcomes = revisions.store(connection, batch.asset, batch.results, provenance)
+                repeats = Repeats(connection, batch.asset)
+                outcomes = revisions.store(connection, batch.asset, batch.results, provenance, repeats)
                 break
+    results = [repeats.found.get(result.day, result) for result in batch.results]
     return [
         (result if result.status == outcome.status else _released(result), outcome)
-        for result, outcome in zip(batch.results, outcomes, strict=True)
+        for result, outcome in zip(results, outcomes, strict=True)
     ]
 
 

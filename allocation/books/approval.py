@@ -6,7 +6,6 @@ import sqlalchemy as sa
 
 from allocation.errors import AllocationError
 from allocation.warehouse import Outcome, Warehouse, revisions
-from allocation.warehouse.database import lock
 from allocation.warehouse.history import Revision, contents, revisions_of
 
 
@@ -30,8 +29,7 @@ def can_approve(asset: str, day: date, warehouse: Warehouse) -> bool:
 def approve_day(asset: str, day: date, warehouse: Warehouse, who: str, reason: str, revision: int | None) -> Outcome:
     who, reason = signature(who, reason)
     warehouse.require()
-    with warehouse.transaction() as connection:
-        lock(connection, f"asset {asset}")
+    with warehouse.changing(asset) as connection:
         history = revisions_of(connection, asset, [day]).get(day, [])
         if obstacle := _obstacle(connection, history, revision):
             raise AllocationError(f"{asset} {day} cannot be approved: {obstacle}")

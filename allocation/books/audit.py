@@ -8,15 +8,18 @@ import sqlalchemy as sa
 
 from allocation.asset import Asset
 from allocation.asset.timeline import Timeline
+from allocation.books.repeats import as_stored
 from allocation.books.replay import replays, stored_asset
 from allocation.errors import AllocationError
 from allocation.measurements import Measurements
+from allocation.results import DayResult
 from allocation.warehouse import Warehouse, corrections, months, tables
-from allocation.warehouse.content import Content, content_of, differences
+from allocation.warehouse.content import Content, content_of
 from allocation.warehouse.encoding import decode_days
-from allocation.warehouse.history import Revision, contents, revisions_between, stored_adjustments
+from allocation.warehouse.history import Revision, contents, last_published, revisions_between, stored_adjustments
 from allocation.warehouse.provenance import documents, input_keys, run_record, window
 from allocation.warehouse.revisions import as_computed
+from allocation.warehouse.sameness import differences
 
 
 class Verdict(NamedTuple):
@@ -55,17 +58,21 @@ def verify(
             by_day = {result.day: result for result in results}
             stored = contents(connection, [one.id for one in replay.revisions])
             for one in replay.revisions:
-                parts = list(differences(as_computed(one, stored[one.id]), content_of(by_day[one.day], replay.asset)))
+                parts = _differences(replay.asset, by_day[one.day], as_computed(one, stored[one.id]))
                 parts += ["adjustments"] * (not _adjusts_rightly(connection, histories[one.day], one, stored[one.id]))
                 verdicts.append(Verdict(one.day, one.revision, run_record(connection, one.run_id).version, parts))
     return sorted(verdicts)
 
 
+def _differences(asset: Asset, result: DayResult, stored: Content) -> list[str]:
+    parts = list(differences(stored, content_of(result, asset)))
+    return [] if parts and as_stored(asset, result, stored) else parts
+
+
 def _adjusts_rightly(connection: sa.Connection, history: list[Revision], revision: Revision, new: Content) -> bool:
     if revision.booked_in is None or revision.status == "held":
         return True
-    before = [one.id for one in history[: revision.revision - 1] if one.status != "held"][-1:]
-    old = contents(connection, before)[before[0]] if before else None
+    old = last_published(connection, history[: revision.revision - 1])
     return all(
         stored_adjustments(connection, revision.id, name) == months.adjustments(revision.day, old, new, name)
         for name in tables.adjustments

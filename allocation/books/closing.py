@@ -5,7 +5,6 @@ from datetime import date, timedelta
 from allocation.books.approval import signature
 from allocation.errors import AllocationError
 from allocation.warehouse import Warehouse, months
-from allocation.warehouse.database import lock
 from allocation.warehouse.history import revisions_between
 
 
@@ -20,8 +19,7 @@ def close_month(
     who, reason = signature(who, reason)
     warehouse.require()
     days, name = days_of(month), f"{month:%Y-%m} of {asset}"
-    with warehouse.transaction() as connection:
-        lock(connection, f"asset {asset}")
+    with warehouse.changing(asset) as connection:
         if month in (closed := months.closed(connection, asset)):
             raise AllocationError(f"{name} is already closed.")
         histories = revisions_between(connection, asset, days[0], days[-1])

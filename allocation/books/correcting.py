@@ -22,9 +22,9 @@ from allocation.errors import AllocationError
 from allocation.measurements import Correction
 from allocation.results import DayResult, PersistentFault
 from allocation.warehouse import Origin, Provenance, Warehouse, corrections, months, revisions, tables
-from allocation.warehouse.content import content_of, is_same
-from allocation.warehouse.database import lock
-from allocation.warehouse.history import Revision, contents, faults_of, revisions_between
+from allocation.warehouse.content import content_of
+from allocation.warehouse.history import Revision, contents, faults_of, last_published, revisions_between
+from allocation.warehouse.sameness import is_same
 
 
 @dataclass
@@ -86,8 +86,7 @@ def propose(asset: Asset, warehouse: Warehouse, correction: Correction) -> Corre
     who, reason = signature(correction.proposed_by, correction.reason)
     _check(asset, correction)
     warehouse.require()
-    with warehouse.transaction() as connection:
-        lock(connection, f"asset {asset.name}")
+    with warehouse.changing(asset.name) as connection:
         return corrections.propose(connection, asset.name, correction._replace(proposed_by=who, reason=reason))
 
 
@@ -95,8 +94,7 @@ def approve(asset: Asset, warehouse: Warehouse, number: int, origin: Origin) -> 
     """Record the approval and restate the days, in one transaction."""
     who, reason = signature(origin.ran_by, origin.reason)
     warehouse.require()
-    with warehouse.transaction() as connection:
-        lock(connection, f"asset {asset.name}")
+    with warehouse.changing(asset.name) as connection:
         effect = Effect(_awaiting(connection, asset, number))
         _check(asset, effect.correction)
         for then, results, provenance in _restated(connection, asset, effect, Origin(who, origin.ran_from, reason)):
@@ -147,20 +145,20 @@ def _add_day(
     connection: sa.Connection, effect: Effect, asset: Asset, result: DayResult, history: list[Revision]
 ) -> bool:
     """Whether any of its figures changes."""
-    booked = [one.id for one in history if one.status != "held"][-1:]
-    stored, new = contents(connection, [*booked, history[-1].id]), content_of(result, asset)
-    if is_same(revisions.as_computed(history[-1], stored[history[-1].id]), new) and history[-1].status != "held":
+    latest, new = history[-1], content_of(result, asset)
+    stored = revisions.as_computed(latest, contents(connection, [latest.id])[latest.id])
+    if latest.status != "held" and is_same(stored, new):
         return False
     if result.status == "held":
         effect.held.append(result.day)
         return False
-    old, changed = stored[booked[0]] if booked else None, False
+    old, changed = last_published(connection, history), False
     for name, gains in zip(tables.adjustments, (effect.fields, effect.owners), strict=True):
         for product, *_, whose, quantity, energy in months.adjustments(result.day, old, new, name):
             gains[whose, product, new.stated("unit"), new.stated("energy_unit")].add(quantity, energy)
             changed = True
     if changed:
-        (effect.restated if booked else effect.first_published).append(result.day)
+        (effect.restated if old else effect.first_published).append(result.day)
     return changed
 
 

@@ -1,8 +1,8 @@
 """Streams and meters that come and go, put so that the engine sees one unchanging asset at a time."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import groupby
 
@@ -25,6 +25,25 @@ class Span:
     measurements: Measurements
     days: list[date]
     ended: frozenset[str] = frozenset()  # streams that are in `asset` only for the sake of the earlier days
+    heirs: Mapping[str, date] = field(default_factory=dict)  # meters whose readings before a day are an older one's
+
+    def blamed_heirs(self, result: DayResult) -> frozenset[str]:
+        """The new meters that monitoring suspects on evidence that may be the old one's."""
+        faults = {(fault.kind, fault.subject) for fault in result.persistent_faults}
+        named = {name for one in result.findings if one[:2] in faults for name in (one.subject, *one.alternatives)}
+        ages = {tag: (result.day - first).days for tag, first in self.heirs.items() if tag in named}
+        lags = (node.lag.days + 1 for node in self.asset.nodes.values() if node.lag)
+        reach = self.asset.monitoring.window.days + sum(lags) if ages else 0
+        return frozenset(tag for tag, age in ages.items() if age < reach)
+
+    def doubting(self, tags: frozenset[str]) -> Measurements:
+        """With the old meters' readings so uncertain that they count only where the balances do not give the flow."""
+        readings = self.measurements.readings
+        old = np.zeros(len(readings), dtype=bool)
+        for tag in tags:
+            old |= ((readings["tag"] == tag) & (readings["day"] < self.heirs[tag])).to_numpy()
+        vague = np.where(old, np.fmax(readings["uncertainty"], readings["value"].abs()), readings["uncertainty"])
+        return replace(self.measurements, readings=readings.assign(uncertainty=vague))
 
     def without_ended(self, result: DayResult) -> DayResult:
         """A field that has ended keeps its rows while gas of its own is still on the way."""
@@ -117,7 +136,8 @@ def spans(asset: Asset, checked: Measurements, days: Sequence[date]) -> Iterator
             some = list(group)
             seen = timeline.on(some[0], ended).model_copy(update={"constraints": today.constraints})
             seen = _with_meters_on(seen, ended)
-            yield Span(seen, _history(timeline, seen, checked, some), some, ended)
+            measurements, heirs = _history(timeline, seen, checked, some)
+            yield Span(seen, measurements, some, ended, heirs)
 
 
 def _with_meters_on(asset: Asset, ended: frozenset[str]) -> Asset:
@@ -134,10 +154,12 @@ def _places(asset: Asset) -> dict[tuple[str, str], str | None]:
     return streams | {("node", name): node.stock for name, node in asset.nodes.items() if node.stock}
 
 
-def _history(timeline: Timeline, seen: Asset, checked: Measurements, days: list[date]) -> Measurements:
-    written, parts = _places(timeline.asset), []
+def _history(
+    timeline: Timeline, seen: Asset, checked: Measurements, days: list[date]
+) -> tuple[Measurements, dict[str, date]]:
+    written, parts, heirs = _places(timeline.asset), [], {}
     # A new meter must not inherit a fault that monitoring has found in the old one. But gas that is still in a
-    # pipeline or a tank was measured by the old one.
+    # pipeline or a tank was measured by the old one, so there its readings stay until `Span.blamed_heirs` objects.
     inherits = any(node.lag or node.stock for node in seen.nodes.values())
     for then, some in timeline.spans(day for day in {*days_in(checked), *days} if day <= days[-1]):
         if not all(constraint in then.constraints for constraint in seen.constraints):
@@ -151,7 +173,8 @@ def _history(timeline: Timeline, seen: Asset, checked: Measurements, days: list[
                 shut_in += [(day, tag, 0.0, np.nan, "") for day in metered]
             elif tag and (old := there[place]):
                 line = succession(timeline.asset, written[place] or "")
-                if any(some[0] < first <= days[0] for first, _, _ in line):
+                if changes := [first for first, _, _ in line if some[0] < first <= days[0]]:
+                    heirs[tag] = changes[-1]
                     own = readings[readings["tag"] == old]
                     stated = own["uncertainty"].fillna(own["value"].map(then.meters[old].uncertainty.of))
                     inherited = [own.assign(tag=tag, uncertainty=stated)] if inherits else []
@@ -160,4 +183,4 @@ def _history(timeline: Timeline, seen: Asset, checked: Measurements, days: list[
             zeros = pd.DataFrame(shut_in, columns=["day", "tag", "value", "uncertainty", "problem"])
             readings = pd.concat([readings, zeros])
         parts.append(replace(part, readings=readings))
-    return joined(parts)
+    return joined(parts), heirs if inherits else {}

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ def corrected(
     """
     first, last = min(days).toordinal() - asset.history_days, max(days).toordinal()
     in_force = {
-        (date.min + timedelta(days=ordinal - 1), one.meter): one
+        (date.fromordinal(ordinal), one.meter): one
         for one in corrections
         for ordinal in range(max(first, one.first_day.toordinal()), min(last, one.last_day.toordinal()) + 1)
     }

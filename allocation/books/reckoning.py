@@ -3,6 +3,7 @@
 The engine and the checks are imported late, so that a task pays only for its own step.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from datetime import date
 from pathlib import Path
@@ -48,19 +49,30 @@ def check(
 
 
 def allocate(asset: Asset, checked: Measurements, days: Sequence[date], watch: Watch = tuple) -> list[DayResult]:
-    from allocation.engine import allocate_days
-
     metered = set(checked.readings["day"][checked.readings["value"].notna()])
     results = {day: DayResult(day, findings=(_NOT_IN_FORCE,)) for day in days}
     timeline = Timeline(asset)
     running = [day for day in days if not timeline.changes or any(s.meter for s in timeline.on(day).streams.values())]
     for span in periods.spans(asset, checked, running):
-        for result in allocate_days(span.asset, span.measurements, watch(span.days)):
+        for result in _allocated(span, watch):
             if result.day in metered or result.reasons:
                 results[result.day] = with_owners(asset, with_energy(asset, span.without_ended(result)))
             else:
-                # Analyses alone give proportions, and flows of zero fit any proportions: no ground for an invoice.
+                # Beyond a lag the engine still has earlier days' readings, but those are no ground for an invoice.
                 results[result.day] = DayResult(result.day, findings=(_UNMETERED, *result.findings))
+    return list(results.values())
+
+
+def _allocated(span: periods.Span, watch: Watch) -> list[DayResult]:
+    from allocation.engine import allocate_days
+
+    results = {result.day: result for result in allocate_days(span.asset, span.measurements, watch(span.days))}
+    again = defaultdict(list)
+    for day, result in results.items():
+        if tags := span.blamed_heirs(result):
+            again[tags].append(day)
+    for tags, days in again.items():
+        results |= {result.day: result for result in allocate_days(span.asset, span.doubting(tags), days)}
     return list(results.values())
 
 

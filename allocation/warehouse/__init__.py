@@ -2,6 +2,6 @@
 
 from allocation.warehouse.database import Warehouse
 from allocation.warehouse.provenance import Origin, Provenance
-from allocation.warehouse.revisions import Outcome, store_results
+from allocation.warehouse.revisions import Outcome
 
-__all__ = ["Origin", "Outcome", "Provenance", "Warehouse", "store_results"]
+__all__ = ["Origin", "Outcome", "Provenance", "Warehouse"]

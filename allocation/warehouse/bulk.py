@@ -1,6 +1,7 @@
 """Inserting many rows by each driver's quickest way."""
 
 from collections.abc import Mapping, Sequence
+from importlib import import_module
 from itertools import chain, repeat
 from operator import itemgetter
 from typing import Any
@@ -25,6 +26,12 @@ def insert_lines(connection: sa.Connection, table: sa.Table, rows_by_revision: M
         *(list(map(itemgetter(at), rows)) for at in range(len(table.columns) - 2)),
     ]
     (_insert if connection.dialect.name == "sqlite" else _copy)(connection, table, columns)
+
+
+def insert_new(connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Those whose key is not there yet."""
+    dialect = import_module(f"sqlalchemy.dialects.{connection.dialect.name}")
+    connection.execute(dialect.insert(table).on_conflict_do_nothing(), rows)
 
 
 def _target(table: sa.Table) -> str:

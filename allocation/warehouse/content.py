@@ -1,4 +1,4 @@
-"""A day's result as the rows that a revision stores, and whether two of them are the same result."""
+"""A day's result as the rows that a revision stores."""
 
 import json
 import math
@@ -17,11 +17,6 @@ from allocation.decimals import rounded
 from allocation.results import DayResult, Status
 from allocation.warehouse import tables
 from allocation.warehouse.bulk import Row
-
-# Another processor or BLAS changes a solver's last digits. That must not restate a day.
-_RELATIVE_NOISE = 1e-9
-_NOISE_AT_ZERO = 1e-12  # of the column's largest value, since a computed zero is a difference of such values
-_QUANTITY_NOISE = 1e-15  # quantities are rounded and invoiced: any digit that a float can hold counts
 
 
 class Content(NamedTuple):
@@ -101,41 +96,3 @@ def _rows(records: Sequence[Any], table: sa.Table, decimals: int) -> Iterator[Ro
             values = [value and value.replace("\0", "\N{REPLACEMENT CHARACTER}") for value in values]
         columns.append(values)
     return zip(*columns, strict=True)
-
-
-def is_same(old: Content, new: Content) -> bool:
-    """Apart from the order of rows and floating-point noise."""
-    return next(differences(old, new), None) is None
-
-
-def differences(old: Content, new: Content) -> Iterator[str]:
-    """The parts that are not the same: keys of `tables.details`, or "summary"."""
-    if not _same_rows([old.summary], [new.summary], SUMMARY):
-        yield "summary"
-    for name, table in tables.details.items():
-        if not _same_rows(old.details[name], new.details[name], detail_columns(table)):
-            yield name
-
-
-def _same_rows(old: list[Row], new: list[Row], columns: Sequence[sa.ColumnElement[Any]]) -> bool:
-    if old == new:
-        return True
-    if len(old) != len(new):
-        return False
-
-    def names(row: Row) -> list[str]:
-        return [value for value in row if isinstance(value, str)]
-
-    old_columns = zip(*sorted(old, key=names), strict=True)
-    new_columns = zip(*sorted(new, key=names), strict=True)
-    for column, before, after in zip(columns, old_columns, new_columns, strict=True):
-        if column.name in tables.ROUNDED:
-            relative, absolute = _QUANTITY_NOISE, 0.0
-        else:
-            largest = max((abs(value) for value in after if isinstance(value, float)), default=0.0)
-            relative, absolute = _RELATIVE_NOISE, max(_RELATIVE_NOISE, _NOISE_AT_ZERO * largest)
-        for a, b in zip(before, after, strict=True):
-            both_numbers = isinstance(a, float) and isinstance(b, float)
-            if not (math.isclose(a, b, rel_tol=relative, abs_tol=absolute) if both_numbers else a == b):
-                return False
-    return True

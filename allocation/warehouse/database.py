@@ -48,6 +48,18 @@ class Warehouse:
             yield connection
             connection.commit()
 
+    @contextmanager
+    def changing(self, asset: str) -> Iterator[sa.Connection]:
+        """A transaction that holds the asset's lock, so that what it reads of the asset stays true."""
+        with self.transaction() as connection:
+            lock(connection, f"asset {asset}")
+            if not self._file:
+                # Every lookup has an index. But a plan that was made while a table was small, as for a foreign key's
+                # check, would scan it for each new row. The cost of a scan that cannot be avoided must not start JIT.
+                connection.exec_driver_sql("SET LOCAL enable_seqscan = off")
+                connection.exec_driver_sql("SET LOCAL jit = off")
+            yield connection
+
     def exists(self) -> bool:
         """Whether anything has ever been stored in it. Writes nothing."""
         if self._file and not self._file.exists():

@@ -73,6 +73,12 @@ def contents(connection: sa.Connection, ids: Sequence[int]) -> dict[int, Content
     return found
 
 
+def last_published(connection: sa.Connection, history: Sequence[Revision]) -> Content | None:
+    """The figures that are booked after these revisions of a day, adjustments included."""
+    published = [one.id for one in history if one.status != "held"][-1:]
+    return contents(connection, published)[published[0]] if published else None
+
+
 def stored_adjustments(connection: sa.Connection, revision_id: int, name: str) -> list[Row]:
     table = tables.adjustments[name]
     query = sa.select(*_as_floats(table)).where(table.c.revision_id == revision_id).order_by(table.c.line)

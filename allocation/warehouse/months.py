@@ -7,6 +7,7 @@ from decimal import Decimal
 
 import sqlalchemy as sa
 
+from allocation.decimals import exact
 from allocation.errors import WarehouseError
 from allocation.warehouse import tables
 from allocation.warehouse.bulk import Row
@@ -49,11 +50,11 @@ def adjustments(day: date, old: Content | None, new: Content, name: str) -> list
     for sign, content in ((1, new), (-1, old)):
         for row in content.records(name) if content else ():
             key = tuple(row[column] for column in keys)
-            quantities[key] += sign * Decimal(repr(row["quantity"]))
+            quantities[key] += sign * exact(row["quantity"])
             if row["energy"] is None:
                 unknown.add(key)
             else:
-                energies[key] += sign * Decimal(repr(row["energy"]))
+                energies[key] += sign * exact(row["energy"])
     return [
         (*key, float(quantity), None if key in unknown else float(energies[key]))
         for key, quantity in quantities.items()

@@ -11,13 +11,13 @@ from importlib import metadata
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
-from sqlalchemy.dialects import postgresql, sqlite
 
 from allocation.asset import Asset
 from allocation.asset.timeline import Timeline, later
 from allocation.errors import WarehouseError
 from allocation.measurements import Correction, Measurements
 from allocation.warehouse import tables
+from allocation.warehouse.bulk import insert_new
 from allocation.warehouse.encoding import encode_by_day
 from allocation.warehouse.history import DAYS_AT_ONCE, Revision
 
@@ -73,7 +73,7 @@ class Run:
         self._files = {"asset_file": _PASSWORD.sub(lambda match: f"{match[1] or match[2]}***", asset.text)}
         if suites := asset.suite_texts:
             self._files["suites"] = json.dumps(suites)
-        self._made_with = {
+        self.made_with = {
             "suites": None,
             **{name: _sha256(text) for name, text in self._files.items()},
             "version": metadata.version("airflow-allocation"),
@@ -83,24 +83,31 @@ class Run:
     def fingerprint(self, day: date) -> str:
         return self._inputs.fingerprint(day)
 
-    def cause(self, latest: Revision | None) -> str:
-        """Why a day's result may differ from its `latest` revision."""
-        if latest is None:
-            return "first run"
+    def before(self, latest: Revision) -> Any:
+        """The record of the last run that gave a revision's result."""
         if latest.last_run_id not in self._earlier:
-            self._earlier[latest.last_run_id] = run_record(self._connection, latest.last_run_id)._mapping
-        before = self._earlier[latest.last_run_id]
+            self._earlier[latest.last_run_id] = run_record(self._connection, latest.last_run_id)
+        return self._earlier[latest.last_run_id]
+
+    def new_data(self, latest: Revision) -> list[str]:
+        """How the readings and analyses that a day rests on have changed since its `latest` revision."""
         earliest = later(latest.day, -self._asset.history_days)
         causes = [
             f"correction {correction.number} was approved"
             for correction in self._provenance.corrections
-            if correction.number not in json.loads(before["corrections"])
+            if correction.number not in json.loads(self.before(latest).corrections)
             if correction.first_day <= latest.day and earliest <= correction.last_day
         ]
-        causes += ["the data changed"] * (self.fingerprint(latest.day) != latest.last_inputs)
+        return causes + ["the data changed"] * (self.fingerprint(latest.day) != latest.last_inputs)
+
+    def cause(self, latest: Revision | None) -> str:
+        """Why a day's result may differ from its `latest` revision."""
+        if latest is None:
+            return "first run"
+        before = self.before(latest)._mapping
         parts = {"asset_file": "the asset file", "suites": "a quality suite", "version": "the release"}
-        causes += [f"{words} changed" for name, words in parts.items() if before[name] != self._made_with[name]]
-        return "; ".join(causes) or "the same data and settings gave another result"
+        changed = [f"{words} changed" for name, words in parts.items() if before[name] != self.made_with[name]]
+        return "; ".join(self.new_data(latest) + changed) or "the same data and settings gave another result"
 
     @cached_property
     def id(self) -> int:
@@ -111,7 +118,7 @@ class Run:
         _store_documents(self._connection, texts | {screened[day]: text for day, text in checked.items()})
         run = tables.runs.insert().values(
             ran_at=datetime.now(UTC),  # SQLite drops the offset, so it must be zero
-            **self._made_with,
+            **self.made_with,
             **self._provenance.origin._asdict(),
         )
         run_id: int = self._connection.execute(run).inserted_primary_key[0]  # type: ignore[index]
@@ -148,10 +155,9 @@ def documents(connection: sa.Connection, keys: Iterable[str | None]) -> list[str
 
 
 def _store_documents(connection: sa.Connection, texts: Mapping[str, str]) -> None:
-    insert = postgresql.insert if connection.dialect.name == "postgresql" else sqlite.insert
     # In order, so that two assets that share documents cannot deadlock.
     rows = [{"sha256": key, "content": text} for key, text in sorted(texts.items())]
-    connection.execute(insert(tables.documents).on_conflict_do_nothing(), rows)
+    insert_new(connection, tables.documents, rows)
 
 
 def _sha256(text: str) -> str:

@@ -1,6 +1,6 @@
 """Storing results: a day gets a new revision when its result differs from its latest one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import UTC, date, datetime
 from typing import Any, NamedTuple
 
@@ -11,10 +11,10 @@ from allocation.garbage import no_collection
 from allocation.results import DayResult, Status
 from allocation.warehouse import months, staging, tables
 from allocation.warehouse.bulk import insert_lines
-from allocation.warehouse.content import SUMMARY, Content, contents_of, is_same
-from allocation.warehouse.database import Warehouse, lock
-from allocation.warehouse.history import DAYS_AT_ONCE, Revision, contents, revisions_of
+from allocation.warehouse.content import SUMMARY, Content, contents_of
+from allocation.warehouse.history import DAYS_AT_ONCE, Revision, contents, last_published, revisions_of
 from allocation.warehouse.provenance import Provenance, Run
+from allocation.warehouse.sameness import is_same
 
 
 class Outcome(NamedTuple):
@@ -28,20 +28,15 @@ class Outcome(NamedTuple):
     booked_in: date | None = None  # if the day's month was closed first: the month that takes the difference
 
 
-def store_results(
-    warehouse: Warehouse, asset: Asset, results: Sequence[DayResult], provenance: Provenance
-) -> list[Outcome]:
-    """Store every day, held ones too, in one transaction."""
-    with warehouse.transaction() as connection:
-        lock(connection, f"asset {asset.name}")
-        return store(connection, asset, results, provenance)
-
-
 @no_collection()
 def store(
-    connection: sa.Connection, asset: Asset, results: Sequence[DayResult], provenance: Provenance
+    connection: sa.Connection,
+    asset: Asset,
+    results: Sequence[DayResult],
+    provenance: Provenance,
+    repeats: Callable[[Run, DayResult, Revision, Content], bool] = lambda *_: False,
 ) -> list[Outcome]:
-    """The caller holds the asset's lock.
+    """The caller holds the asset's lock. `repeats` may know a result that differs for its revision's own again.
 
     Only the latest revision is compared. So a day that was published, then held, and then gives its first result
     again gets a third revision: the record shows that it was held, and that it no longer is.
@@ -58,7 +53,8 @@ def store(
         for result, content in zip(some, contents_of(some, asset), strict=True):
             latest = histories[result.day][-1] if result.day in histories else None
             inputs = run.fingerprint(result.day)
-            if latest is None or not is_same(as_computed(latest, stored[latest.id]), content):
+            old = latest and as_computed(latest, stored[latest.id])
+            if not (latest and old and (is_same(old, content) or repeats(run, result, latest, old))):
                 additions[result.day] = (content, {"run_id": run.id, "inputs": inputs, "cause": run.cause(latest)})
             elif inputs != latest.last_inputs:
                 confirmations.append({"revision_id": latest.id, "run_id": run.id, "inputs": inputs})
@@ -120,8 +116,7 @@ def _append(
     for day, (content, _) in additions.items():
         *earlier, new = histories[day]
         if new.booked_in and new.status != "held":
-            before = [one.id for one in earlier if one.status != "held"][-1:]
-            old = contents(connection, before)[before[0]] if before else None
+            old = last_published(connection, earlier)
             for name, table in tables.adjustments.items():
                 insert_lines(connection, table, {new.id: months.adjustments(day, old, content, name)})
     return histories

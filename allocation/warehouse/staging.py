@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, timedelta
 
 import sqlalchemy as sa
 
-from allocation.warehouse.database import Warehouse, lock
+from allocation.warehouse.database import Warehouse
 from allocation.warehouse.tables import staged
 
 _KEPT_FOR = timedelta(days=7)  # what a run leaves when it fails and nobody returns to it
@@ -14,8 +14,7 @@ _KEPT_FOR = timedelta(days=7)  # what a run leaves when it fails and nobody retu
 def put(warehouse: Warehouse, key: str, asset: str, day: date, content: str) -> None:
     """Replaces what an earlier try left under the key."""
     now = datetime.now(UTC)
-    with warehouse.transaction() as connection:
-        lock(connection, f"asset {asset}")
+    with warehouse.changing(asset) as connection:
         abandoned = (staged.c.asset == asset) & (staged.c.staged_at < now - _KEPT_FOR)
         connection.execute(staged.delete().where((staged.c.key == key) | abandoned))
         connection.execute(staged.insert().values(key=key, asset=asset, day=day, staged_at=now, content=content))

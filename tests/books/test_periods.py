@@ -110,6 +110,27 @@ def test_a_new_meter_does_not_inherit_the_old_ones_bias(tmp_path):
     assert [(result.findings, quantities(result)["alpha"]) for result in sound] == [((), 200), ((), 207)]
 
 
+@pytest.mark.parametrize("node", [{"lag": "1d"}, {"stock": "LT-1"}])
+def test_nor_does_it_where_the_old_ones_gas_is_still_on_its_way(tmp_path, node):
+    feeds = [(200 + 37 * (n % 5), 300 - 39 * (n % 4)) for n in range(23)]
+    landed = [sum(feeds[max(n - ("lag" in node), 0)]) for n in range(23)]
+    text = daily(*((a * (1.06 if n < 20 else 1), b, landed[n]) for n, (a, b) in enumerate(feeds)))
+    meters = {"FT-101": {"replaced": [{"from": on(20), "uncertainty": "2%"}]}}
+    if "stock" in node:
+        text += "".join(f"{on(n)},LT-1,500\n" for n in range(23))
+        meters["LT-1"] = {"uncertainty": 1}
+    biased, *sound = results(write(tmp_path, text, nodes={"plant": node}, meters=meters), DAY + timedelta(days=19))
+    assert [fault.subject for fault in biased.persistent_faults] == ["FT-101"]
+    assert [result.persistent_faults for result in sound] == [()] * 3
+    assert [result.flows[0].reconciled for result in sound] == pytest.approx([200, 237, 274], abs=0.001)
+
+
+def test_a_day_without_readings_is_held_though_gas_was_on_its_way(tmp_path):
+    asset = write(tmp_path, daily(*[(200, 300, 500)] * 3, ("", "", "")), nodes={"plant": {"lag": "1d"}})
+    last = results(asset)[-1]
+    assert ("No meter has a usable reading" in last.reasons[0], last.field_allocations) == (True, ())
+
+
 def test_a_day_before_every_stream_is_held(tmp_path):
     streams = {name: {"starts": on(1)} for name in ("alpha", "bravo", "export")}
     before, first = results(write(tmp_path, daily(*[(200, 300, 500)] * 2), streams=streams), DAY)

@@ -18,7 +18,7 @@ from allocation.results import (
     StreamComposition,
     StreamFlow,
 )
-from allocation.warehouse import Origin, Provenance, Warehouse, store_results
+from allocation.warehouse import Origin, Provenance, Warehouse, revisions
 
 DAY = date(2025, 3, 1)
 ASSET = load_asset(Path(__file__).parents[1] / "cases" / "north_sea")
@@ -59,7 +59,8 @@ def store(url, *results, asset=ASSET, text="name: north_sea\n", extracted=None, 
     asset = asset.model_copy()
     asset._text = text
     provenance = Provenance(extracted, checked or extracted, Origin("ada", "a test"))
-    return store_results(Warehouse(url), asset, results, provenance)
+    with Warehouse(url).changing(asset.name) as connection:
+        return revisions.store(connection, asset, results, provenance)
 
 
 def engine(url):

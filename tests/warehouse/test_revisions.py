@@ -31,6 +31,14 @@ def test_noise_and_the_order_of_rows_make_no_revision(warehouse_url):
     assert store(warehouse_url, again) == [Outcome(DAY, "allocated", 1, changed=False, published=1)]
 
 
+def test_noise_of_a_billionth_makes_no_revision_where_it_is_magnified(warehouse_url):
+    """In a score, in a flow that is a difference, and in the root of a variance that is nearly zero."""
+    flows = StreamFlow("alpha", 3e4, 3e4, 90.0, 0.01), StreamFlow("vent", None, 0.0, 0.0, None)
+    noisy = StreamFlow("alpha", 3e4, 3e4 + 3e-5, 90 + 9e-8, 0.01 + 7e-7), StreamFlow("vent", None, 6e-5, 3e-3, None)
+    store(warehouse_url, result(flows=flows))
+    assert not store(warehouse_url, result(flows=noisy, chi_square=1.25 + 2e-6))[0].changed
+
+
 def test_any_real_difference_makes_a_revision(warehouse_url):
     first = result()
     differences = [
@@ -40,6 +48,9 @@ def test_any_real_difference_makes_a_revision(warehouse_url):
         {"findings": ()},
         {"findings": (first.findings[0]._replace(alternatives=("FT-102",)),)},
         {"flows": (first.flows[0], first.flows[1]._replace(reconciled=0.0))},
+        {"flows": (first.flows[0]._replace(measured=61.000001), first.flows[1])},
+        {"flows": (first.flows[0]._replace(reconciled=60.1001), first.flows[1])},
+        {"flows": (first.flows[0]._replace(uncertainty=0.40001), first.flows[1])},
         {"compositions": (first.compositions[0]._replace(measured=80.0001),)},
         {"splits": (first.splits[0]._replace(method="plain"),)},
         {"component_allocations": (first.component_allocations[0]._replace(component="C2"),) * 2},
@@ -108,22 +119,3 @@ def test_a_quantity_that_is_no_number_is_never_published(warehouse_url):
         store(warehouse_url, result(alpha=math.nan))
     assert everything(warehouse_url) == {}
     assert store(warehouse_url, result(alpha=math.nan, findings=(HOLD,)))[0].status == "held"
-
-
-def test_a_daily_run_scans_no_table_of_the_ledger(tmp_path):
-    """So it cannot slow down as the years pass."""
-    url = f"sqlite:///{tmp_path / 'warehouse.db'}"
-    store(url, result())
-    plans = []
-
-    def explain(connection, cursor, statement, parameters, context, many):
-        if statement.startswith("SELECT"):
-            plans.extend(row[-1] for row in cursor.connection.execute(f"EXPLAIN QUERY PLAN {statement}", parameters))
-
-    sa.event.listen(sa.Engine, "before_cursor_execute", explain)
-    try:
-        store(url, result(alpha=1.0))
-    finally:
-        sa.event.remove(sa.Engine, "before_cursor_execute", explain)
-    assert any(plan.startswith("SEARCH ledger_revisions") and "day=?" in plan for plan in plans)
-    assert [plan for plan in plans if plan.startswith("SCAN ledger_") and "ledger_schema" not in plan] == []

@@ -64,7 +64,7 @@ def naming(tag: str, size: float, trials: int, seed: int, lag: float = 0, others
         )
         row |= {"on day 20": bool(guilty & named[-1]), "wrong on day 20": bool(named[-1] - guilty)}
         days = [day for day in map(monitor.day, simulation.days[CLEAN + int(lag) :]) if day]
-        score, information = np.sum([(day.score, day.information) for day in days], axis=0)[:, : len(meters)]
+        score, information = np.sum([day.table[:2] for day in days], axis=0)[:, : len(meters)]
         row["best possible"] = meters[int((score**2 / information).argmax())] in guilty
         onset = simulation.days[CLEAN]
         errors += [(f.percent - 100 * size, (f.since - onset).days) for f in last.faults if f.subject in guilty]

@@ -2,7 +2,7 @@
 
 import csv
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -103,15 +103,10 @@ def sunoco() -> Flowsheet:
     streams = load_asset(folder).streams
     readings = pd.read_csv(folder / "readings.csv").groupby("tag")["value"].first()
     flows = np.array([readings[stream.meter] for stream in streams.values()])
-    source, target = [s.source for s in streams.values()], [s.target for s in streams.values()]
-    balances = np.array(
-        [
-            [(to == node) - (of == node) for of, to in zip(source, target, strict=True)]
-            for node in sorted(filter(None, set(source)))
-        ]
-    )
-    flows -= flows**2 * (balances.T @ np.linalg.solve(balances * flows**2 @ balances.T, balances @ flows))
-    return Flowsheet(list(streams), source, target, flows)
+    read = Flowsheet(list(streams), [s.source for s in streams.values()], [s.target for s in streams.values()], flows)
+    balances = read.incidence.toarray()
+    errors = flows**2 * (balances.T @ np.linalg.solve(balances * flows**2 @ balances.T, balances @ flows))
+    return replace(read, flows=flows - errors)
 
 
 def looped(streams: int, seed: Seed) -> Flowsheet:

@@ -23,6 +23,7 @@ FEEDS = ["alpha", "bravo", "charlie", "delta"]
 FIELDS = [feed.title() for feed in FEEDS]
 PRODUCTS = ["sales", "ngl_1", "ngl_2", "co2_vent"]
 FIRST_DAY = date(2025, 1, 1)
+_PERSISTENCE = 0.8  # the correlation of a flow with that of the day before
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,6 @@ def simulate(
     faults: Sequence[Fault] = (),
     *,
     swing: float = 0.12,
-    persistence: float = 0.8,
     gases: Floats | None = None,
     raw_noise: bool = False,
     lag: float = 0,
@@ -83,7 +83,7 @@ def simulate(
 
     wander = random.standard_normal((days, 5))
     for i in range(1, days):
-        wander[i] = persistence * wander[i - 1] + np.sqrt(1 - persistence**2) * wander[i]
+        wander[i] = _PERSISTENCE * wander[i - 1] + np.sqrt(1 - _PERSISTENCE**2) * wander[i]
     feed_flows = np.array([typical_flows[feed] for feed in FEEDS]) * np.exp(swing * wander[:, :4] - swing**2 / 2)
     feed_gases = np.array([typical_gases[feed] for feed in FEEDS]) if gases is None else _normalised(gases * molar)
     fed = feed_flows[:, :, None] * feed_gases  # day by field by component

@@ -9,6 +9,7 @@ from allocation.asset.mistakes import figure, quoted, suggestion
 from allocation.books.audit import Record
 from allocation.books.owners import shares_on
 from allocation.cli.output import say, show_table
+from allocation.engine.wording import listed
 from allocation.errors import AllocationError
 from allocation.measurements import Measurements
 from allocation.warehouse.history import Revision
@@ -43,7 +44,7 @@ def show_explanation(record: Record, history: list[Revision], field: str) -> Non
         _show_components(record, field)
     feeds = [name for name, owner in sources.items() if owner == field]
     _show_flows(record, field, feeds)
-    _show_analyses(record, feeds)
+    _show_analyses(record, set(feeds))
     if findings := record.content.records("findings"):
         say("\nWhat was found")
         for finding in findings:
@@ -83,6 +84,10 @@ def _show_figures(record: Record, field: str, own: list[dict[str, Any]]) -> None
     totals = {row["product"]: row["quantity"] for row in content.records("totals")}
     measured = {row["stream"]: row["measured"] for row in content.records("flows")}
     shares = shares_on(asset, field, record.revision.day)
+    parts = defaultdict(list)
+    for part in content.records("owner_allocations"):
+        if part["field"] == field:
+            parts[part["product"]].append((part["owner"], part["quantity"]))
     say(f"\nWhat {field} gets")
     for row in own:
         product, total = row["product"], totals[row["product"]]
@@ -98,10 +103,8 @@ def _show_figures(record: Record, field: str, own: list[dict[str, Any]]) -> None
             at_meter = reading is not None and abs(abs(reading) - total) <= 0.51 * 10.0**-asset.allocation.decimals
             basis = f"the reading of {asset.streams[product].meter}" if at_meter else "its flow by the balances"
             say(f"    That is {row['quantity'] / total:.3%} of the product's {amount(asset, total)} {unit}, {basis}.")
-        for part in content.records("owner_allocations"):
-            if (part["product"], part["field"]) == (product, field):
-                owner = part["owner"]
-                say(f"    {owner} owns {figure(shares[owner])}%: {amount(asset, part['quantity'])} {unit}.")
+        for owner, quantity in parts[product]:
+            say(f"    {owner} owns {figure(shares[owner])}%: {amount(asset, quantity)} {unit}.")
     for method in dict.fromkeys(row["method"] for row in own):
         say(f"  The method is {method}" + (f": {_METHODS[method]}." if method in _METHODS else "."))
     say("  What leaves a node belongs to the fields in the proportions in which each component entered it.")
@@ -149,7 +152,7 @@ def _show_flows(record: Record, field: str, feeds: list[str]) -> None:
 
     say(f"\nThe flows behind it, in {asset.unit}")
     if feeds:
-        say(f"  {field} enters through {', '.join(feeds)}.")
+        say(f"  {field} enters through {listed(feeds)}.")
     say("  `read` is the source's total for the day, and `used` is that after corrections and checks.")
     say("  `reconciled` is the nearest flow at which every node balances: the less certain a meter, the more it moves.")
     if content.stated("chi_square") is not None:
@@ -158,7 +161,7 @@ def _show_flows(record: Record, field: str, feeds: list[str]) -> None:
     _show_some(["stream", "meter", "read", "used", "reconciled", "±"], lines, words=2)
 
 
-def _show_analyses(record: Record, feeds: list[str]) -> None:
+def _show_analyses(record: Record, feeds: set[str]) -> None:
     asset = record.asset
     read = {(row.tag, row.component): row.value for row in record.extracted.analyses.itertuples()}
     lines = []

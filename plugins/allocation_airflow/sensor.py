@@ -16,6 +16,7 @@ from allocation_airflow.retries import PassingFaultsOnly
 from allocation_airflow.timetable import ProductionDayTimetable
 
 _DAY = timedelta(days=1)
+_MOST_NAMED = 20  # in the log, at every look
 
 
 class DataSensor(BaseSensorOperator):
@@ -57,7 +58,10 @@ class DataSensor(BaseSensorOperator):
             self.log.info("The cut-off for %s was %s, so the run goes on with the data that there is", day, deadline)
             return
         try:
-            awaited = ", ".join(awaited_tags(asset, day))
+            tags = awaited_tags(asset, day)
+            awaited = ", ".join(tags[:_MOST_NAMED]) + f" and {len(tags) - _MOST_NAMED:,} more" * (
+                len(tags) > _MOST_NAMED
+            )
         except SourceError as error:  # a file may be absent or half written until the cut-off
             awaited = f"the sources. {error}"
         if awaited:

@@ -61,7 +61,7 @@ def scale_columns(matrix: Matrix, factors: Floats) -> Matrix:
 def squares(matrix: Matrix, axis: int) -> Floats:
     """Sums of squares down the columns (axis 0) or along the rows (axis 1)."""
     if is_dense(matrix):
-        return np.asarray(np.einsum("ij,ij->i" if axis else "ij,ij->j", matrix, matrix), dtype=float)
+        return np.asarray(np.vecdot(matrix, matrix) if axis else np.vecdot(matrix.T, matrix.T))
     return np.asarray((matrix * matrix).sum(axis=axis), dtype=float)
 
 

@@ -69,3 +69,16 @@ def combine(lines: Compressed, x: Floats) -> Floats:
         for p in range(np.uint32(starts[i]), np.uint32(starts[i + 1])):
             out[places[p]] += values[p] * factor
     return out
+
+
+@compiled
+def combine_rows(lines: Compressed, x: Floats) -> Floats:
+    """`combine`, for each column of x."""
+    starts, places, values, width = lines
+    out = np.zeros((width, x.shape[1]))
+    for i in range(len(x)):
+        for p in range(starts[i], starts[i + 1]):
+            at, factor = places[p], values[p]
+            for c in range(x.shape[1]):
+                out[at, c] += factor * x[i, c]
+    return out

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 _T = TypeVar("_T")
-_MOST = 32
+_MOST = 16
 
 
 class Memo:

@@ -7,11 +7,13 @@ The row "ties guessed" is serial elimination as it is usually published: it accu
 import argparse
 import time
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 
-from allocation.detection.identification import STRATEGIES, identify
+from allocation.asset.model import Strategy
+from allocation.detection.identification import identify
 from allocation.engine.gross_errors import fails_global_test
 from allocation.engine.layout import Layout
 from allocation.engine.observations import Observations, observe
@@ -24,7 +26,9 @@ from simulation.north_sea import north_sea, simulate
 GUESSED = "serial_elimination, ties guessed"
 
 
-def compare(flowsheet: Flowsheet, trials: int, seed: Seed, strategies: tuple[str, ...] = STRATEGIES) -> pd.DataFrame:
+def compare(
+    flowsheet: Flowsheet, trials: int, seed: Seed, strategies: tuple[Strategy, ...] = get_args(Strategy)
+) -> pd.DataFrame:
     """One row a strategy. `trials` faulty days and as many clean ones."""
     layout, random, rows = Layout(flowsheet.asset()), np.random.default_rng(seed), []
     for trial in range(2 * trials):

@@ -10,6 +10,7 @@ from scipy import special
 
 from allocation.api.study import Study, one_of, solving
 from allocation.arrays import divide, selector, squares
+from allocation.asset.model import Strategy
 from allocation.detection import detectability, outliers
 from allocation.detection.evidence import sidak_limit
 from allocation.detection.identification import Identification, identify
@@ -17,7 +18,6 @@ from allocation.detection.principal import Normals, principal_components
 from allocation.errors import InputError
 from allocation.reconciliation.robust import robust_solve, standardised
 
-Strategy = Literal["weighed", "sicc", "serial_elimination", "glr", "pca"]
 Vector = Literal["reduced_residuals", "original_residuals", "adjustments"]
 
 

@@ -1,6 +1,7 @@
 """Reconcile linear balances given as a matrix."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -55,21 +56,16 @@ def reconcile(
         plain = solve(problem)
     labels = nodes + [f"balance {row}" for row in range(len(nodes), rows)]
     refuse_contradictions(plain, labels)
-    # Nothing says which variables may be negative, so those that are positive must stay so.
-    case = Case(
-        plain,
-        _suspects(plain, names, nodes, priors or {}),
-        np.where(plain.values > 0, 1.0, 0.0),
-        np.ones(size),
-        np.ones(size),
-    )
+    case = partial(_case, plain, names, nodes, _priors(priors or {}, [*names, *nodes]))
     limits = None if tolerances is None else _vector("tolerances", tolerances, size)
-    return Reconciliation(Study(case, names, labels), estimator, limits)
+    return Reconciliation(Study(plain, case, names, labels), estimator, limits)
 
 
 def _matrix(argument: str, given: ArrayLike | sparse.sparray) -> Matrix:
     try:
-        matrix = sparse.csr_array(given if sparse.issparse(given) else np.asarray(given, dtype=float), dtype=float)
+        matrix = sparse.csr_array(
+            given if sparse.issparse(given) else np.asarray(given, dtype=float), dtype=float, copy=True
+        )
     except (TypeError, ValueError):
         raise InputError(f"{argument} must be a matrix of numbers.") from None
     if matrix.ndim != 2 or not matrix.shape[1]:
@@ -116,12 +112,23 @@ def _errors(sigma: ArrayLike | None, covariance: Matrix | None, known: np.ndarra
         raise InputError(f"covariance is not positive semi-definite: {error}.") from None
 
 
+def _priors(given: Mapping[str, float], names: list[str]) -> dict[str, float]:
+    known = set(names if given else ())
+    for name, prior in given.items():
+        if name not in known or not 0 <= prior < 1:
+            raise InputError(f"priors has {name!r}: {prior}. Give a variable or a node, and a probability below 1.")
+    return dict(given)
+
+
+def _case(plain: Solution, names: list[str], nodes: list[str], priors: Mapping[str, float]) -> Case:
+    # Nothing says which variables may be negative, so those that are positive must stay so.
+    signs, ones = np.where(plain.values > 0, 1.0, 0.0), np.ones(len(names))
+    return Case(plain, _suspects(plain, names, nodes, priors), signs, ones, ones)
+
+
 def _suspects(plain: Solution, names: list[str], nodes: list[str], priors: Mapping[str, float]) -> Suspects:
     problem, dense = plain.problem, plain.problem.balances.dense
     rows, size = problem.balances.linear.shape
-    for name, prior in priors.items():
-        if name not in (*names, *nodes) or not 0 <= prior < 1:
-            raise InputError(f"priors has {name!r}: {prior}. Give a variable or a node, and a probability below 1.")
     variables = np.flatnonzero(problem.errors.sigma)
     noise = np.sqrt(squares(problem.balances.linear @ problem.root, 1))[: len(nodes)]
     noise = np.where(noise > 0, noise, 0.005 * problem.balances.at(plain.values).magnitude[: len(nodes)])

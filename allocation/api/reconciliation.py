@@ -4,17 +4,17 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Literal, get_args
 
-import numpy as np
 import pandas as pd
 from scipy import special
 
-from allocation.api.diagnosis import Diagnosis, Strategy
+from allocation.api.diagnosis import Diagnosis
 from allocation.api.study import Study, one_of, solving
 from allocation.arrays import Floats
+from allocation.asset.model import Strategy
 from allocation.errors import InputError
 from allocation.reconciliation.crowe import linear_form
 from allocation.reconciliation.network import Network
-from allocation.reconciliation.observability import classify
+from allocation.reconciliation.observability import KINDS, kinds
 from allocation.reconciliation.robust import robust_solve
 from allocation.reconciliation.solver import Solution, solve
 from allocation.reconciliation.tolerances import solve_within
@@ -37,7 +37,7 @@ class Reconciliation:
         if (estimator == "within_tolerance") != (tolerances is not None):
             raise InputError("Tolerances and the estimator within_tolerance go together: give both or neither.")
         self._study, self._network, self._compositions = study, study.network, compositions
-        self._plain = self._estimate = study.case.plain
+        self._plain = self._estimate = study.plain
         with solving():
             if tolerances is not None:
                 self._estimate = solve_within(self._plain, tolerances)
@@ -69,7 +69,7 @@ class Reconciliation:
             "reconciled": self._estimate.reconciled,
             "sigma": self._estimate.sigma,
             "z": self._plain.z,
-            "kind": np.array(classify(self._plain)),
+            "kind": pd.array(list(KINDS), "str").take(kinds(self._plain)),
         }
         return pd.DataFrame({name: column[:count] for name, column in columns.items()}, self._study.variables[:count])
 

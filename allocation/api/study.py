@@ -1,8 +1,9 @@
 """A solved problem with the names of its parts, as the API's results share it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 from allocation.detection.identification import Case
 from allocation.engine.feasibility import collapses
@@ -15,11 +16,16 @@ from allocation.reconciliation.solver import NoSolution, Solution, solve
 
 @dataclass(frozen=True)
 class Study:
-    case: Case
+    plain: Solution
+    find_case: Callable[[], Case]  # only a diagnosis needs it
     variables: list[str]
     balances: list[str]
     coverage: float = 2  # of the uncertainty that Drysdale's Z divides by
     network: Network | None = None
+
+    @cached_property
+    def case(self) -> Case:
+        return self.find_case()
 
     @classmethod
     def of(cls, observation: Observation, coverage: float = 2) -> "Study":
@@ -30,7 +36,9 @@ class Study:
         refuse_contradictions(plain, balances)
         if open_flows := collapses(layout, plain):
             raise InputError(open_flows[0].message)
-        return cls(case_of(observation, plain), layout.variable_names, balances, coverage, layout.network)
+        return cls(
+            plain, partial(case_of, observation, plain), layout.variable_names, balances, coverage, layout.network
+        )
 
 
 def refuse_contradictions(solution: Solution, balances: list[str]) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from allocation.arrays import Floats, Indices, Matrix, divide, selector, squares, stack
+from allocation.arrays import Floats, Indices, Matrix, divide, selector, squares, stack, to_form
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Settlement:
         rows, columns = self.doubt.shape
         doubt[:rows, :columns], doubt[rows:, columns:] = self.doubt, other.doubt
         streams, flows = np.concatenate([self.streams, other.streams]), np.concatenate([self.flows, other.flows])
-        return Settlement(streams, flows, stack([self.gain, other.gain]), doubt)
+        return Settlement(streams, flows, stack([to_form(self.gain, False), to_form(other.gain, False)]), doubt)
 
 
 class SettledFlows:

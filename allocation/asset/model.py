@@ -15,6 +15,7 @@ REMAINDER = "other"  # the component that stands for whatever partial assays lea
 START_DAYS = 7  # with no readings for this long before it, a day is the start of a history
 STOCK_DAYS = 180  # over which a stock's ownership is followed, at most
 AllocationMethod = Literal["reconciled", "pro_rata", "by_difference", "uncertainty_based"]
+Strategy = Literal["weighed", "sicc", "serial_elimination", "glr", "pca"]
 BackupMethod = Literal["reconciled", "optimised", "weighted", "component", "by_difference", "last_good"]
 
 
@@ -100,7 +101,7 @@ class AllocationSettings(Section):
 
 
 class GrossErrorSettings(Section):
-    strategy: Literal["weighed", "sicc", "serial_elimination", "glr", "pca"] = "weighed"
+    strategy: Strategy = "weighed"
     action: Literal["correct", "report", "hold"] = "correct"
     alpha: float = Field(default=0.05, gt=0, lt=1)
 

@@ -6,9 +6,10 @@ from typing import cast, get_args
 import numpy as np
 import pandas as pd
 
-from allocation.api.diagnosis import Diagnosis, Strategy, Vector
+from allocation.api.diagnosis import Diagnosis, Vector
 from allocation.api.study import Study, solving
 from allocation.asset import Asset
+from allocation.asset.model import Strategy
 from allocation.cli.output import say, show_table
 from allocation.detection import sequential
 from allocation.detection.identification import identify
@@ -70,8 +71,8 @@ def _show_tests(title: str, observation: Observation, strategy: str | None) -> N
     layout, settings = observation.layout, observation.layout.asset.gross_errors
     if not observation.has_readings:
         raise AllocationError(f"{title}: no meter has a good reading.")
-    study, strategy = Study.of(observation, layout.asset.coverage), strategy or settings.strategy
-    diagnosis = Diagnosis(study, cast(Strategy, strategy), settings.alpha)
+    study, chosen = Study.of(observation, layout.asset.coverage), cast(Strategy, strategy or settings.strategy)
+    diagnosis = Diagnosis(study, chosen, settings.alpha)
     say(title)
     if failed := [layout.tags[i] or "" for i in np.flatnonzero(observation.failed)]:
         say(f"Left out, for want of a good reading: {listed(failed)}.")
@@ -82,8 +83,8 @@ def _show_tests(title: str, observation: Observation, strategy: str | None) -> N
     verdict = "fails" if chi_square > limit else "passes"
     say(f"The global test {verdict}: chi-square is {chi_square:,.2f} on {dof} degrees of freedom, limit {limit:,.2f}.")
     with solving():
-        faults = identify(study.case, strategy, settings.alpha).faults
-    say(f"\nThe strategy {strategy} finds{':' if faults else ' no fault.'}")
+        faults = identify(study.case, chosen, settings.alpha).faults
+    say(f"\nThe strategy {chosen} finds{':' if faults else ' no fault.'}")
     for fault in faults:
         say(f"- {fault_sentence(layout, study.case, fault)}")
 

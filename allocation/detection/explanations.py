@@ -50,20 +50,14 @@ class Explanations:
 
 def search(candidates: Candidates) -> list[Explanations]:
     """Grow the best sets one fault at a time, until larger ones add nothing. The empty set has log weight 0."""
-    matrix = candidates.information + np.eye(len(candidates.score))
+    matrix = np.ascontiguousarray(candidates.information + np.eye(len(candidates.score)))
     members, log_weight = np.zeros((1, 0), np.intp), np.zeros(1)
     sizes: Floats = np.zeros((1, 0))
     covariance: Floats = np.zeros((1, 0, 0))
     found: list[Explanations] = []
-    total, fit = 0.0, 0.0
+    total, fit, fixed = 0.0, 0.0, (matrix, candidates.score, candidates.log_odds, np.array(candidates.suspect))
     while len(found) < min(_LARGEST_SET, len(set(candidates.suspect.tolist()))):
-        rows = matrix[members]
-        score = candidates.score - np.einsum("sk,skc->sc", sizes, rows)
-        precision = np.maximum(np.diag(matrix) - (rows * (covariance @ rows)).sum(axis=1), 1)
-        extended = log_weight[:, None] + score**2 / precision / 2 - np.log(precision) / 2 + candidates.log_odds
-        extended[(candidates.suspect[members][:, :, None] == candidates.suspect).any(axis=1)] = -np.inf
-        members, log_weight = _best(members, extended)
-
+        members, log_weight = _best(members, _extended(*fixed, members, log_weight, sizes, covariance))
         covariance = np.asarray(np.linalg.inv(matrix[members[:, :, None], members[:, None, :]]), dtype=float)
         sizes = np.einsum("sjk,sk->sj", covariance, candidates.score[members])
         level = Explanations(
@@ -108,37 +102,101 @@ def _outside_dip(small: Floats) -> Floats:
     return 1 - _DIP * small / np.hypot(small, 1)
 
 
+@compiled
+def _extended(
+    matrix: Floats,
+    score: Floats,
+    log_odds: Floats,
+    suspect: Indices,
+    members: Indices,
+    log_weight: Floats,
+    sizes: Floats,
+    covariance: Floats,
+) -> Floats:
+    """The log weight of each set (row) with each further candidate (column)."""
+    count, length = len(score), members.shape[1]
+    extended, rest, precision = np.zeros((len(members), count)), np.zeros(count), np.zeros(count)
+    for s in range(len(members)):
+        for c in range(count):
+            rest[c], precision[c] = score[c], matrix[c, c]
+        for k in range(length):
+            one, size = matrix[members[s, k]], sizes[s, k]
+            for c in range(count):
+                rest[c] -= size * one[c]
+            for j in range(k + 1):
+                other, both = matrix[members[s, j]], covariance[s, k, j] * (1 + (j < k))
+                for c in range(count):
+                    precision[c] -= both * one[c] * other[c]
+        for c in range(count):
+            left = max(precision[c], 1.0)
+            extended[s, c] = log_weight[s] + rest[c] ** 2 / left / 2 - np.log(left) / 2 + log_odds[c]
+        for k in range(length):
+            for c in range(count):
+                if suspect[c] == suspect[members[s, k]]:
+                    extended[s, c] = -np.inf
+    return extended
+
+
 def _best(members: Indices, extended: Floats) -> tuple[Indices, Floats]:
     flat = extended.ravel()
     count = min(_BEAM * (members.shape[1] + 1), len(flat))  # a set can be reached once from each of its members
     top = np.argpartition(-flat, count - 1)[:count]
     top = top[np.isfinite(flat[top])]
     top = top[np.argsort(-flat[top], kind="stable")]
-    parent, added = np.divmod(top, extended.shape[1])
-    sets = np.sort(np.column_stack([members[parent], added]), axis=1)
-    first = np.sort(np.unique(sets.view(f"V{sets.itemsize * sets.shape[1]}").ravel(), return_index=True)[1])[:_BEAM]
-    return sets[first], flat[top[first]]
+    sets, kept = _distinct(members, *np.divmod(top, extended.shape[1]))
+    return sets, flat[top[kept]]
+
+
+@compiled
+def _distinct(members: Indices, parent: Indices, added: Indices) -> tuple[Indices, Indices]:
+    """The first `_BEAM` different sets among the parents with their added members, in order, and where each came."""
+    length, count, slots = members.shape[1] + 1, 0, 8 * _BEAM + 3
+    sets, kept, table = np.zeros((_BEAM, length), np.intp), np.zeros(_BEAM, np.intp), np.zeros(slots, np.intp)
+    for i in range(len(parent)):
+        at, slot = length - 1, 0
+        for k in range(length - 2, -1, -1):
+            member = members[parent[i], k]
+            sets[count, k + (member > added[i])] = member
+            at -= member > added[i]
+        sets[count, at] = added[i]
+        for k in range(length):
+            slot = (slot * 1009 + sets[count, k]) % slots
+        same = 0
+        while table[slot] and same < length:
+            same = 0
+            for k in range(length):
+                same += sets[table[slot] - 1, k] == sets[count, k]
+            slot = (slot + 1) % slots
+        if same < length:
+            table[slot], kept[count] = count + 1, i
+            count += 1
+            if count == _BEAM:
+                break
+    return sets[:count], kept[:count]
 
 
 def _log_possible(candidates: Candidates, members: Indices, sizes: Floats, covariance: Floats) -> Floats:
     """Where the prior is not normal: a leak only leaks out, a fault is not tiny, and no flow may be negative."""
     sign = candidates.sign[members]
     spread = np.sqrt(np.einsum("skk->sk", covariance))
-    one_sided = (np.log(2) + special.log_ndtr(sign * sizes / spread)).sum(axis=1)
+    one_sided, signed = np.zeros(sign.shape), sign != 0
+    one_sided[signed] = np.log(2) + special.log_ndtr((sign * sizes / spread)[signed])
 
     # The prior has a dip around zero. Without it, any large meter could pass a small bias off as its own.
     small, width = candidates.small[members], np.hypot(candidates.small[members], spread)
     in_dip = small / width * np.exp(-((sizes / width) ** 2) / 2)
     gross = np.log((1 - _DIP * in_dip) / _outside_dip(candidates.small)[members]).sum(axis=1)
 
-    bounds = candidates.bounds
+    bounds, prior = candidates.bounds, one_sided.sum(axis=1) + gross
     reach = np.zeros(len(candidates.score))
     np.maximum.at(reach, members.ravel(), np.abs(sizes).ravel())
     largest = np.sort(np.abs(bounds.response) * reach[:, None], axis=0)[-members.shape[1] :]
     near = np.flatnonzero(largest.sum(axis=0) > bounds.room)
+    if not len(near):
+        return np.asarray(prior)
     response = bounds.response[:, near][members]
     room = bounds.room[near] + np.einsum("sk,skq->sq", sizes, response)
     variance = bounds.variance[near] + (response * (covariance @ response)).sum(axis=1)
     margin = divide(room, np.sqrt(variance)).min(axis=1, initial=0)
     # Just below zero may be noise about a flow that really is zero; two standard deviations below is not.
-    return np.asarray(one_sided + gross + np.where(margin > -2, np.log(2) + special.log_ndtr(margin), -np.inf))
+    return np.asarray(prior + np.where(margin > -2, np.log(2) + special.log_ndtr(margin), -np.inf))

@@ -77,17 +77,35 @@ def hypotheses(
     """From the suspect's column of each part of a `persistent.Window`."""
     node = bool(swing_odds > 0)
     spans = _spans(len(score), node, int(frozen_days) if frozen_days >= FROZEN_DAYS else 0)
-    precision = information[:, None] + 1 / VARIANCES
-    daily = spans.profile @ (score[:, None] ** 2 / precision / 2 - np.log(precision * VARIANCES) / 2)
+    daily, last = spans.profile @ _daily(score, information), (score[-1], information[-1] + 1 / VARIANCES)
     for row in (spans.shape == LINE_PACK).nonzero()[0] if node else ():
         daily[row] = _line_pack(score[spans.onset[row] :], information[spans.onset[row] :])
     log_odds = spans.log_odds + (np.where(spans.swings, np.log(swing_odds), np.log(odds)) if node else np.log(odds))
     # A node only loses gas steadily. A stock gauge's steady bias cancels from one day to the next.
     least = np.inf if not lasting else 0.0 if node else -np.inf
     pooled = spans.profile @ score, spans.squared @ information
-    return Hypotheses(
-        spans, *_weigh(spans.steady, spans.today, log_odds, *pooled, daily, score[-1], precision[-1], least)
-    )
+    return Hypotheses(spans, *_weigh(spans.steady, spans.today, log_odds, *pooled, daily, *last, least))
+
+
+def most_weights(score: Floats, information: Floats) -> Floats:
+    """No less than the total weight of each column's hypotheses, at odds of 1, if it is no node and is not frozen.
+
+    Chance makes some suspect look odd on one day in six, and this clears it at a tenth of the cost of `hypotheses`.
+    """
+    spans, count = _spans(len(score), False, 0), score.shape[1]
+    steady, odds = np.count_nonzero(spans.steady), np.exp(spans.log_odds)  # the steady spans come first
+    pooled, precision = spans.profile[:steady] @ score, spans.squared[:steady] @ information + 1 / VARIANCES[-1]
+    occam = np.exp(_VARIANCE_ODDS) @ VARIANCES**-0.5 / np.sqrt(precision)
+    with np.errstate(over="ignore"):
+        daily = np.exp(spans.profile[steady:] @ _daily(score, information).reshape(len(score), -1))
+        passing = (odds[steady:] @ daily).reshape(count, -1) @ np.exp(_VARIANCE_ODDS)
+        return np.asarray(odds[:steady] @ (np.exp(pooled**2 / precision / 2) * np.minimum(occam, 1)) + passing)
+
+
+def _daily(score: Floats, information: Floats) -> Floats:
+    """Each day's log-likelihood of a size of its own. The prior variances run along a new last axis."""
+    precision = information[..., None] + 1 / VARIANCES
+    return np.asarray((score[..., None] ** 2 / precision - np.log(precision * VARIANCES)) / 2)
 
 
 @compiled

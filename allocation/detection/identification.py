@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from allocation.arrays import Floats
+from allocation.asset.model import Strategy
 from allocation.detection.evidence import Evidence, Fault, Suspects, Verdict
 from allocation.detection.principal import pca
 from allocation.detection.serial import glr, serial_elimination, sicc
@@ -13,7 +14,6 @@ from allocation.detection.weighed import weighed
 from allocation.reconciliation.robust import robust_solve
 from allocation.reconciliation.solver import Solution, solve
 
-STRATEGIES = ("weighed", "sicc", "serial_elimination", "glr", "pca")
 _ROUNDS = 6
 
 
@@ -43,7 +43,7 @@ class Identification:
     corrected: Solution
 
 
-def identify(case: Case, strategy: str, alpha: float) -> Identification:
+def identify(case: Case, strategy: Strategy, alpha: float) -> Identification:
     """A large fault bends bilinear balances' linearisation, so the search is repeated at the corrected values."""
     problem, corrected = case.plain.problem, case.plain
     for _ in range(_ROUNDS if problem.balances.bilinear else 1):
@@ -64,7 +64,7 @@ def identify(case: Case, strategy: str, alpha: float) -> Identification:
     return Identification(verdict.faults, corrected)
 
 
-def _verdict(case: Case, evidence: Evidence, strategy: str, alpha: float) -> Verdict:
+def _verdict(case: Case, evidence: Evidence, strategy: Strategy, alpha: float) -> Verdict:
     if not evidence.linear.dof:
         return Verdict()
     if strategy == "pca":

@@ -11,13 +11,24 @@ Sizes are in standard deviations of the suspect's ordinary noise.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from allocation.arrays import Floats, Indices, Mask
 from allocation.compiled import compiled
-from allocation.detection.hypotheses import FROZEN_DAYS, GLITCH, SHAPES, VARIANCES, Hypotheses, Shape, hypotheses
+from allocation.detection.hypotheses import (
+    FROZEN_DAYS,
+    GLITCH,
+    SHAPES,
+    VARIANCES,
+    Hypotheses,
+    Shape,
+    hypotheses,
+    most_weights,
+)
 
+_STANDS_OUT = 10  # odds against no fault
 _CONFIRMED = 1000  # odds against no fault or a glitch
 _NAMED = 0.8
 _MOST_FAULTS, _MOST_SUSPECTS = 8, 40
@@ -119,7 +130,17 @@ def _strongest(window: Window, others: list[_Event]) -> _Event | None:
     if not len(suspects):
         return None
     priors = window.odds, window.swing_odds, window.lasting, window.frozen_days
-    found = [hypotheses(score[:, j], information[:, j], *(part[j] for part in priors)) for j in suspects]
+
+    @cache
+    def of(j: int) -> Hypotheses:
+        return hypotheses(score[:, j], information[:, j], *(part[j] for part in priors))
+
+    most = most_weights(score[:, suspects], information[:, suspects]) * window.odds[suspects]
+    for i in np.flatnonzero((window.swing_odds[suspects] > 0) | (window.frozen_days[suspects] >= FROZEN_DAYS)):
+        most[i] = np.exp(np.minimum(of(suspects[i]).log_weight, 100)).sum()
+    if most.sum() < _STANDS_OUT:
+        return None
+    found = [of(j) for j in suspects]
     for suspect, one in zip(suspects, found, strict=True):
         # Two faults of one suspect would share the evidence, and neither would be confirmed.
         if any(other.in_force and other.suspect == suspect for other in others):
@@ -127,7 +148,7 @@ def _strongest(window: Window, others: list[_Event]) -> _Event | None:
     peak = max(float(one.log_weight.max()) for one in found)
     weights = [np.exp(one.log_weight - peak) for one in found]
     none = np.exp(min(-peak, 700))
-    if sum(weight.sum() for weight in weights) < 10 * none:
+    if sum(weight.sum() for weight in weights) < _STANDS_OUT * none:
         return None
 
     best = int(np.argmax([weight.sum() for weight in weights]))

@@ -8,6 +8,7 @@ best guess.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, special
@@ -159,6 +160,10 @@ class _Posterior:
         kept = weight > 1e-12
         return cls(group, twins, leak, weight[kept], present[kept], sizes[kept], spread)
 
+    @cached_property
+    def _counted(self) -> Floats:
+        return self.present.astype(float)
+
     def correction(self, left_out: Mask) -> Correction:
         """The posterior mean, without the suspects `left_out`. They still count in its uncertainty.
 
@@ -186,17 +191,19 @@ class _Posterior:
         if self.weight @ self.present.any(axis=1) < min(accuse, _REPORT):
             return
         probability = self.weight @ self.present
-        order = [int(i) for i in np.argsort(-probability.round(9), kind="stable") if probability[i] > 1e-6]
+        order = np.argsort(-probability.round(9), kind="stable")
+        order = order[probability[order] > 1e-6]
+        unclear = order[probability[order] < accuse].tolist()
         named = set[int]()
-        for suspect in order:
-            if suspect in named or probability[suspect] < 0.02:
+        for suspect in order[probability[order] >= 0.02].tolist():
+            if suspect in named:
                 continue
             rivals, together = [suspect], probability[suspect]
             # Between meters with the same signature only the priors speak, so those must speak clearly.
-            twins = [i for i in order if i != suspect and self.twins[suspect, i] and not self.leak[i]]
+            twins = order[(order != suspect) & self.twins[suspect, order] & ~self.leak[order]]
             instead = self.weight @ (self.present[:, twins].any(axis=1) & ~self.present[:, suspect])
             if together < accuse or instead > _TWIN_DOUBT:
-                rivals, together = self._rivals(suspect, [i for i in order if probability[i] < accuse], probability)
+                rivals, together = self._rivals(suspect, unclear, probability.tolist())
                 if together < _REPORT or 2 * len(named.intersection(rivals)) > len(rivals):
                     continue
             named.update(rivals)
@@ -210,16 +217,16 @@ class _Posterior:
                 first, float(size), float(np.sqrt(variance)), min(float(probability[suspect]), 1.0), tuple(others)
             )
 
-    def _rivals(self, suspect: int, others: list[int], probability: Floats) -> tuple[list[int], float]:
+    def _rivals(self, suspect: int, others: list[int], probability: list[float]) -> tuple[list[int], float]:
         """Those that are at fault when this one is not, and the probability that one of them all is."""
         rivals, unexplained = [suspect], self.weight * ~self.present[:, suspect]
-        instead, rest, twin = (unexplained @ self.present).tolist(), unexplained.sum(), self.twins[:, suspect].tolist()
+        instead, rest, twin = (unexplained @ self._counted).tolist(), unexplained.sum(), self.twins[:, suspect].tolist()
         for other in others:
             # An unrelated suspect is as likely with the group at fault as without.
             stands_in = instead[other] > 0.01 and instead[other] > probability[other] * min(2 * rest, (1 + rest) / 2)
             if other != suspect and (stands_in or twin[other]):
                 rivals.append(other)
                 unexplained = unexplained * ~self.present[:, other]
-                instead, rest = (unexplained @ self.present).tolist(), unexplained.sum()
+                instead, rest = (unexplained @ self._counted).tolist(), unexplained.sum()
                 twin = self.twins[:, rivals].any(axis=1).tolist()
         return rivals, float(1 - rest)

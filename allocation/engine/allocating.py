@@ -1,7 +1,7 @@
 """From a day's solution to each field's quantity of each product, with its uncertainty."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, compress, repeat
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from allocation.apportion.rounding import largest_remainder
 from allocation.apportion.routes import Routes
 from allocation.apportion.settlement import Settlement
-from allocation.arrays import Floats, Indices, Mask, divide
+from allocation.arrays import Floats, Indices, Mask, divide, to_form
 from allocation.engine.layout import Layout
 from allocation.engine.tables import rows_of
 from allocation.engine.traced import CannotAllocate, Traced
@@ -42,7 +42,8 @@ def product_settlement(layout: Layout, solution: Solution, readings: Floats, sou
 def _sold_at_readings(layout: Layout, backward: Mask, agreed: Mask) -> Settlement:
     source, target = oriented(layout.network, backward)
     chosen = (source >= 0) & (target < 0) & agreed & ~layout.retained & (layout.asset.allocation.settle == "measured")
-    return Settlement.at_readings(np.flatnonzero(chosen), np.zeros(len(chosen)))
+    shape = Settlement.at_readings(np.flatnonzero(chosen), np.zeros(len(chosen)))
+    return replace(shape, gain=to_form(shape.gain, layout.network.balances.dense))
 
 
 def allocate(traced: Traced) -> Allocation:

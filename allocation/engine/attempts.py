@@ -55,8 +55,9 @@ def _attempt(situation: Situation, chosen: Estimate, corrected: bool, owners: Ow
         return Attempt(chosen, findings)
     if layout.asset.gross_errors.action != "report":
         bounded, held = zero_noise(layout.network, chosen.solution, layout.reversible, layout.asset.coverage)
-        findings = feasibility.zeroed_flows(layout, chosen.solution, held.tolist())
-        chosen = replace(chosen, solution=bounded)
+        if len(held):
+            findings = feasibility.zeroed_flows(layout, chosen.solution, held.tolist())
+            chosen = replace(chosen, solution=bounded)
     if negative := feasibility.negative_values(layout, chosen.solution):
         return Attempt(chosen, findings + negative)
 

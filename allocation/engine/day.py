@@ -11,8 +11,9 @@ from allocation.engine.allocating import allocation_rows
 from allocation.engine.attempts import first_that_serves
 from allocation.engine.backup import Situation
 from allocation.engine.history import History
+from allocation.engine.known_faults import Known, correction_for
 from allocation.engine.methods import method_label
-from allocation.engine.monitoring import Known, Monitor, Watch, correction_for
+from allocation.engine.monitoring import Monitor, Watch
 from allocation.engine.observations import Observation
 from allocation.engine.splits import split_rows
 from allocation.engine.stocks import Ledger

@@ -129,4 +129,5 @@ class Observations:
         rows = self._analysis_rows.get(day, none)
         percents = np.full((len(layout.analysers), len(layout.asset.components)), np.nan)
         percents[self._analysers[rows], self._components[rows]] = self._percents[rows]
-        return replace(observe(layout, readings[:, 0], percents, readings[:, 1]), problems=problems)
+        observation = observe(layout, readings[:, 0].copy(), percents, readings[:, 1])
+        return replace(observation, problems=problems) if problems else observation

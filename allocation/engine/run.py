@@ -35,7 +35,9 @@ def allocate_days(asset: Asset, measurements: Measurements, days: Iterable[date]
                     f"{place.name}. Please report it, with the asset file and the day's data."
                 )
                 result = DayResult(day, findings=(Finding("quality", None, message, holds=True),))
-            results.append(replace(result, findings=(*measurements.findings.get(day, ()), *result.findings)))
+            if checks := measurements.findings.get(day):
+                result = replace(result, findings=(*checks, *result.findings))
+            results.append(result)
     return results
 
 
@@ -44,13 +46,13 @@ def _run_day(asset: Asset, stages: list[Stage], runners: list[StageRunner], day:
     for runner in runners:
         # A fault that only shows beyond a lag is still in today's readings before it.
         outcomes.append(runner.run(day, tuple(fault for outcome in outcomes for fault in outcome.known)))
+    if len(stages) == 1 and not stages[0].history.layout.holding_nodes:
+        return outcomes[0].result
     return replace(_combined(asset, stages, outcomes), stocks=tuple(_stocks(day, stages, runners, outcomes)))
 
 
 def _combined(asset: Asset, stages: list[Stage], outcomes: list[Outcome]) -> DayResult:
     results = [outcome.result for outcome in outcomes]
-    if len(stages) == 1 and not stages[0].history.layout.openings:
-        return results[0]
     order = {name: i for i, name in enumerate(asset.streams)}
 
     def own(part: str) -> Any:

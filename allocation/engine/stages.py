@@ -54,7 +54,7 @@ def stages_of(asset: Asset, measurements: Measurements) -> list[Stage]:
     """Downstream first."""
     whole, remember = whole_history(asset, measurements), lru_cache(maxsize=asset.history_days + 2)
     layout, stocked, source = whole.layout, whole.layout.asset, whole.observation
-    if not any(node.lag for node in asset.nodes.values()):
+    if not layout.lagged:
         return [Stage(whole, frozenset(asset.streams), frozenset(asset.nodes))]
 
     zones, stages = Zones(stocked), []

@@ -10,8 +10,8 @@ from allocation.apportion.settlement import Settlement
 from allocation.arrays import Floats, divide
 from allocation.engine import holding
 from allocation.engine.history import History
+from allocation.engine.known_faults import Known, correction_for
 from allocation.engine.methods import settle_inlets
-from allocation.engine.monitoring import Known, correction_for
 from allocation.engine.suspects import case_of
 from allocation.engine.traced import FIRST_GUESS, CannotAllocate, Owners, Ownership, Traced
 from allocation.reconciliation.signs import negatives, zero_noise

@@ -6,11 +6,12 @@ cut corners: it keeps a factor for as long as the steps shrink quickly, and give
 
 import numpy as np
 
+from allocation import compressed
 from allocation.arrays import Floats, Indices
-from allocation.compiled import compiled
+from allocation.compiled import compiled_with
 from allocation.compressed import Compressed, combine, gather
-from allocation.reconciliation import ldl, steps, system
-from allocation.reconciliation.balances import Terms, evaluate
+from allocation.reconciliation import balances, ldl, steps, system
+from allocation.reconciliation.balances import Terms
 from allocation.reconciliation.structure import Structure
 
 _MOST_STEPS = 30
@@ -19,7 +20,7 @@ _FAR = 0.3  # a longer step leaves the factor out of date
 _SLOW = 0.2  # and so does one that is more than this share of the one before
 
 
-@compiled
+@compiled_with(balances, compressed, ldl, steps, system)
 def approach(
     terms: Terms,
     equals: Floats,
@@ -40,7 +41,7 @@ def approach(
     factor, reciprocals, units = np.zeros(0), np.zeros(0), np.zeros(0)
     values, last, renew = start, np.inf, True
     for number in range(_MOST_STEPS):
-        residual, magnitude, jacobian = evaluate(terms, equals, values)
+        residual, magnitude, jacobian = balances.evaluate(terms, equals, values)
         if renew:
             factor, spread = system.of_measured(structure, jacobian, root)
             units, spread = system.natural_units(jacobian, unmeasured, spread)
@@ -53,11 +54,13 @@ def approach(
                     return start
 
         # Correct the last multipliers for what they leave over. With a new factor that is the exact step.
-        residual, pull = steps.imbalance(residual, jacobian, measured, values), gather(jacobian, multipliers)
-        change = gather(root, combine(root, pull))
+        pull = gather(jacobian, multipliers)
+        change = gather(root, combine(root, pull)) if number else np.zeros(len(pull))
+        for j in range(len(change)):
+            change[j] += 0 if np.isnan(measured[j]) else values[j] - measured[j]
         for u in range(len(unmeasured)):
-            change[unmeasured[u]] = pull[unmeasured[u]] * units[u] ** 2
             right[place[count + u]] = -pull[unmeasured[u]] * units[u]
+            change[unmeasured[u]] = pull[unmeasured[u]] * units[u] ** 2
         taken = combine(jacobian, change)
         for i in range(count):
             right[place[i]] = residual[i] - taken[i]

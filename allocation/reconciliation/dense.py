@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from allocation.arrays import Floats, Indices, Mask, squares
-from allocation.compressed import Compressed, as_rows
+from allocation.compressed import Compressed, as_rows, combine_rows
 from allocation.reconciliation.linearisation import Linearisation
 from allocation.reconciliation.system import natural_units
 
@@ -19,7 +19,7 @@ class DenseLinearisation(Linearisation):
 
     def __init__(self, jacobian: Compressed, root: Floats, unmeasured: Indices) -> None:
         self.jacobian, self.root, self.unmeasured = as_rows(jacobian, True).T, root, unmeasured
-        self.columns, in_errors = jacobian, self.jacobian @ root
+        self.columns, in_errors = jacobian, combine_rows(jacobian, root)
         self._units, spread = natural_units(jacobian, unmeasured, squares(in_errors, 1))
         spread[spread == 0] = 1
         self._row_scale = spread**-0.5

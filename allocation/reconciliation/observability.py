@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from allocation.arrays import Indices
 from allocation.reconciliation.solver import Solution
 
 KINDS = {
@@ -12,7 +13,11 @@ KINDS = {
 }
 
 
+def kinds(solution: Solution) -> Indices:
+    """Each variable's place in `KINDS`."""
+    unmeasured = np.isnan(solution.problem.measured)
+    return np.where(unmeasured, 3 - solution.determined, 1 - solution.linearisation.redundant)
+
+
 def classify(solution: Solution) -> list[str]:
-    measured = ~np.isnan(solution.problem.measured)
-    conditions = [measured & solution.linearisation.redundant, measured, solution.determined]
-    return list(np.select(conditions, list(KINDS)[:3], "undetermined").tolist())
+    return list(map(list(KINDS).__getitem__, kinds(solution)))

@@ -47,10 +47,10 @@ def collapsed(network: Network, solution: Solution) -> Indices:
     squares is at no flow, with no uncertainty, and that says nothing of the truth.
     """
     count, problem = network.streams, solution.problem
-    if not network.components or not len(problem.unmeasured):
+    flows, sizes = solution.values[:count], np.abs(solution.values[:count])
+    if not network.components or sizes.min() > (tiny := 1e-6 * sizes.max()):
         return np.arange(0)
-    flows, tiny = solution.values[:count], 1e-6 * np.abs(solution.values[:count]).max()
-    idle = np.isnan(problem.measured[:count]) & (network.analysis >= 0) & (np.abs(flows) <= tiny)
+    idle = np.isnan(problem.measured[:count]) & (network.analysis >= 0) & (sizes <= tiny)
     if not idle.any() or not (idle := idle & (solution.sigma[:count] <= tiny)).any():
         return np.arange(0)
     totals = Problem(network.total_balances, problem.measured[:count], Errors(problem.errors.sigma[:count]), flows)

@@ -129,6 +129,8 @@ class Solution:
     def contradicted(self) -> Indices:
         """The balances that exact values keep from closing."""
         residual, scale, _ = self.problem.balances.at(self.values)
+        if not np.count_nonzero(np.abs(residual) > 1e-8 * scale):
+            return np.arange(0)
         scale += self.problem.balances.at(or_zero(self.problem.measured)).magnitude
         return np.flatnonzero(np.abs(residual) > 1e-8 * scale + 1e-12 * scale.max(initial=0))
 
@@ -139,15 +141,12 @@ class Solution:
         small problems, and within about 3% in the standard deviation for large ones.
         """
         root, linear = self.problem.root, self.linearisation
-        exact = root.shape[1] <= _EXACT_DIRECTIONS
-        count = root.shape[1] if exact else _DRAWS
-        random = np.random.default_rng(0)
-        for first in range(0, count, width):
-            if exact:
-                raw = to_dense(root[:, first : first + width])
-            else:
-                signs = 2.0 * random.integers(0, 2, (min(width, count - first), root.shape[1])) - 1
-                raw = root @ signs.T / np.sqrt(count)
+        if root.shape[1] <= _EXACT_DIRECTIONS:
+            blocks = (to_dense(root[:, first : first + width]) for first in range(0, root.shape[1], width))
+        else:
+            random, counts = np.random.default_rng(0), [min(width, _DRAWS - n) for n in range(0, _DRAWS, width)]
+            blocks = (root @ (2.0 * random.integers(0, 2, (n, root.shape[1])) - 1).T / _DRAWS**0.5 for n in counts)
+        for raw in blocks:
             yield raw, raw + linear.adjust(linear.jacobian @ raw)[0]
         if self.doubt is not None:
             yield self.doubted

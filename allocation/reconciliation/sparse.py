@@ -41,7 +41,6 @@ class SparseLinearisation(Linearisation):
         measured, spread = system.of_measured(structure, jacobian, root)
         self._units, spread = system.natural_units(jacobian, unmeasured, spread)
         self._precision = divide(1, spread, 1)
-        self._absorbing = scale_rows(self._transposed[unmeasured], self._units)
 
         kept = self._factor(measured, self._units, _CLEAR_PIVOT)
         if not kept[np.append(spread > 0, np.ones(len(unmeasured), dtype=bool))].all():
@@ -57,6 +56,11 @@ class SparseLinearisation(Linearisation):
             null[undetermined] = np.random.default_rng(0).standard_normal((len(undetermined), 2))
             null -= self._refined(self._absorbing.T @ null)[1]
         self._set_null_directions(null, self._units)
+
+    @cached_property
+    def _absorbing(self) -> Matrix:
+        """C, transposed."""
+        return scale_rows(self._transposed[self.unmeasured], self._units)
 
     def _factor(self, values: Floats, units: Floats, floors: Floats | float) -> Mask:
         """Which balances, then which unmeasured variables, have a pivot. `values` are those of the measured part."""

@@ -40,6 +40,10 @@ def _analyse(balances: Balances, root_starts: Indices, root_places: Places, unme
     """Balances go by approximate minimum degree, and each unmeasured variable straight after its last balance."""
     jacobian, count, extra = balances.terms.columns, len(balances.equals), len(unmeasured)
     labels = _correlated(Lists(root_starts, root_places), int(root_places.max(initial=0)) + 1)
+    # A flow has the same balances as an analysis of its own, so one block serves both.
+    _, flow, fraction, _ = balances.terms.products
+    own = (np.diff(jacobian.starts)[fraction] <= 2) & (np.bincount(labels)[labels[flow]] == 1)
+    labels[flow[own]] = labels[fraction[own]]
     measured = np.flatnonzero(np.diff(root_starts))
     measured = measured[np.argsort(labels[measured], kind="stable")]
     variables = np.concatenate([measured, unmeasured])

@@ -126,13 +126,15 @@ def variances(
     place, members, cliques, (starts, rows) = structure
     size = len(lengths)
     before, adjusted, information = np.zeros(size), np.zeros(size), np.zeros(size)
-    local, line, work = np.zeros(len(place), np.uint32), np.zeros(root.width), np.zeros(max(size, len(place)))
-    block, cross, covariance = np.zeros(0), np.zeros(0), np.zeros(size)
+    local, line, work = np.zeros(len(place), np.uint32), np.zeros(root.width), np.zeros(len(place))
+    block, cross, covariance = np.zeros(0), np.zeros(0), np.zeros(0)
     for group in range(len(members.starts) - 1 - len(place) + jacobian.width):
         head, height = _U(cliques.starts[group]), _U(cliques.starts[group + 1] - cliques.starts[group])
         first, count = _U(members.starts[group]), _U(members.starts[group + 1] - members.starts[group])
-        if height * height > len(block) or count * count > len(cross):
-            block, cross = np.zeros(max(len(block), int(height) ** 2)), np.zeros(max(len(cross), int(count) ** 2))
+        if height * height > len(block):
+            block = np.zeros(height * height)
+        if count * count > len(cross):
+            cross, covariance = np.zeros(count * count), np.zeros(count * count)
         for a in range(height):  # the inverse among the group's balances
             local[cliques.items[head + a]], slot = a, _U(starts[cliques.items[head + a]])
             for b in range(a, height):
@@ -153,21 +155,25 @@ def variances(
                 for p in range(_U(jacobian.starts[other]), _U(jacobian.starts[other + 1])):
                     total += jacobian.values[p] * work[local[place[jacobian.places[p]]]]
                 cross[m * count + n] = cross[n * count + m] = total
-        for m in range(count):
-            i, scale, total = members.items[first + m], 0.0, 0.0
+        for m in range(count):  # R R'
+            i = members.items[first + m]
             for q in range(_U(root.starts[i]), _U(root.starts[i + 1])):
                 line[root.places[q]] = root.values[q]
-            for n in range(count):
-                other, entry = members.items[first + n], 0.0
+            for n in range(m + _U(1)):
+                other, total = members.items[first + n], 0.0
                 for q in range(_U(root.starts[other]), _U(root.starts[other + 1])):
-                    entry += root.values[q] * line[root.places[q]]
-                covariance[n], scale = entry, scale + entry * entry * lengths[other]
-                entry = entry * cross[n * count + n]
-                for k in range(n):
-                    entry += 2 * covariance[k] * cross[n * count + k]
-                total += entry * covariance[n]
+                    total += root.values[q] * line[root.places[q]]
+                covariance[m * count + n] = covariance[n * count + m] = total
             for q in range(_U(root.starts[i]), _U(root.starts[i + 1])):
                 line[root.places[q]] = 0
-            before[i], information[i] = covariance[m], cross[m * count + m]
+        for m in range(count):
+            i, scale, total = members.items[first + m], 0.0, 0.0
+            for n in range(count):
+                entry = covariance[m * count + n]
+                inner = entry * cross[n * count + n] / 2
+                for k in range(n):
+                    inner += covariance[m * count + k] * cross[n * count + k]
+                scale, total = scale + entry * entry * lengths[members.items[first + n]], total + 2 * entry * inner
+            before[i], information[i] = covariance[m * count + m], cross[m * count + m]
             adjusted[i] = total if total > 1e-11 * scale else 0
     return before, adjusted, information

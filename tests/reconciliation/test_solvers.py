@@ -21,19 +21,11 @@ def solver(request):
         yield request.param
 
 
-def incidence(flowsheet):
-    nodes = sorted({*flowsheet.source, *flowsheet.target} - {None})
-    return np.array(
-        [[(to == n) - (of == n) for of, to in zip(flowsheet.source, flowsheet.target, strict=True)] for n in nodes],
-        float,
-    )
-
-
 @SEEDED
 @given(seed=st.integers(0, 10**6), size=st.integers(4, 40), unmetered=st.sampled_from([0, 0.2, 0.6]))
 def test_linear_problems_agree_with_the_oracle(solver, seed, size, unmetered):
     random, flowsheet = np.random.default_rng(seed), networks.looped(size, seed)
-    truth, matrix = flowsheet.flows, incidence(flowsheet)
+    truth, matrix = flowsheet.flows, flowsheet.incidence.toarray()
     extra = np.zeros(size)
     extra[random.choice(size, 2, replace=False)] = 1, -0.4
     matrix = np.vstack([matrix, matrix.sum(axis=0), extra, matrix[0] - 2 * extra])  # two rows repeat others
@@ -71,9 +63,11 @@ def test_bilinear_problems_reach_the_optimum(solver, seed, size):
 
     result = allocation.reconcile_frames(streams, pd.DataFrame(100 * fractions, flowsheet.streams, list("abc")), "2%")
 
-    totals, best, chi_square = bilinear_optimum(incidence(flowsheet), flows, 0.01 * flows, fractions, 0.02 * fractions)
+    totals, best, chi_square = bilinear_optimum(
+        flowsheet.incidence.toarray(), flows, 0.01 * flows, fractions, 0.02 * fractions
+    )
     assert result.chi_square == pytest.approx(chi_square, rel=1e-6)
-    assert result.dof == 3 * len(incidence(flowsheet))
+    assert result.dof == 3 * len(flowsheet.incidence.toarray())
     np.testing.assert_allclose(result.flows["reconciled"], totals, rtol=1e-5)
     np.testing.assert_allclose(result.compositions["reconciled"], 100 * best.ravel(), rtol=1e-4)
 

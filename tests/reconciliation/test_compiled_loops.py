@@ -1,0 +1,108 @@
+"""The compiled factor against NumPy's dense algebra, and the compiled iteration against the general one."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import sparse
+
+import allocation
+from allocation.compressed import by_rows
+from allocation.engine.layout import Layout
+from allocation.engine.observations import Observations
+from allocation.reconciliation import balances as balances_module
+from allocation.reconciliation import ldl, solver, system
+from allocation.reconciliation.balances import Balances
+from allocation.reconciliation.errors import Errors
+from allocation.reconciliation.structure import structure_of
+from simulation import networks
+from simulation.north_sea import Fault, north_sea, simulate
+
+SEEDED = settings(max_examples=40, deadline=None, derandomize=True, database=None)
+
+
+@SEEDED
+@given(seed=st.integers(0, 10**6), rows=st.integers(1, 40), density=st.sampled_from([0.03, 0.1, 0.5]))
+def test_the_factor_solves_and_inverts_on_any_pattern(seed, rows, density):
+    random = np.random.default_rng(seed)
+    matrix = sparse.hstack([sparse.eye_array(rows), sparse.random_array((rows, 24), density=density, rng=random)])
+    balances = Balances(matrix, np.zeros(rows), Balances.of(matrix, np.zeros(rows)).terms)
+    analyses = rows + np.arange(24).reshape(6, 4)[:3]
+    errors = Errors(random.uniform(0.5, 2, rows + 24), None, analyses)
+    structure = structure_of(balances, errors.root_rows(), np.arange(0))
+    order = np.argsort(structure.place)
+    in_errors = (matrix @ errors.root(dense=True))[order]
+    inverse = np.linalg.inv(in_errors @ in_errors.T)
+
+    values, _ = system.of_measured(structure, balances.terms.columns, errors.root_rows())
+    reciprocals = ldl.factor(structure.columns, values, np.ones(rows), np.zeros(rows))
+
+    one, many = np.ones(rows), np.eye(rows)
+    ldl.solve(structure.columns, values, reciprocals, one)
+    ldl.solve_many(structure.columns, values, reciprocals, many)
+    np.testing.assert_allclose(one, inverse.sum(axis=1), atol=1e-10)
+    np.testing.assert_allclose(many, inverse, atol=1e-10)
+    selected = ldl.selected_inverse(structure.columns, values, reciprocals)
+    columns = np.repeat(np.arange(rows), np.diff(structure.columns.starts))
+    np.testing.assert_allclose(selected, inverse[structure.columns.items, columns], atol=1e-10)
+    vectors = random.standard_normal((20, rows)) * (random.random((20, rows)) < 2 / rows)
+    forms = ldl.quadratic_forms(structure.columns, selected, by_rows(vectors))
+    expected = np.einsum("ij,jk,ik->i", vectors, inverse, vectors)
+    np.testing.assert_allclose(forms[~np.isnan(forms)], expected[~np.isnan(forms)], atol=1e-10)
+    assert not np.isnan(forms[np.count_nonzero(vectors, axis=1) <= 1]).any()
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [None, Fault("outage", "FT-103", 0), Fault("outage", "GC-102", 0), Fault("bias", "FT-101", 0, size=2)],
+    ids=["clean", "a meter out", "an analyser out", "a wild reading"],
+)
+def test_the_compiled_iteration_only_saves_steps(fault, monkeypatch):
+    simulation = simulate(1, seed=1, faults=[fault] if fault else [])
+    problem = Observations(Layout(north_sea()), simulation.measurements())[simulation.days[0]].problem
+    steps, linearise = [], solver.Problem.linearise
+    monkeypatch.setattr(solver.Problem, "linearise", lambda *given: steps.append(1) or linearise(*given))
+
+    quick, taken = solver.solve(problem), len(steps)
+    monkeypatch.setattr(solver, "approach", lambda terms, equals, start, *rest: start)
+    plain = solver.solve(problem)
+
+    assert taken == 1 or fault
+    assert taken < len(steps) - taken or fault.size  # it may give up on a wild reading
+    np.testing.assert_allclose(quick.values, plain.values, rtol=1e-8)
+    np.testing.assert_allclose(quick.sigma, plain.sigma, rtol=1e-7)
+    assert (quick.chi_square, quick.dof) == (pytest.approx(plain.chi_square, rel=1e-8), plain.dof)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_rounding_error_in_an_absent_component_does_not_sway_the_diagnosis(seed, monkeypatch):
+    """It is exactly zero in a stream with no analysis, and so is no bound on the explanations."""
+    random, flowsheet = np.random.default_rng(seed), networks.looped(10, seed)
+    parts = networks.component_flows(flowsheet, 3, seed) * [1, 1, 0] * (1 + 0.004 * random.standard_normal((10, 3)))
+    measured = parts.sum(axis=1) * np.where(np.arange(10) == 3, 1.2, 1)
+    streams = pd.DataFrame(
+        {"from": flowsheet.source, "to": flowsheet.target, "measured": measured, "sigma": "0.5%"}, flowsheet.streams
+    )
+    analyses = pd.DataFrame(100 * parts / parts.sum(axis=1, keepdims=True), flowsheet.streams, list("abc"))
+    diagnoses = []
+    for limit in (10**9, 0):
+        monkeypatch.setattr(balances_module, "DENSE_LIMIT", limit)
+        result = allocation.reconcile_frames(streams, analyses.drop(["s2", "s7"]), "0.5%")
+        assert not result.compositions["sigma"].xs("c", level="component").any()
+        diagnoses.append(result.diagnose().corrected)
+    pd.testing.assert_frame_equal(*diagnoses, rtol=1e-6)
+
+
+def test_a_loop_is_compiled_again_when_a_module_that_it_calls_has_changed(tmp_path):
+    (tmp_path / "caller.py").write_text(
+        "import callee\nfrom allocation.compiled import compiled_with\n"
+        "@compiled_with(callee)\ndef answer(): return callee.answer()\nprint(answer())\n"
+    )
+    for answer in (1, 22):
+        source = f"from allocation.compiled import compiled\n@compiled\ndef answer(): return {answer}\n"
+        (tmp_path / "callee.py").write_text(source)
+        assert int(subprocess.check_output([sys.executable, tmp_path / "caller.py"])) == answer

@@ -1,14 +1,15 @@
 """Strategies and actions in a day's run, against simulated truth."""
 
 from itertools import product
+from typing import get_args
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import allocation
+from allocation.asset.model import Strategy
 from allocation.detection import explanations
-from allocation.detection.identification import STRATEGIES
 from allocation.engine import allocate_days
 from allocation.engine.layout import Layout
 from allocation.engine.observations import Observations
@@ -28,7 +29,7 @@ def line(**settings):
     return make_asset(LINE, uncertainty=2, gross_errors=settings)
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize("strategy", get_args(Strategy))
 def test_every_strategy_names_a_plain_bias_and_corrects_it(strategy):
     result = run_day(line(strategy=strategy), HIGH_B)
     assert kinds(result) == [("bias", "FB")]
@@ -59,7 +60,7 @@ def test_an_accused_product_meter_does_not_set_the_total():
     assert allocated(run_day(line(action="report"), readings))["out", "a"] == 120
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize("strategy", get_args(Strategy))
 def test_parallel_meters_are_ambiguous(strategy):
     (finding,) = run_day(make_asset(PARALLEL, uncertainty=1, gross_errors={"strategy": strategy}), GAP).findings
     assert finding.kind == "ambiguous"

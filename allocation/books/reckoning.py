@@ -54,12 +54,15 @@ def allocate(asset: Asset, checked: Measurements, days: Sequence[date], watch: W
     timeline = Timeline(asset)
     running = [day for day in days if not timeline.changes or any(s.meter for s in timeline.on(day).streams.values())]
     for span in periods.spans(asset, checked, running):
-        for result in _allocated(span, watch):
-            if result.day in metered or result.reasons:
-                results[result.day] = with_owners(asset, with_energy(asset, span.without_ended(result)))
-            else:
-                # Beyond a lag the engine still has earlier days' readings, but those are no ground for an invoice.
-                results[result.day] = DayResult(result.day, findings=(_UNMETERED, *result.findings))
+        found = _allocated(span, watch)
+        with no_collection():
+            while found:  # one by one, so that years of days are not in memory twice
+                result = found.pop()
+                if result.day in metered or result.reasons:
+                    results[result.day] = with_owners(asset, with_energy(asset, span.without_ended(result)))
+                else:
+                    # Beyond a lag the engine has earlier days' readings, but those are no ground for an invoice.
+                    results[result.day] = DayResult(result.day, findings=(_UNMETERED, *result.findings))
     return list(results.values())
 
 

@@ -59,7 +59,8 @@ def test_a_daily_run_does_no_more_work_in_a_large_warehouse(warehouse_url):
     work_of_a_day(warehouse_url, DAY)
     small = work_of_a_day(warehouse_url, DAY + timedelta(days=1))
     store(warehouse_url, *earlier(3, 600))
-    query(warehouse_url, "ANALYZE")
+    if warehouse_url.startswith("postgresql"):
+        query(warehouse_url, "ANALYZE")  # as its autovacuum soon would
     # Any scan would count once or more for each of the 600 days. The planner's own look-ups vary by some dozens.
     assert 0 < work_of_a_day(warehouse_url, DAY + timedelta(days=2)) < small + 300
 

@@ -69,7 +69,9 @@ class Stack(Airflow):
 
     def start(self, stack, name, folder, *options):
         folder = self.home / folder
-        preload(folder)
+        folder.mkdir()
+        if name == "worker":
+            preload(folder)
         for volume in self.services[name].get("volumes", ()):
             if volume["type"] == "bind":
                 shutil.copytree(volume["source"], folder / Path(volume["target"]).relative_to("/opt/airflow"))

@@ -17,12 +17,19 @@ from deploy.local_airflow import commands, service
 
 PATIENCE_SECONDS = 600
 
-# Tasks are forks of the scheduler or a worker, so what that imports once they need not import forty times.
-PRELOAD = """
+# Tasks are forks of the scheduler or a worker, so what that imports and compiles once they need not do forty times.
+WARM_UP = f"""
+import datetime, alembic.command, psycopg
+from allocation import asset, pipeline
+
+example = asset.load_asset({str(Path(__file__).parents[2] / "examples" / "north_sea")!r})
+pipeline.validate(pipeline.extract(example, datetime.date(2025, 3, 12), datetime.date(2025, 3, 12)))
+"""
+PRELOAD = f"""
 import sys
 
-if {"scheduler", "worker"} & set(sys.argv):
-    import allocation.engine, allocation.pipeline, allocation.quality.runner, great_expectations
+if {{"scheduler", "worker"}} & set(sys.argv):
+    exec({WARM_UP!r})
 """
 # Nothing may time out, however busy the machine is.
 PATIENT = {
@@ -42,6 +49,7 @@ def free_port():
 
 
 def preload(home):
+    exec(WARM_UP, {})  # here first, or with an empty cache every worker would compile the same loops
     (home / "config").mkdir(parents=True)
     (home / "config" / "airflow_local_settings.py").write_text(PRELOAD)
 

@@ -168,7 +168,8 @@ class Layout:
     def commingling_nodes(self) -> list[int]:
         """Those where differently analysed streams meet."""
         analysis = self.network.analysis
-        return [node for node, inlets in enumerate(self.inlets) if len(set(analysis[inlets].tolist()) - {-1}) > 1]
+        inlets = self.inlets if self.network.analyses else []
+        return [node for node, streams in enumerate(inlets) if len(set(analysis[streams].tolist()) - {-1}) > 1]
 
     def streams_of_block(self, block: int) -> Indices:
         return np.flatnonzero(self.network.block == block)

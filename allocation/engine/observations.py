@@ -5,8 +5,9 @@ from datetime import date
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from allocation.arrays import Floats, Mask, divide
+from allocation.arrays import Floats, Indices, Mask, divide
 from allocation.engine.layout import Layout
 from allocation.engine.posing import pose
 from allocation.measurements import Measurements
@@ -95,6 +96,13 @@ def observe(layout: Layout, readings: Floats, percents: Floats, uncertainties: F
     return Observation(layout, readings, flow_sigma, fractions, sigma)
 
 
+def _places(names: pd.Series, index: dict[str, int]) -> Indices:
+    """-1 for a name that is not in the index."""
+    codes, distinct = pd.factorize(names)
+    places: Indices = np.array([*(index.get(name, -1) for name in distinct.tolist()), -1])[codes]
+    return places
+
+
 class Observations:
     """The measurements of many days, looked up by day."""
 
@@ -103,18 +111,18 @@ class Observations:
         meters = layout.stream_of_meter.items()
         self._outages = [(i, period) for tag, i in meters for period in layout.asset.meters[tag].out_of_service]
         readings, analyses = measurements.readings, measurements.analyses
-        readings = readings[readings["tag"].isin(layout.stream_of_meter)]
+        streams = _places(readings["tag"], layout.stream_of_meter)
+        readings, self._streams = readings[streams >= 0], streams[streams >= 0]
         self._reading_rows = readings.groupby("day").indices
-        self._streams = readings["tag"].map(layout.stream_of_meter).to_numpy(np.intp)
         self._readings = readings[["value", "uncertainty"]].to_numpy(float)
         self._problems = readings["problem"].fillna("").to_numpy(object)
 
-        components = {name: i for i, name in enumerate(layout.asset.components)}
-        analyses = analyses[analyses["tag"].isin(layout.analyser_index) & analyses["component"].isin(components)]
-        self._analysis_rows = analyses.groupby("day").indices
-        self._analysers = analyses["tag"].map(layout.analyser_index).to_numpy(np.intp)
-        self._components = analyses["component"].map(components).to_numpy(np.intp)
-        self._percents = analyses["value"].to_numpy(float)
+        analysers = _places(analyses["tag"], layout.analyser_index)
+        components = _places(analyses["component"], {name: i for i, name in enumerate(layout.asset.components)})
+        known = (analysers >= 0) & (components >= 0)
+        self._analysers, self._components = analysers[known], components[known]
+        self._analysis_rows = analyses[known].groupby("day").indices
+        self._percents = analyses["value"].to_numpy(float)[known]
 
     def __getitem__(self, day: date) -> Observation:
         layout, none = self._layout, np.arange(0)

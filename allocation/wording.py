@@ -1,6 +1,6 @@
-"""Days, times and counts as the commands, the report and the DAGs write them. It imports nothing slow."""
+"""Days, times, counts and lists as the findings, commands, the report and the DAGs write them. It imports nothing slow."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import UTC, date, datetime
 
 Stretch = tuple[date, date]
@@ -42,3 +42,10 @@ def count(number: int, noun: str) -> str:
 def utc_minute(moment: datetime) -> str:
     """A moment without a zone is in UTC already: SQLite keeps that without saying so."""
     return f"{moment.astimezone(UTC) if moment.tzinfo else moment:%Y-%m-%d %H:%M}"
+
+
+def listed(names: Sequence[str], joiner: str = "and", most: int = 8) -> str:
+    """'a, b and c', cut short if there are many."""
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1} others"]
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} {joiner} {names[-1]}"

@@ -10,11 +10,10 @@ from allocation.asset.values import Uncertainty
 from allocation.cli.output import say
 from allocation.engine import calibration
 from allocation.engine.calibration import Factor
-from allocation.engine.history import History
-from allocation.engine.stages import stages_of, whole_history
-from allocation.engine.wording import listed
+from allocation.engine.stages import whole_history
 from allocation.errors import AllocationError
 from allocation.measurements import Measurements
+from allocation.wording import listed
 
 
 def show_calibration(asset: Asset, measurements: Measurements, days: list[date]) -> None:
@@ -23,13 +22,7 @@ def show_calibration(asset: Asset, measurements: Measurements, days: list[date])
         raise AllocationError(f"Calibration is limited to {calibration.MOST_VARIABLES:,} flows and fractions.")
     say(f"# From the {len(days)} days of {days[0]} to {days[-1]}. Merge these lines into the asset file.")
     asset = _show_lags(asset, calibration.lags(history, days))
-
-    factors: dict[str, Factor | None] = {}
-    for stage in stages_of(asset, measurements):
-        daily = History(stage.history.layout, stage.history.observation)
-        # With a lag, neighbouring days share readings, so their difference would understate the noise.
-        found = calibration.uncertainty_factors(daily, days[:: 1 if stage.history.repeats is None else 2])
-        factors = found | {name: factor for name, factor in factors.items() if factor or name not in found}
+    factors = calibration.uncertainty_factors(asset, measurements, days)
 
     say(f"# Uncertainties are at a coverage of {asset.coverage:g}. They describe day-to-day noise, not steady bias.")
     lines = [

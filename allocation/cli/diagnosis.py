@@ -19,9 +19,9 @@ from allocation.engine.observations import Observation
 from allocation.engine.stages import stages_of
 from allocation.engine.trends import Trends
 from allocation.engine.window import summed
-from allocation.engine.wording import listed
 from allocation.errors import AllocationError
 from allocation.measurements import Measurements
+from allocation.wording import listed
 
 _TOP = 10
 

@@ -9,11 +9,10 @@ from allocation.asset.mistakes import figure, quoted, suggestion
 from allocation.books.audit import Record
 from allocation.books.owners import shares_on
 from allocation.cli.output import say, show_table
-from allocation.engine.wording import listed
 from allocation.errors import AllocationError
 from allocation.measurements import Measurements
 from allocation.warehouse.history import Revision
-from allocation.wording import utc_minute
+from allocation.wording import listed, utc_minute
 
 _MOST_ROWS = 60
 _METHODS = {

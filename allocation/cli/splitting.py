@@ -6,9 +6,9 @@ import pandas as pd
 from allocation.api.splitting import split
 from allocation.asset.values import Uncertainty, parse_uncertainty
 from allocation.cli.output import say, show_table
-from allocation.engine.wording import listed
 from allocation.errors import AllocationError
 from allocation.sources.compositions import Compositions
+from allocation.wording import listed
 
 _COVERAGE = 2
 _NOT_A_MIXTURE = 0.01

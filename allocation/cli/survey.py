@@ -17,12 +17,11 @@ from allocation.engine.layout import Layout
 from allocation.engine.observations import Observation
 from allocation.engine.stages import whole_history
 from allocation.engine.suspects import case_of
-from allocation.engine.wording import listed
 from allocation.errors import SourceError
 from allocation.reconciliation.observability import KINDS, classify
 from allocation.reconciliation.solver import NoSolution, solve
 from allocation.sources import read_measurements
-from allocation.wording import count
+from allocation.wording import count, listed
 
 _MOST_ROWS = 60
 _MOST_REHEARSED = 20_000  # outages times variables: a few seconds

@@ -6,8 +6,8 @@ from allocation.engine.allocating import Allocation
 from allocation.engine.backup import Estimate, Situation
 from allocation.engine.observations import Observation
 from allocation.engine.splits import commingling
-from allocation.engine.wording import listed
 from allocation.results import Finding
+from allocation.wording import listed
 
 _NOT_A_MIXTURE = 0.001  # stricter than alpha, or one backup day in twenty would be held for nothing
 _TOTAL_IN_DOUBT = 0.2

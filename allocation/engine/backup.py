@@ -19,9 +19,9 @@ from allocation.chemometrics.splits import Method
 from allocation.engine.history import History, production
 from allocation.engine.observations import Observation
 from allocation.engine.splits import commingling
-from allocation.engine.wording import listed
 from allocation.reconciliation.forecast import change_correlation, forecast
 from allocation.reconciliation.solver import Solution, solve
+from allocation.wording import listed
 
 _CONFLICT = 0.001  # a recent share that the day's data contradicts at this level is out of date
 _MOST_CORRELATED = 10

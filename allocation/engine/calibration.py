@@ -6,8 +6,11 @@ from datetime import date, timedelta
 import numpy as np
 
 from allocation.arrays import Floats, divide, to_dense
+from allocation.asset import Asset
 from allocation.detection.principal import Normals
 from allocation.engine.history import History
+from allocation.engine.stages import stages_of
+from allocation.measurements import Measurements
 from allocation.reconciliation.lags import best_lag
 from allocation.reconciliation.variances import Residuals, variance_factors
 
@@ -42,8 +45,18 @@ def lags(history: History, days: list[date]) -> dict[str, tuple[float, float, fl
     return found
 
 
-def uncertainty_factors(history: History, days: list[date]) -> dict[str, Factor | None]:
+def uncertainty_factors(asset: Asset, measurements: Measurements, days: list[date]) -> dict[str, Factor | None]:
     """By meter and `TAG:component`. None where the data cannot determine it."""
+    factors: dict[str, Factor | None] = {}
+    for stage in stages_of(asset, measurements):
+        daily = History(stage.history.layout, stage.history.observation)
+        # With a lag, neighbouring days share readings, so their difference would understate the noise.
+        found = _stage_factors(daily, days[:: 1 if stage.history.repeats is None else 2])
+        factors = found | {name: factor for name, factor in factors.items() if factor or name not in found}
+    return factors
+
+
+def _stage_factors(history: History, days: list[date]) -> dict[str, Factor | None]:
     layout = history.layout
     names = {i: name for i, name in layout.instruments.items() if name not in layout.assumed}
     if layout.openings:  # a stock's guessed composition would be taken for the analysers' noise

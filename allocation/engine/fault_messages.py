@@ -5,7 +5,7 @@ from datetime import date
 from allocation.detection.persistent import Persistent
 from allocation.engine.gross_errors import ACTIONS
 from allocation.engine.layout import Layout
-from allocation.engine.wording import listed
+from allocation.wording import listed
 
 
 def persistent_message(

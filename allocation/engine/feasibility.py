@@ -4,10 +4,10 @@ import numpy as np
 
 from allocation.engine.layout import Layout
 from allocation.engine.observations import Observation
-from allocation.engine.wording import listed
 from allocation.reconciliation.signs import collapsed, negatives
 from allocation.reconciliation.solver import Solution
 from allocation.results import Finding
+from allocation.wording import listed
 
 
 def infeasible(subject: str | None, message: str, size: float | None = None) -> Finding:

@@ -8,9 +8,9 @@ from allocation.detection.identification import Case, identify
 from allocation.engine.layout import Layout
 from allocation.engine.observations import Observation
 from allocation.engine.suspects import case_of
-from allocation.engine.wording import listed
 from allocation.reconciliation.solver import Solution
 from allocation.results import Finding, FindingKind
+from allocation.wording import listed
 
 _FALSE_ZERO = 0.05  # of its node's flow: the least gap for which a zero that is only one of the suspects holds the day
 _MOST_LINE_PACK = 0.2

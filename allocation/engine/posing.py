@@ -4,10 +4,10 @@ import numpy as np
 
 from allocation.arrays import Floats, Mask, divide, or_zero
 from allocation.engine.layout import Layout
-from allocation.engine.wording import listed
 from allocation.reconciliation.errors import Errors
 from allocation.reconciliation.signs import forced_to_zero, unscaled
 from allocation.reconciliation.solver import NoSolution, Problem
+from allocation.wording import listed
 
 
 class _Gaps:

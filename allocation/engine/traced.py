@@ -13,10 +13,10 @@ from allocation.arrays import Floats, Mask, divide
 from allocation.engine import holding
 from allocation.engine.feasibility import infeasible
 from allocation.engine.layout import Layout
-from allocation.engine.wording import listed
 from allocation.reconciliation.signs import oriented, plausible
 from allocation.reconciliation.solver import Solution
 from allocation.results import Finding
+from allocation.wording import listed
 
 FIRST_GUESS = 0.1  # the doubt in taking a stock to be owned like the day's inflow
 _LOST_TRACK = 0.12

@@ -5,9 +5,9 @@ from collections import defaultdict
 from datetime import date
 from typing import NamedTuple
 
-from allocation.engine.wording import listed
 from allocation.report.findings import Note
 from allocation.report.stored import Stored
+from allocation.wording import listed
 
 
 class Cell(NamedTuple):

@@ -11,7 +11,6 @@ from typing import Any
 import jinja2
 from plotly.offline import get_plotlyjs
 
-from allocation.engine.wording import listed
 from allocation.report import allocations, meters, network, wording
 from allocation.report.findings import notes_of
 from allocation.report.months import months_of
@@ -21,7 +20,7 @@ from allocation.report.splits import splits_of
 from allocation.report.stored import Stored, extent
 from allocation.report.verdict import verdict_of
 from allocation.warehouse import Warehouse
-from allocation.wording import count, span
+from allocation.wording import count, listed, span
 
 _PAGE = Path(__file__).with_name("page")
 

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
-from allocation.engine.wording import listed
 from allocation.report.actions import Action, actions_for
 from allocation.report.findings import FAULTS, Note
 from allocation.report.stored import Stored
-from allocation.wording import Stretch, count, length
+from allocation.wording import Stretch, count, length, listed
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,9 @@
 """A source's cells before anything is made of them, and the limits on their size."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -65,14 +67,16 @@ def as_cells(values: Iterable[Any], columns: int) -> Cells:
 
 def distinct(cells: Cells) -> tuple[list[Any], Indices]:
     """A column's different cells, and which of them each row has. Each is then parsed only once."""
-    listed = cells.tolist()
     try:
-        found = dict.fromkeys(listed)
+        return _numbered(cells.tolist())
     except TypeError:  # a list or a JSON value from a database
-        listed = [str(cell) if isinstance(cell, list | dict | set | bytearray) else cell for cell in listed]
-        found = dict.fromkeys(listed)
-    codes = dict(zip(found, range(len(found)), strict=True))
-    return list(found), np.fromiter(map(codes.__getitem__, listed), dtype=np.intp, count=len(listed))
+        return _numbered([str(cell) if isinstance(cell, list | dict | set | bytearray) else cell for cell in cells])
+
+
+def _numbered(cells: list[Any]) -> tuple[list[Any], Indices]:
+    numbers: dict[Any, int] = defaultdict(count().__next__)
+    codes = np.fromiter(map(numbers.__getitem__, cells), dtype=np.intp, count=len(cells))
+    return list(numbers), codes
 
 
 def text_of(cell: object) -> str:

@@ -1,4 +1,4 @@
-"""Days, times, counts and lists as the findings, commands, the report and the DAGs write them. It imports nothing slow."""
+"""Days, times, counts and lists as findings, commands, the report and DAGs write them. It imports nothing slow."""
 
 from collections.abc import Iterable, Sequence
 from datetime import UTC, date, datetime

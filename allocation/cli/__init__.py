@@ -4,6 +4,8 @@ Each command is a function in a file of its own. It imports the library inside i
 and raises `AllocationError` for a user's mistake.
 """
 
+import atexit
+import gc
 import sys
 import traceback
 from collections.abc import Sequence
@@ -54,6 +56,7 @@ def _root(
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command and exit with its status."""
+    atexit.register(gc.freeze)  # or Python spends a second at exit looking for garbage
     # Typer's own tracebacks print local variables, and a warehouse's URL may hold a password.
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)

@@ -63,17 +63,10 @@ def with_two_slips(reader, text):
     assert str(raised.value).replace(f"{reader.folder}/", "") == text.strip()
 
 
-@context("docs/asset-file.md", "Change over time", "yaml")
-def with_the_new_fields_meter(reader, text):
-    return text if "FT-105:" in text else text.replace("meters:\n", "meters:\n  FT-105: {uncertainty: 1%}\n")
-
-
 @context("docs/input-data.md", "Tables", "csv")
 def as_two_tables_side_by_side(reader, text):
     for table in map("\n".join, zip(*(re.split(" {3,}", line) for line in text.splitlines()), strict=True)):
         analyses = table if "GC-101" in table else None
-        if analyses and "component" in table:  # the page shows an analysis's first row
-            analyses += "\n2024-03-15,GC-101,propane,10"
         asset = write(reader.folder, daily((1, 2, 3)) if analyses else table, analyses)
         read = read_measurements(asset, None, None)
         assert not any(read.findings.values()), read.findings

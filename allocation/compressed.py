@@ -13,7 +13,10 @@ Places: TypeAlias = NDArray[np.uint32]  # unsigned, so that compiled code need n
 
 
 class Compressed(NamedTuple):
-    """Line i, a row or a column, has `values[starts[i] : starts[i + 1]]` at those `places`, of `width` in all."""
+    """Line i, a row or a column, has `values[starts[i] : starts[i + 1]]` at those `places`, of `width` in all.
+
+    A line's places ascend. Otherwise SciPy, which shares the values after `as_rows`, might sort them in place.
+    """
 
     starts: Indices
     places: Places

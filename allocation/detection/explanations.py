@@ -35,7 +35,6 @@ class Candidates:
     sign: Floats
     small: Floats  # below about this size, an error is hardly gross
     suspect: Indices  # one suspect may stand several times, with priors of different widths
-    bounds: Bounds
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ class Explanations:
     covariance: Floats
 
 
-def search(candidates: Candidates) -> list[Explanations]:
+def search(candidates: Candidates, bounds: Bounds) -> list[Explanations]:
     """Grow the best sets one fault at a time, until larger ones add nothing. The empty set has log weight 0."""
     matrix = np.ascontiguousarray(candidates.information + np.eye(len(candidates.score)))
     members, log_weight = np.zeros((1, 0), np.intp), np.zeros(1)
@@ -61,7 +60,7 @@ def search(candidates: Candidates) -> list[Explanations]:
         covariance = np.asarray(np.linalg.inv(matrix[members[:, :, None], members[:, None, :]]), dtype=float)
         sizes = np.einsum("sjk,sk->sj", covariance, candidates.score[members])
         level = Explanations(
-            members, log_weight + _log_possible(candidates, members, sizes, covariance), sizes, covariance
+            members, log_weight + _log_possible(candidates, bounds, members, sizes, covariance), sizes, covariance
         )
         found.append(level)
         mass = float(np.logaddexp.reduce(level.log_weight))
@@ -175,7 +174,9 @@ def _distinct(members: Indices, parent: Indices, added: Indices) -> tuple[Indice
     return sets[:count], kept[:count]
 
 
-def _log_possible(candidates: Candidates, members: Indices, sizes: Floats, covariance: Floats) -> Floats:
+def _log_possible(
+    candidates: Candidates, bounds: Bounds, members: Indices, sizes: Floats, covariance: Floats
+) -> Floats:
     """Where the prior is not normal: a leak only leaks out, a fault is not tiny, and no flow may be negative."""
     sign = candidates.sign[members]
     spread = np.sqrt(np.einsum("skk->sk", covariance))
@@ -187,7 +188,7 @@ def _log_possible(candidates: Candidates, members: Indices, sizes: Floats, covar
     in_dip = small / width * np.exp(-((sizes / width) ** 2) / 2)
     gross = np.log((1 - _DIP * in_dip) / _outside_dip(candidates.small)[members]).sum(axis=1)
 
-    bounds, prior = candidates.bounds, one_sided.sum(axis=1) + gross
+    prior = one_sided.sum(axis=1) + gross
     reach = np.zeros(len(candidates.score))
     np.maximum.at(reach, members.ravel(), np.abs(sizes).ravel())
     largest = np.sort(np.abs(bounds.response) * reach[:, None], axis=0)[-members.shape[1] :]

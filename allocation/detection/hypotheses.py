@@ -92,14 +92,25 @@ def most_weights(score: Floats, information: Floats) -> Floats:
 
     Chance makes some suspect look odd on one day in six, and this clears it at a tenth of the cost of `hypotheses`.
     """
-    spans, count = _spans(len(score), False, 0), score.shape[1]
-    steady, odds = np.count_nonzero(spans.steady), np.exp(spans.log_odds)  # the steady spans come first
-    pooled, precision = spans.profile[:steady] @ score, spans.squared[:steady] @ information + 1 / VARIANCES[-1]
+    profile, squared, steady_odds, passing_odds = _by_kind(len(score))
+    pooled, precision = profile @ score, squared @ information + 1 / VARIANCES[-1]
     occam = np.exp(_VARIANCE_ODDS) @ VARIANCES**-0.5 / np.sqrt(precision)
-    with np.errstate(over="ignore"):
-        daily = np.exp(spans.profile[steady:] @ _daily(score, information).reshape(len(score), -1))
-        passing = (odds[steady:] @ daily).reshape(count, -1) @ np.exp(_VARIANCE_ODDS)
-        return np.asarray(odds[:steady] @ (np.exp(pooled**2 / precision / 2) * np.minimum(occam, 1)) + passing)
+    daily = _daily(score, information).reshape(len(score), -1)
+    so_far = np.cumsum(daily, axis=0)
+    if max(np.abs(so_far).max(), (exponent := pooled**2 / precision / 2).max(initial=0)) > 300:
+        return np.full(score.shape[1], np.inf)
+    passing = (np.exp(daily - so_far) * (passing_odds @ np.exp(so_far))).sum(axis=0).reshape(-1, len(VARIANCES))
+    return np.asarray(steady_odds @ (np.exp(exponent) * np.minimum(occam, 1)) + passing @ np.exp(_VARIANCE_ODDS))
+
+
+@lru_cache(maxsize=2)
+def _by_kind(days: int) -> tuple[Floats, Floats, Floats, Floats]:
+    """The steady spans' profiles, their squares and their odds; and the others' odds by first and last day."""
+    spans, passing_odds = _spans(days, False, 0), np.zeros((days, days))
+    odds, steady = np.exp(spans.log_odds), spans.steady
+    ends = spans.onset + np.count_nonzero(spans.profile, axis=1) - 1
+    np.add.at(passing_odds, (spans.onset[~steady], ends[~steady]), odds[~steady])
+    return spans.profile[steady], spans.squared[steady], odds[steady], passing_odds
 
 
 def _daily(score: Floats, information: Floats) -> Floats:

@@ -91,13 +91,13 @@ def _neighbourhoods(evidence: Evidence) -> Iterator[tuple[Indices, Indices]]:
 def _weigh(evidence: Evidence, group: Indices, given: Indices) -> "_Posterior | None":
     """None if the odds of any fault at all are far too low to accuse one."""
     suspects, both = evidence.suspects, np.concatenate([group, given])
-    cross, response, count = evidence.cross_information(both)[both], evidence.response(both), len(group)
-    score, information, values = evidence.score[group], cross[:count, :count], evidence.values
+    cross, count = evidence.cross_information(both)[both], len(group)
+    score, information = evidence.score[group], cross[:count, :count]
+    sizes, carried = np.zeros(0), np.zeros((0, count))
     if len(given):
         inverse = np.linalg.inv(cross[count:, count:])
         sizes, carried = inverse @ evidence.score[given], inverse @ cross[count:, :count]
         score, information = score - cross[:count, count:] @ sizes, information - cross[:count, count:] @ carried
-        values, response = values + response[:, count:] @ sizes, response[:, :count] - response[:, count:] @ carried
 
     # A wider prior stands beside the usual one wherever the size that the data asks for is out of the usual's reach.
     diagonal = np.maximum(np.diag(information), 0)
@@ -109,8 +109,6 @@ def _weigh(evidence: Evidence, group: Indices, given: Indices) -> "_Posterior | 
     step, member = np.nonzero(asked > _ASKED_FOR[:, None])
     scale = _SIZE * noise[member] * _WIDER**step
 
-    bounded = np.flatnonzero((evidence.signs != 0) & evidence.near.determined & (evidence.near.sigma > 0))
-    signs = evidence.signs[bounded]
     candidates = Candidates(
         score=score[member] * scale,
         information=information[member][:, member] * scale * scale[:, None],
@@ -118,17 +116,21 @@ def _weigh(evidence: Evidence, group: Indices, given: Indices) -> "_Posterior | 
         sign=suspects.sign[group][member],
         small=_SMALL / _SIZE / _WIDER**step,
         suspect=member,
-        bounds=Bounds(
-            np.maximum(signs * values[bounded], 0),
-            evidence.near.sigma[bounded] ** 2,
-            (signs[:, None] * response[bounded][:, member] * scale).T,
-        ),
     )
     if not len(given) and evidence.p_value > 0.05 and most_odds(candidates) < _HOPELESS:
         return None
+
+    bounded = np.flatnonzero((evidence.signs != 0) & evidence.near.determined & (evidence.near.sigma > 0))
+    signs = evidence.signs[bounded]
+    own, of_given = np.split(signs[:, None] * evidence.response(both)[bounded], [count], axis=1)
+    bounds = Bounds(
+        room=np.maximum(signs * evidence.values[bounded] + of_given @ sizes, 0),
+        variance=evidence.near.sigma[bounded] ** 2,
+        response=((own - of_given @ carried)[:, member] * scale).T,
+    )
     unit = np.sqrt(diagonal)
     twins = np.abs(divide(information, np.outer(unit, unit))) > 1 - 1e-7
-    return _Posterior.of(search(candidates), member, scale, group, twins, suspects.leak[group])
+    return _Posterior.of(search(candidates, bounds), member, scale, group, twins, suspects.leak[group])
 
 
 @dataclass(frozen=True)

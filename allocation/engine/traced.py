@@ -51,13 +51,12 @@ class Traced:
     ) -> None:
         self.layout, self.solution, self.settlement = layout, solution, settlement
         network, count = layout.network, len(layout.streams)
-        flows, self._gradients = network.component_flows(solution.values), network.component_gradients(solution.values)
         open_flows = network.piped & ~solution.determined[:count]
         if (open_flows & layout.reversible).any():
             raise self._undetermined()
         backward = layout.reversible & (solution.values[:count] < 0)
         self._backward, self._direction = np.count_nonzero(backward), np.where(backward, -1.0, 1.0)[:, None]
-        chosen = plausible(solution, flows, self._gradients, self._direction)
+        chosen = plausible(network, solution, self._direction)
         if chosen is None:
             names = listed([layout.streams[i] for i in self._open_streams()])
             message = f"The balances need a negative flow or fraction in one of {names}. Check the meters there."
@@ -84,8 +83,7 @@ class Traced:
 
     def changes(self, reading_errors: Floats, changes: Floats) -> Floats:
         """How the quantities follow errors in the readings, and the changes of the variables that those cause."""
-        count = len(self.layout.streams)
-        in_flows = (self._gradients @ changes).reshape(count, -1, changes.shape[1])
+        count, in_flows = len(self.layout.streams), self.layout.network.component_changes(self.solution.values, changes)
         return self._follow(self._settled.changes(in_flows, reading_errors[:count]))
 
     def settlement_changes(self) -> Floats:
@@ -171,7 +169,8 @@ class Traced:
         null = self.solution.linearisation.null_directions
         if self.solution.linearisation.complete:
             return np.zeros(self.quantities.shape, dtype=bool)
-        drift, noise = self.changes(np.zeros_like(null), null), 1e-8 * np.abs(self._gradients @ null).max(axis=0)
+        drift = self.changes(np.zeros_like(null), null)
+        noise = 1e-8 * np.abs(self.layout.network.component_changes(self.solution.values, null)).max(axis=(0, 1))
         if (np.abs(drift.sum(axis=2)) > noise).any():
             raise self._undetermined()
         return np.asarray((np.abs(drift) > noise).any(axis=3))

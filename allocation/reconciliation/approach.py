@@ -9,9 +9,10 @@ import numpy as np
 from allocation import compressed
 from allocation.arrays import Floats, Indices
 from allocation.compiled import compiled_with
-from allocation.compressed import Compressed, combine, gather
+from allocation.compressed import combine, gather
 from allocation.reconciliation import balances, ldl, steps, system
 from allocation.reconciliation.balances import Terms
+from allocation.reconciliation.errors import Covariance
 from allocation.reconciliation.structure import Structure
 
 _MOST_STEPS = 30
@@ -20,13 +21,33 @@ _FAR = 0.3  # a longer step leaves the factor out of date
 _SLOW = 0.2  # and so does one that is more than this share of the one before
 
 
+@compiled_with(compressed)
+def _times(covariance: Covariance, x: Floats) -> Floats:
+    """The product with x, by the parts: they have far fewer entries than the root. x's fractions are overwritten."""
+    _, raw, analyses, shares = covariance
+    for a in range(len(analyses)):
+        mean = 0.0
+        for m in range(analyses.shape[1]):
+            mean += shares[a, m] * x[np.uint32(analyses[a, m])]
+        for m in range(analyses.shape[1]):
+            x[np.uint32(analyses[a, m])] -= mean
+    product = gather(raw, combine(raw, x))
+    for a in range(len(analyses)):
+        total = 0.0
+        for m in range(analyses.shape[1]):
+            total += product[np.uint32(analyses[a, m])]
+        for m in range(analyses.shape[1]):
+            product[np.uint32(analyses[a, m])] -= shares[a, m] * total
+    return product
+
+
 @compiled_with(balances, compressed, ldl, steps, system)
 def approach(
     terms: Terms,
     equals: Floats,
     start: Floats,
     measured: Floats,
-    root: Compressed,
+    covariance: Covariance,
     unmeasured: Indices,
     structure: Structure,
 ) -> Floats:
@@ -43,7 +64,7 @@ def approach(
     for number in range(_MOST_STEPS):
         residual, magnitude, jacobian = balances.evaluate(terms, equals, values)
         if renew:
-            factor, spread = system.of_measured(structure, jacobian, root)
+            factor, spread = system.of_measured(structure, jacobian, covariance.root)
             units, spread = system.natural_units(jacobian, unmeasured, spread)
             system.add_unmeasured(structure, jacobian, unmeasured, units, factor)
             for i in range(len(place)):
@@ -55,7 +76,7 @@ def approach(
 
         # Correct the last multipliers for what they leave over. With a new factor that is the exact step.
         pull = gather(jacobian, multipliers)
-        change = gather(root, combine(root, pull)) if number else np.zeros(len(pull))
+        change = _times(covariance, pull)
         for j in range(len(change)):
             change[j] += 0 if np.isnan(measured[j]) else values[j] - measured[j]
         for u in range(len(unmeasured)):
@@ -67,7 +88,7 @@ def approach(
         ldl.solve(columns, factor, reciprocals, right)
         for i in range(count):
             multipliers[i] += right[place[i]]
-        change = gather(root, combine(root, gather(jacobian, multipliers)))
+        change = _times(covariance, gather(jacobian, multipliers))
         for u in range(len(unmeasured)):
             change[unmeasured[u]] = right[place[count + u]] * units[u]
         for j in range(len(change)):

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from allocation.arrays import Floats, Indices, Mask, squares
+from allocation.compiled import compiled
 from allocation.compressed import Compressed, as_rows, combine_rows
 from allocation.reconciliation.linearisation import Linearisation
 from allocation.reconciliation.system import natural_units
@@ -17,7 +18,8 @@ _WELL_CONDITIONED = 1e8  # the largest sum of the inverse's eigenvalues at which
 class DenseLinearisation(Linearisation):
     dense = True
 
-    def __init__(self, jacobian: Compressed, root: Floats, unmeasured: Indices) -> None:
+    def __init__(self, jacobian: Compressed, rows: Compressed, root: Floats, unmeasured: Indices) -> None:
+        """`rows` is the root too."""
         self.jacobian, self.root, self.unmeasured = as_rows(jacobian, True).T, root, unmeasured
         self.columns, in_errors = jacobian, combine_rows(jacobian, root)
         self._units, spread = natural_units(jacobian, unmeasured, squares(in_errors, 1))
@@ -26,6 +28,8 @@ class DenseLinearisation(Linearisation):
         reduction, self._absorb, null = self._eliminate()
         self._whiten, self._seen = _whitened(reduction, reduction @ in_errors)
         self._in_errors, self.dof = in_errors, len(self._seen)
+        # How each variable follows the errors that the balances see, and its variance before they are adjusted.
+        self._gain, self._before = _follow(rows, unmeasured, self._absorb @ in_errors, self._seen.T.copy())
         self._set_null_directions(null, self._units)
 
     def _eliminate(self) -> tuple[Floats, Floats, Floats | None]:
@@ -51,10 +55,6 @@ class DenseLinearisation(Linearisation):
         effects[self.unmeasured] -= self._absorb @ self._in_errors
         return np.asarray(effects)
 
-    @cached_property
-    def _gain(self) -> Floats:
-        return self._effects @ self._seen.T
-
     @property
     def basis(self) -> Floats:
         return self._seen.T
@@ -68,17 +68,22 @@ class DenseLinearisation(Linearisation):
         change[self.unmeasured] -= self._absorb @ residual
         return change, self._seen.T @ whitened
 
+    def propagate(self, errors: Floats) -> Floats:
+        residual = combine_rows(self.columns, np.ascontiguousarray(errors))
+        changes: Floats = errors - self._gain @ (self._whiten @ residual)
+        changes[self.unmeasured] -= self._absorb @ residual
+        return changes
+
     def information(self, signatures: Floats) -> Floats:
         information = squares(self._whiten @ signatures, 0)
         information[information <= 1e-11 * (self._row_scale**2 @ (signatures * signatures))] = 0
         return information
 
     def _variance(self, functions: Floats | None) -> tuple[Floats, Floats]:
-        effects, gain, scale = self._effects, self._gain, np.zeros(len(self.root))
+        before, gain, scale = self._before, self._gain, np.zeros(len(self.root))
         scale[self.unmeasured] = self._units**2
         if functions is not None:
-            effects, gain, scale = functions.T @ effects, functions.T @ gain, scale @ functions**2
-        before = squares(effects, 1)
+            before, gain, scale = squares(functions.T @ self._effects, 1), functions.T @ gain, scale @ functions**2
         return before - squares(gain, 1), before + scale
 
     @cached_property
@@ -87,7 +92,32 @@ class DenseLinearisation(Linearisation):
 
     @cached_property
     def adjustment_variance(self) -> Floats:
-        return self.information(self._in_errors @ self.root.T)
+        variance = squares(self._gain, 1)
+        variance[self.unmeasured] = 0
+        if len(faint := ((variance > 0) & (variance <= 1e-11 * len(self._row_scale) * self._before)).nonzero()[0]):
+            variance[faint] = self.information(self._in_errors @ self.root[faint].T)  # which knows rounding error
+        return variance
+
+
+@compiled
+def _follow(root: Compressed, unmeasured: Indices, absorbed: Floats, seen: Floats) -> tuple[Floats, Floats]:
+    """The root's rows, or minus `absorbed` for the unmeasured variables: their products with `seen`, and squares."""
+    width, count = seen.shape
+    gain, lengths = np.zeros((len(root.starts) - 1, count)), np.zeros(len(root.starts) - 1)
+    for i in range(len(lengths)):
+        for p in range(root.starts[i], root.starts[i + 1]):
+            column, entry = root.places[p], root.values[p]
+            lengths[i] += entry * entry
+            for k in range(count):
+                gain[i, k] += entry * seen[column, k]
+    for u in range(len(unmeasured)):
+        i = unmeasured[u]
+        for column in range(width):
+            entry = absorbed[u, column]
+            lengths[i] += entry * entry
+            for k in range(count):
+                gain[i, k] -= entry * seen[column, k]
+    return gain, lengths
 
 
 def _whitened(reduction: Floats, reduced: Floats) -> tuple[Floats, Floats]:

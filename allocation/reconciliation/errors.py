@@ -1,6 +1,7 @@
 """The covariance of measurement errors, held as a root: covariance = root @ root.T."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +10,18 @@ from scipy.sparse import csgraph
 from allocation.arrays import Floats, Indices, Matrix, assemble, scale_rows
 from allocation.compiled import compiled
 from allocation.compressed import Compressed, as_rows, by_rows
+
+
+class Covariance(NamedTuple):
+    """`root` is `raw`, less each analysis's sum in the given `shares`. Both are by rows.
+
+    Without correlations, they have one column for each value that is not exact.
+    """
+
+    root: Compressed
+    raw: Compressed
+    analyses: Indices
+    shares: Floats
 
 
 @dataclass(frozen=True)
@@ -26,15 +39,17 @@ class Errors:
     spread: Floats | None = None
 
     def root(self, dense: bool) -> Matrix:
-        return as_rows(self.root_rows(), dense)
+        return as_rows(self.covariance().root, dense)
 
-    def root_rows(self) -> Compressed:
-        """Without correlations, it has one column for each value that is not exact."""
-        rows = _independent(self.sigma) if self.correlation_root is None else self._correlated()
+    def covariance(self) -> Covariance:
+        raw = _independent(self.sigma) if self.correlation_root is None else self._correlated()
         if self.analyses is None or not self.analyses.size:
-            return rows
+            return Covariance(raw, raw, np.zeros((0, 0), np.intp), np.zeros((0, 0)))
         spread = np.full(self.analyses.shape, np.nan) if self.spread is None else self.spread
-        return _closed(rows, self.analyses, spread)
+        root, shares = _closed(raw, self.analyses, spread)
+        if self.correlation_root is not None:
+            root = by_rows(as_rows(root, False))  # which puts each row's columns in order
+        return Covariance(root, raw, self.analyses, shares)
 
     def _correlated(self) -> Compressed:
         return by_rows(scale_rows(sparse.csr_array(self.correlation_root), self.sigma))
@@ -53,7 +68,7 @@ def _independent(sigma: Floats) -> Compressed:
 
 
 @compiled
-def _closed(root: Compressed, analyses: Indices, spread: Floats) -> Compressed:
+def _closed(root: Compressed, analyses: Indices, spread: Floats) -> tuple[Compressed, Floats]:
     """Take the sum of each analysis's errors back from its variables, which then all have that sum's columns."""
     starts, places, values, width = root
     size, length = len(starts) - 1, analyses.shape[1]
@@ -74,7 +89,7 @@ def _closed(root: Compressed, analyses: Indices, spread: Floats) -> Compressed:
         for k in range(0 if inside[i] else starts[i + 1] - starts[i]):
             new_places[new_starts[i] + k], new_values[new_starts[i] + k] = places[starts[i] + k], values[starts[i] + k]
 
-    columns, sums, shares = np.zeros(width, np.uint32), np.zeros(width), np.zeros(length)
+    columns, sums, shares = np.zeros(width, np.uint32), np.zeros(width), np.zeros(spread.shape)
     for a in range(len(analyses)):
         count, total = 0, 0.0
         for m in range(length):
@@ -87,15 +102,16 @@ def _closed(root: Compressed, analyses: Indices, spread: Floats) -> Compressed:
             covariance = 0.0
             for p in range(starts[analyses[a, m]], starts[analyses[a, m] + 1]):
                 covariance += values[p] * sums[slot[places[p]]]
-            shares[m] = covariance if np.isnan(spread[a, m]) else spread[a, m]
-            total += shares[m]
+            shares[a, m] = covariance if np.isnan(spread[a, m]) else spread[a, m]
+            total += shares[a, m]
         for m in range(length):
-            first, share = np.uint32(new_starts[analyses[a, m]]), shares[m] / total if total else 0.0
+            first, share = np.uint32(new_starts[analyses[a, m]]), shares[a, m] / total if total else 0.0
+            shares[a, m] = share
             for k in range(np.uint32(count)):
                 new_places[first + k], new_values[first + k] = columns[k], -share * sums[k]
             for p in range(starts[analyses[a, m]], starts[analyses[a, m] + 1]):
                 new_values[first + slot[places[p]]] += values[p]
-    return Compressed(new_starts, new_places, new_values, width)
+    return Compressed(new_starts, new_places, new_values, width), shares
 
 
 def correlation_root(correlation: Matrix) -> Matrix:

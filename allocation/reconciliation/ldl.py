@@ -65,10 +65,15 @@ def solve(columns: Lists, values: Floats, reciprocals: Floats, x: Floats) -> Non
         for p in range(_U(starts[j] + 1), _U(starts[j + 1])):
             x[rows[p]] -= values[p] * step
     for j in range(len(x) - 1, -1, -1):
-        rest = x[j]
-        for p in range(_U(starts[j] + 1), _U(starts[j + 1])):
-            rest -= values[p] * x[rows[p]]
-        x[j] = rest * reciprocals[j]
+        # Two sums, from the far end, so that the processor need not wait for each addition, nor for the last result.
+        rest, other, at, first = x[j], 0.0, _U(starts[j + 1] - 1), _U(starts[j] + 1)
+        while at > first:
+            other -= values[at] * x[rows[at]]
+            rest -= values[at - _U(1)] * x[rows[at - _U(1)]]
+            at -= _U(2)
+        if at == first:
+            other -= values[at] * x[rows[at]]
+        x[j] = (rest + other) * reciprocals[j]
 
 
 @compiled

@@ -57,6 +57,10 @@ class Linearisation(ABC):
     def adjustment_variance(self) -> Floats:
         """Of each measurement less its reconciled value."""
 
+    def propagate(self, errors: Floats) -> Floats:
+        """What each column of errors in the measurements leaves in the reconciled values."""
+        return errors + self.adjust(self.jacobian @ errors)[0]
+
     def variance(self, functions: Matrix | None = None) -> Floats:
         """The variance of each column's product with the reconciled values, or by default of those values themselves.
 

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from allocation.arrays import Floats, Indices, Mask, Matrix, assemble, divide
+from allocation.compiled import compiled
 from allocation.reconciliation.balances import Balances, Products
 
 OUTSIDE = -1
@@ -125,17 +126,16 @@ class Network:
         values, (held, flow) = np.concatenate([values, _CONSTANTS]), self._factors
         return np.asarray(values[held] * values[flow])
 
+    def component_changes(self, values: Floats, changes: Floats) -> Floats:
+        """How the component flows follow each column of changes: stream by component by column."""
+        return _changes(*self._factors, np.concatenate([values, _CONSTANTS]), np.ascontiguousarray(changes))
+
     def component_gradients(self, values: Floats) -> Matrix:
         """Of the component flows, as rows."""
-        rows, columns, others = self._gradient_places
-        entries, shape = np.concatenate([values, _CONSTANTS])[others], (self._factors[0].size, self.size)
-        return assemble(entries, rows, columns, shape, self.balances.dense)
-
-    @cached_property
-    def _gradient_places(self) -> tuple[Indices, Indices, Indices]:
         held, flow = (part.ravel() for part in np.broadcast_arrays(*self._factors))
-        rows, columns, others = np.tile(np.arange(len(held)), 2), np.append(held, flow), np.append(flow, held)
-        return rows[columns < self.size], columns[columns < self.size], others[columns < self.size]
+        rows, columns = np.tile(np.arange(len(held)), 2), np.append(held, flow)
+        entries, real = np.concatenate([values, _CONSTANTS])[np.append(flow, held)], columns < self.size
+        return assemble(entries[real], rows[real], columns[real], (len(held), self.size), self.balances.dense)
 
     def fractions(self, values: Floats) -> tuple[Floats, Matrix]:
         """Each block's mass fractions (NaN where nothing flows), and their gradients as columns."""
@@ -152,3 +152,16 @@ class Network:
             self.balances.dense,
         )
         return fractions, gradients
+
+
+@compiled
+def _changes(held: Indices, flow: Indices, values: Floats, changes: Floats) -> Floats:
+    size, count = changes.shape
+    moved = np.zeros((held.shape[0], held.shape[1], count))
+    for s in range(held.shape[0]):
+        for c in range(held.shape[1]):
+            for variable, other in ((held[s, c], flow[s, 0]), (flow[s, 0], held[s, c])):
+                factor = values[other]
+                for k in range(count if variable < size else 0):
+                    moved[s, c, k] += factor * changes[variable, k]
+    return moved

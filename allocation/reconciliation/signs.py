@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize, sparse
 from scipy.sparse import csgraph
 
-from allocation.arrays import Floats, Indices, Mask, Matrix
+from allocation.arrays import Floats, Indices, Mask
 from allocation.reconciliation.errors import Errors
 from allocation.reconciliation.network import Network
 from allocation.reconciliation.solver import Problem, Solution, solve
@@ -101,15 +101,16 @@ def zero_noise(network: Network, solution: Solution, reversible: Mask, limit: fl
     return solution, held
 
 
-def plausible(solution: Solution, flows: Floats, gradients: Matrix, direction: Floats) -> Floats | None:
+def plausible(network: Network, solution: Solution, direction: Floats) -> Floats | None:
     """Component flows in which the undetermined ones are positive wherever they can be, or None if some cannot be.
 
     `direction` is -1 for a stream that runs backward. Tracing needs flows that could be real.
     Whether the choice matters is then seen from its derivatives.
     """
-    linear = solution.linearisation
+    linear, flows = solution.linearisation, network.component_flows(solution.values)
     if linear.complete:
         return flows
+    gradients = network.component_gradients(solution.values)
     loose = np.flatnonzero(~linear.determines(gradients.T))
     if not len(loose):
         return flows

@@ -11,12 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from allocation.arrays import Floats, Indices, Mask, Matrix, divide, or_zero, selector, squares, to_dense
-from allocation.compressed import Compressed, as_rows
+from allocation.compressed import as_rows
 from allocation.reconciliation import steps
 from allocation.reconciliation.approach import approach
 from allocation.reconciliation.balances import Balances
 from allocation.reconciliation.dense import DenseLinearisation
-from allocation.reconciliation.errors import Errors
+from allocation.reconciliation.errors import Covariance, Errors
 from allocation.reconciliation.linearisation import Linearisation
 from allocation.reconciliation.sparse import SparseLinearisation
 from allocation.reconciliation.structure import Structure, structure_of
@@ -38,12 +38,12 @@ class Problem:
     start: Floats  # where to linearise first
 
     @cached_property
-    def root_rows(self) -> Compressed:
-        return self.errors.root_rows()
+    def covariance(self) -> Covariance:
+        return self.errors.covariance()
 
     @cached_property
     def root(self) -> Matrix:
-        return as_rows(self.root_rows, self.balances.dense)
+        return as_rows(self.covariance.root, self.balances.dense)
 
     @cached_property
     def unmeasured(self) -> Indices:
@@ -51,7 +51,7 @@ class Problem:
 
     @cached_property
     def structure(self) -> Structure:
-        return structure_of(self.balances, self.root_rows, self.unmeasured)
+        return structure_of(self.balances, self.covariance.root, self.unmeasured)
 
     def linearise(self, values: Floats) -> tuple[Linearisation, Floats]:
         """The balances as linearised at `values`, and the measurements' imbalance in them."""
@@ -59,8 +59,8 @@ class Problem:
         residual = steps.imbalance(residual, jacobian, self.measured, values)
         try:
             if self.balances.dense:
-                return DenseLinearisation(jacobian, self.root, self.unmeasured), residual
-            return SparseLinearisation(jacobian, self.root_rows, self.unmeasured, self.structure), residual
+                return DenseLinearisation(jacobian, self.covariance.root, self.root, self.unmeasured), residual
+            return SparseLinearisation(jacobian, self.covariance.root, self.unmeasured, self.structure), residual
         except np.linalg.LinAlgError as error:
             raise NoSolution(str(error)) from error
 
@@ -147,7 +147,7 @@ class Solution:
             random, counts = np.random.default_rng(0), [min(width, _DRAWS - n) for n in range(0, _DRAWS, width)]
             blocks = (root @ (2.0 * random.integers(0, 2, (n, root.shape[1])) - 1).T / _DRAWS**0.5 for n in counts)
         for raw in blocks:
-            yield raw, raw + linear.adjust(linear.jacobian @ raw)[0]
+            yield raw, linear.propagate(raw)
         if self.doubt is not None:
             yield self.doubted
 
@@ -163,7 +163,7 @@ class Solution:
 def solve(problem: Problem) -> Solution:
     balances, values = problem.balances, problem.start
     if balances.bilinear:
-        known = problem.measured, problem.root_rows, problem.unmeasured, problem.structure
+        known = problem.measured, problem.covariance, problem.unmeasured, problem.structure
         values = approach(balances.terms, balances.equals, values, *known)
     stride, last_step = 1.0, np.zeros(0)
     for _ in range(_MAX_STEPS):

@@ -29,6 +29,7 @@ from allocation.reconciliation.structure import Structure
 _CLEAR_PIVOT = 1e-6  # as shares of the diagonal
 _ZERO_PIVOT = 1e-10
 _LOST_PIVOT = 1e-14
+_EXACT = 1e-14  # of the residual: refinement would do no better
 
 
 class SparseLinearisation(Linearisation):
@@ -54,7 +55,7 @@ class SparseLinearisation(Linearisation):
         if len(undetermined := np.flatnonzero(~kept[self._count :])):
             null = np.zeros((len(unmeasured), 2))
             null[undetermined] = np.random.default_rng(0).standard_normal((len(undetermined), 2))
-            null -= self._refined(self._absorbing.T @ null)[1]
+            null -= self._refined(self._absorbing.T @ null)[0][self._count :]
         self._set_null_directions(null, self._units)
 
     @cached_property
@@ -93,16 +94,26 @@ class SparseLinearisation(Linearisation):
         (ldl.solve if right.ndim == 1 else ldl.solve_many)(columns, self._values, self._reciprocals, work)
         return work[place]
 
-    def _refined(self, residual: Floats) -> tuple[Floats, Floats]:
-        """The multipliers and the unmeasured variables' part. One round of refinement wins back what squaring lost."""
-        count = self._count
+    def _refined(self, residual: Floats) -> tuple[Floats, Floats, Floats]:
+        """The multipliers with the unmeasured variables' part after them, and the errors and change that they give.
+
+        Where squaring has lost digits, one round of refinement wins them back.
+        """
         x = self._solve(np.concatenate([residual, np.zeros((len(self.unmeasured), *residual.shape[1:]))]))
-        pull = self._transposed @ x[:count]
-        stray = scale_rows(pull[self.unmeasured], self._units)
-        change = self.root @ (self._root_transposed @ pull)
-        change[self.unmeasured] += scale_rows(x[count:] + stray, self._units)
-        x += self._solve(np.concatenate([residual - self.jacobian @ change, -stray]))
-        return x[:count], x[count:]
+        errors, change, stray = self._following(x)
+        rest = residual + self.jacobian @ change - (self._absorbing.T @ stray if len(stray) else 0)
+        if (self._precision @ rest**2 + (stray**2).sum(axis=0) > _EXACT**2 * (self._precision @ residual**2)).any():
+            x += self._solve(np.concatenate([rest, -stray]))
+            errors, change, _ = self._following(x)
+        return x, errors, change
+
+    def _following(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        """The errors, the change, and C' times the multipliers, which should be zero."""
+        pull = self._transposed @ x[: self._count]
+        errors = -(self._root_transposed @ pull)
+        change = self.root @ errors
+        change[self.unmeasured] -= scale_rows(x[self._count :], self._units)
+        return errors, change, scale_rows(pull[self.unmeasured], self._units)
 
     @cached_property
     def _root_transposed(self) -> Matrix:
@@ -140,13 +151,10 @@ class SparseLinearisation(Linearisation):
         return np.asarray(np.linalg.eigh(projector)[1][:, len(projector) - self.dof :])
 
     def multipliers(self, residual: Floats) -> Floats:
-        return self._refined(residual)[0]
+        return self._refined(residual)[0][: self._count]
 
     def adjust(self, residual: Floats) -> tuple[Floats, Floats]:
-        multipliers, absorbed = self._refined(residual)
-        errors = -(self._root_transposed @ (self._transposed @ multipliers))
-        change = self.root @ errors
-        change[self.unmeasured] -= scale_rows(absorbed, self._units)
+        _, errors, change = self._refined(residual)
         return change, errors
 
     def information(self, signatures: Matrix) -> Floats:

@@ -150,7 +150,7 @@ def variances(
                 at, entry = local[place[jacobian.places[p]]] * height, jacobian.values[p]
                 for b in range(height):
                     work[b] += entry * block[at + b]
-            for n in range(m + _U(1)):
+            for n in range(m, count):
                 other, total = members.items[first + n], 0.0
                 for p in range(_U(jacobian.starts[other]), _U(jacobian.starts[other + 1])):
                     total += jacobian.values[p] * work[local[place[jacobian.places[p]]]]

@@ -20,7 +20,7 @@ def solve_within(plain: Solution, tolerances: Floats) -> Solution:
         linear, residual = problem.linearise(values)
         change, errors = linear.adjust(residual)
         # Each column keeps the balances, and together they cost the square of their weights' length.
-        free = to_dense(linear.root) + linear.adjust(to_dense(linear.jacobian @ linear.root))[0]
+        free = linear.propagate(to_dense(linear.root))
         rows, offset, limit = (
             free[bound] / sigma[bound, None],
             (change / np.where(sigma, sigma, 1))[bound],

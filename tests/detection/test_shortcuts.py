@@ -32,7 +32,7 @@ def test_skipping_hopeless_days_changes_no_verdict(monkeypatch):
     observations = Observations(Layout(north_sea()), simulation.measurements())
     cases = [Plain(observations[day]).case for day in simulation.days]
     searches, search = [], weighed.search
-    monkeypatch.setattr(weighed, "search", lambda candidates: searches.append(1) or search(candidates))
+    monkeypatch.setattr(weighed, "search", lambda *given: searches.append(1) or search(*given))
 
     quick, searched = [identify(case, "weighed", 0.05).faults for case in cases], len(searches)
     monkeypatch.setattr(weighed, "_HOPELESS", 0)

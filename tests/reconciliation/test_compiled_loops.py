@@ -33,12 +33,12 @@ def test_the_factor_solves_and_inverts_on_any_pattern(seed, rows, density):
     balances = Balances(matrix, np.zeros(rows), Balances.of(matrix, np.zeros(rows)).terms)
     analyses = rows + np.arange(24).reshape(6, 4)[:3]
     errors = Errors(random.uniform(0.5, 2, rows + 24), None, analyses)
-    structure = structure_of(balances, errors.root_rows(), np.arange(0))
+    structure = structure_of(balances, errors.covariance().root, np.arange(0))
     order = np.argsort(structure.place)
     in_errors = (matrix @ errors.root(dense=True))[order]
     inverse = np.linalg.inv(in_errors @ in_errors.T)
 
-    values, _ = system.of_measured(structure, balances.terms.columns, errors.root_rows())
+    values, _ = system.of_measured(structure, balances.terms.columns, errors.covariance().root)
     reciprocals = ldl.factor(structure.columns, values, np.ones(rows), np.zeros(rows))
 
     one, many = np.ones(rows), np.eye(rows)

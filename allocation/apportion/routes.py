@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from allocation.arrays import Indices, Mask
+from allocation.memo import Memo
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,10 @@ class Routes:
     target: Indices
     field: Indices  # for a stream from the outside, the field that it belongs to
     fields: int
+
+    @cached_property
+    def memo(self) -> Memo:
+        return Memo()
 
     @cached_property
     def feeds(self) -> Indices:

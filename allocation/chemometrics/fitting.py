@@ -207,7 +207,7 @@ def choose_components(fractions: Floats, variance: Floats, chosen: Mask) -> None
     for _ in range(min(feeds - 1, width)):
         best, square = 0, -1.0
         for c in range(width):
-            if not chosen[c] and _dot(contrast, c, c, feeds) > square:
+            if not chosen[c] and _dot(contrast, c, c, feeds) > square * (1 + 1e-9):  # the first wins a tie
                 best, square = c, _dot(contrast, c, c, feeds)
         chosen[best] = True
         for c in range(width):

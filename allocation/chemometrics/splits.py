@@ -56,6 +56,7 @@ class Blend:
     sigma: Floats
     kept: Mask
     roots: Floats | None = None
+    whole: float | None = None  # what a row would sum to with all its components; by default, what it does sum to
 
     @property
     def feeds(self) -> int:
@@ -143,7 +144,7 @@ class Blend:
         """In C order, so that the loops are compiled only once."""
         kept, sigma, totals = fractions.compress(self.kept, -1), self.sigma.compress(self.kept, -1), None
         if kept.shape != fractions.shape:
-            totals = kept.sum(axis=-1) / self.fractions.sum(axis=-1)
+            totals = kept.sum(axis=-1) / (self.whole or self.fractions.sum(axis=-1))
             kept, sigma = kept / totals[..., None], sigma / totals[..., None]
         return _Compared(np.ascontiguousarray(kept), np.ascontiguousarray(sigma * sigma), totals)
 

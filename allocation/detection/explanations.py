@@ -72,7 +72,7 @@ def search(candidates: Candidates, bounds: Bounds) -> list[Explanations]:
 
 
 def most_odds(candidates: Candidates) -> float:
-    """No less than the weight of all explanations by one fault or two, at a small part of the cost of `search`."""
+    """A generous estimate of the weight of all explanations by one fault or two, far quicker than `search`."""
     odds = np.exp(candidates.log_odds) * (1 + np.abs(candidates.sign)) / _outside_dip(candidates.small)
     return _most_odds(candidates.score, np.ascontiguousarray(candidates.information), odds, candidates.small)
 

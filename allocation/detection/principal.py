@@ -77,7 +77,8 @@ def _independent_rows(matrix: Floats) -> Indices:
     rows = np.flatnonzero(lengths)
     if not len(rows):
         return rows
-    triangle, order = linalg.qr((matrix[rows] / lengths[rows, None]).T, mode="r", pivoting=True)
+    lengths = lengths[rows] * np.linspace(1, 1 + 1e-6, len(rows))  # so that the first wins a tie, and not rounding
+    triangle, order = linalg.qr((matrix[rows] / lengths[:, None]).T, mode="r", pivoting=True)
     return np.sort(rows[order[: int((np.abs(np.diag(triangle)) > 1e-9).sum())]])
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from allocation.apportion.rounding import largest_remainder
 from allocation.apportion.routes import Routes
 from allocation.apportion.settlement import Settlement
-from allocation.arrays import Floats, Indices, Mask, divide, to_form
+from allocation.arrays import Floats, Mask, divide, to_form
 from allocation.engine.layout import Layout
 from allocation.engine.tables import rows_of
 from allocation.engine.traced import CannotAllocate, Traced
@@ -82,7 +82,7 @@ def allocation_rows(
         message = "The quantities have too many digits to be rounded exactly. Lower allocation.decimals."
         raise CannotAllocate(Finding("quality", None, message, holds=True))
     by_field = largest_remainder(quantities.sum(axis=2), totals.astype(np.int64))
-    listing = layout.memo.of(_Listing, (layout, routes), routes.source, routes.connected | (by_field > 0))
+    listing = routes.memo.of(_Listing, (layout, routes), routes.connected | (by_field > 0))
     pairs, rounded = listing.pairs, by_field[listing.pairs]
     figures = (rounded / unit).tolist(), (coverage * allocation.field_sigma[pairs]).tolist()
     field_rows = rows_of(FieldAllocation, *listing.names, *figures, repeat(method), repeat(None))
@@ -101,7 +101,7 @@ def allocation_rows(
 class _Listing:
     """The pairs of product and field that have a row, and the names in those rows."""
 
-    def __init__(self, owner: tuple[Layout, Routes], _: Indices, listed: Mask) -> None:
+    def __init__(self, owner: tuple[Layout, Routes], listed: Mask) -> None:
         (layout, routes), listed = owner, listed.copy()
         listed[:, layout.field[layout.carried]] = False
         self.pairs, self.products = np.nonzero(listed), [layout.streams[stream] for stream in routes.products]

@@ -9,6 +9,7 @@ from allocation.detection.evidence import Evidence
 from allocation.detection.identification import Case
 from allocation.engine.known_faults import true_values
 from allocation.engine.layout import Layout
+from allocation.reconciliation.signs import oriented
 
 
 class DayEvidence:
@@ -62,10 +63,13 @@ class DayEvidence:
         count, network = len(layout.streams), layout.network
         change = -self.evidence.response(np.array([own]))[:count, 0] * self._truth[own]
         flows = self.evidence.near.values[:count]
+        backward = layout.reversible & (flows < 0)
+        direction, (source, target) = np.where(backward, -1, 1), oriented(network, backward)
+        feeds, sold = (source < 0) & (target >= 0) & ~layout.carried, (source >= 0) & (target < 0)
         fed, moved = (
-            np.bincount(layout.field[layout.feeds], part[layout.feeds], len(layout.fields)) for part in (flows, change)
+            np.bincount(layout.field[feeds], (direction * part)[feeds], len(layout.fields)) for part in (flows, change)
         )
-        sold = (network.source >= 0) & (network.target < 0)
         read = ~np.isnan(self._case.plain.problem.measured[:count]) & (layout.asset.allocation.settle == "measured")
         at_fault = (np.arange(count) == self._case.suspects.variable[own]) * self._truth[own]
-        return np.asarray(moved + divide(fed, fed.sum()) * (np.where(read, at_fault, change)[sold].sum() - moved.sum()))
+        in_products = (direction * np.where(read, at_fault, change))[sold].sum()
+        return np.asarray(moved + divide(fed, fed.sum()) * (in_products - moved.sum()))

@@ -125,7 +125,8 @@ class Monitor:
             by_field = np.zeros(len(layout.fields)) + sum(
                 day.moves(first) * daily * unit[first] for day, daily in zip(days, fault.daily, strict=True) if day
             )
-            effects = [(layout.fields[i], float(by_field[i])) for i in np.unique(layout.field[layout.feeds])]
+            fields = np.union1d(layout.field[layout.feeds], np.flatnonzero(by_field))  # a product may bring gas in
+            effects = [(layout.fields[i], float(by_field[i])) for i in fields]
             effects *= fault.shape in ("bias", "drift")
             moved += [Misallocation(names[0], *effect) for effect in effects]
             last = next(day for day in days[::-1] if day)

@@ -115,7 +115,7 @@ def _blend(observation: Observation, recipes: list[dict[int, float]], kept: Mask
     for row, recipe in enumerate(recipes):
         for place, (analysis, weight) in enumerate(recipe.items()):
             _add_analysis(*analyses, analysis, weight, row, place * len(kept), fractions, variance, roots)
-    return Blend(fractions, np.sqrt(variance), kept, roots)
+    return Blend(fractions, np.sqrt(variance), kept, roots, whole=1.0)  # a partial assay may lack some components
 
 
 @compiled

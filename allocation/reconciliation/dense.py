@@ -81,7 +81,7 @@ class DenseLinearisation(Linearisation):
 
     def _variance(self, functions: Floats | None) -> tuple[Floats, Floats]:
         before, gain, scale = self._before, self._gain, np.zeros(len(self.root))
-        scale[self.unmeasured] = self._units**2
+        scale[self.unmeasured] = 1e-11 * self._units**2  # only the square of rounding error: a real one can be tiny
         if functions is not None:
             before, gain, scale = squares(functions.T @ self._effects, 1), functions.T @ gain, scale @ functions**2
         return before - squares(gain, 1), before + scale
@@ -123,7 +123,7 @@ def _follow(root: Compressed, unmeasured: Indices, absorbed: Floats, seen: Float
 def _whitened(reduction: Floats, reduced: Floats) -> tuple[Floats, Floats]:
     """Combine the rows of both alike, so that those of `reduced` are orthonormal. Dependent ones drop out."""
     whiten, seen = reduction, reduced
-    for _ in range(2 if reduced.size else 0):
+    for _ in range(2 if 0 < len(reduced) <= reduced.shape[1] else 0):
         triangle, failed = lapack.dpotrf(seen @ seen.T, lower=True)
         if failed:
             break

@@ -81,8 +81,9 @@ def negatives(network: Network, solution: Solution, reversible: Mask) -> Indices
 def zero_noise(network: Network, solution: Solution, reversible: Mask, limit: float) -> tuple[Solution, Indices]:
     """Hold at zero what is negative by no more than `limit` standard deviations, and solve again.
 
-    Returns the variables so held too. Anything more negative is left as it is, for the caller to refuse. The
-    uncertainties stay as they were: a flow that could as well have been large is not made certain by holding it.
+    Returns the variables so held too. Anything more negative is left as it is, for the caller to refuse. So is what
+    could be held only by moving other values far beyond their uncertainties. Those stay as they were: a flow that
+    could as well have been large is not made certain by holding it.
     """
     first, held = solution, np.arange(0)
     while len(wrong := negatives(network, solution, reversible)):
@@ -94,7 +95,9 @@ def zero_noise(network: Network, solution: Solution, reversible: Mask, limit: fl
         inside = network.blocks[network.block[np.intersect1d(worst, network.unanalysed)]].ravel()
         held = np.union1d(held, np.concatenate([worst, inside]))
         bounded = solve(replace(first.problem.with_zeros(held), start=solution.values))
-        if len(bounded.contradicted):
+        # A correction's doubt widens sigma, but this solve cannot use it, and may wrench sound readings instead.
+        allowed = 2 * limit * np.sqrt(len(held)) * first.sigma + 1e-6 * np.abs(first.values)
+        if len(bounded.contradicted) or (np.abs(bounded.values - first.values) > allowed)[first.sigma > 0].any():
             return first, np.arange(0)
         bounded.values[held] = 0
         solution = replace(first, values=bounded.values, chi_square=bounded.chi_square)

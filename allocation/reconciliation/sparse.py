@@ -29,6 +29,7 @@ from allocation.reconciliation.structure import Structure
 _CLEAR_PIVOT = 1e-6  # as shares of the diagonal
 _ZERO_PIVOT = 1e-10
 _LOST_PIVOT = 1e-14
+_OF_UNIT = 0.05  # so that an unmeasured variable's variance counts down to 5e-15 of its unit's: twenty roundings
 _EXACT = 1e-14  # of the residual: refinement would do no better
 
 
@@ -166,7 +167,7 @@ class SparseLinearisation(Linearisation):
         before, adjusted, _ = self._by_variable
         variance, own = before - adjusted, self._structure.columns.starts[self._structure.place[self._count :]]
         before = before.copy()
-        before[self.unmeasured] = self._units**2
+        before[self.unmeasured] = _OF_UNIT * self._units**2
         variance[self.unmeasured] = -(self._inverse[own] + 1) * self._units**2
         if functions is None:
             return variance, before
@@ -178,7 +179,7 @@ class SparseLinearisation(Linearisation):
             errors, direct = rows[mixed] @ self.root, scale_columns(rows[mixed][:, self.unmeasured], self._units)
             vectors = stack([errors @ (self._root_transposed @ self._transposed), direct], axis=1)
             variance[mixed] = squares(errors, 1) - self._quadratic(vectors) - squares(direct, 1)
-            before[mixed] = squares(errors, 1) + squares(direct, 1)
+            before[mixed] = squares(errors, 1) + _OF_UNIT * squares(direct, 1)
         return variance, before
 
     @cached_property

@@ -151,3 +151,11 @@ def test_a_stream_that_has_not_started_is_no_failed_meter(command, tmp_path):
         status, output, errors = command(*arguments, tmp_path)
         assert (status, "F5" in output) == (0, False), errors
     assert "17.69 on 3 degrees" in command("diagnose", tmp_path, "--day", "2000-01-01")[1]
+
+
+def test_rounding_does_not_choose_among_dependent_balances():
+    balances = np.array([[1, -1, -1, 0], [0, 1, 1, -1], [1, 0, 0, -1]])
+    for last_digit in range(8):
+        sigma = np.array([1, 0.7, 0.5, 1.1]) * (1 + last_digit * 1e-15)
+        test = allocation.reconcile(balances, [100, 62, 40, 99], sigma).diagnose()
+        assert test.principal_components("reduced_residuals").contributions.index[0] == "balance 0"

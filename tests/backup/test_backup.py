@@ -182,3 +182,17 @@ def test_a_missing_partial_assay_is_carried_forward_too():
     day = HEALTHY | {tag: values[1:3] for tag, values in ANALYSES.items()}
     result = run_day(asset, day | {"GA": [10.4, 5.2]}, day, without(day, "GA"))
     assert (result.status, kinds(result), allocated(result)) == ("allocated", [("quality", "GA")], TRUTH)
+
+
+@pytest.mark.parametrize("method", ["component", "optimised", "weighted"])
+@pytest.mark.parametrize("lacking", ["GB", "GO"])
+def test_a_partial_assay_that_lacks_a_component_still_gives_the_true_split(method, lacking):
+    asset = make_asset(
+        {"a": ">n FA @GA", "b": ">n FB @GB", "out": "n> FO @GO"},
+        components=["N2", "CO2", "C1"],
+        analysers={tag: {"partial": True} for tag in ("GA", "GB", "GO")},
+        backup={"method": method},
+    )
+    day = {"FA": 600, "FB": np.nan, "FO": 1000, "GA": [30, 40, 10], "GB": [50, 10, 25], "GO": [38, 28, 16]}
+    day[lacking][1] = np.nan
+    assert allocated(run_day(asset, day)) == near({("out", "a"): 600, ("out", "b"): 400})

@@ -1,4 +1,4 @@
-"""The bounds that let a quiet day skip the searches must never lie below what the searches would find."""
+"""What lets a quiet day skip the searches must hide nothing that they would find."""
 
 import numpy as np
 import pytest

@@ -209,3 +209,18 @@ def test_tongs_tests_speak_in_the_daily_run_where_pooling_may_name_nobody():
     assert findings(noise) == set()
     assert findings(noise + 4) == {("imbalance", None)}
     assert ("unsteady", "n") in findings(noise + 20 * (-1) ** np.arange(20))
+
+
+def test_a_product_that_is_drawn_backward_has_the_misallocation_of_one_that_is_not():
+    streams = {"a": ">n FA", "b": ">n FB", "line": "n>m FL"}
+    random, found = np.random.default_rng(1), []
+    feeds = random.uniform(50, 150, (20, 2))
+    readings = np.column_stack([feeds * [1.05, 1], feeds.sum(axis=1), feeds.sum(axis=1)]) * random.normal(
+        1, 0.002, (20, 4)
+    )
+    for product, sign in (("m> FO", 1), (">m FO ~", -1)):
+        days = [dict(zip(("FA", "FB", "FL", "FO"), row * [1, 1, 1, sign], strict=True)) for row in readings]
+        result = run_day(make_asset(streams | {"out": product}, uncertainty="0.4%"), *days)
+        found.append({row.field: row.quantity for row in result.misallocations if row.quantity})
+    assert found[1] == near(found[0])
+    assert found[0]["a"] > 10

@@ -1,5 +1,7 @@
 """The dense and the sparse solver against independent ones, on seeded random networks."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,8 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import allocation
+from allocation.engine.layout import Layout
 from allocation.reconciliation import balances as balances_module
+from allocation.reconciliation.errors import Errors
+from allocation.reconciliation.signs import zero_noise
+from allocation.reconciliation.solver import Doubt, Problem, solve
 from simulation import networks
+from tests.flowsheets import make_asset
 from tests.reconciliation.oracle import bilinear_optimum, dense_reconciliation
 
 SEEDED = settings(max_examples=60, deadline=None, derandomize=True, database=None)
@@ -111,3 +118,24 @@ def test_a_long_unmetered_line_is_calculable():
     assert (result.dof, result.chi_square) == (1, pytest.approx(2))
     np.testing.assert_allclose(result.flows["reconciled"], 101)
     np.testing.assert_allclose(result.flows["sigma"], 0.5**0.5, rtol=1e-6)
+
+
+def test_a_trace_component_keeps_its_uncertainty_through_streams_with_no_analysis(solver):
+    streams = pd.DataFrame(
+        {"from": [None, "a", "b", "c"], "to": ["a", "b", "c", None], "measured": [1000, 1003, 998, 1001], "sigma": "1%"}
+    )
+    analyses = pd.DataFrame({"C1": [90.0], "C2": [9.99997], "H2S": [0.00003]})
+    sigma = allocation.reconcile_frames(streams, analyses, "1%").compositions["sigma"].xs("H2S", level="component")
+    np.testing.assert_allclose(sigma, 3e-7, rtol=0.01)
+
+
+@pytest.mark.parametrize(("sold", "held"), [(100.2, [2]), (102, [])])
+def test_a_negative_flow_is_not_held_at_zero_by_wrenching_a_sound_reading(sold, held):
+    """The sales meter was corrected, and is in doubt by 2. The feed's is good to 0.1."""
+    network = Layout(make_asset({"feed": ">n FA", "sales": "n> FB", "vent": "n>"})).network
+    measured = np.array([100, sold, np.nan])
+    plain = solve(Problem(network.balances, measured, Errors(np.array([0.1, 0.1, 0])), np.nan_to_num(measured)))
+    corrected = replace(plain, doubt=Doubt(np.array([[0], [2.0], [0]]), np.zeros((1, 1))))
+    bounded, zeroed = zero_noise(network, corrected, np.zeros(3, dtype=bool), limit=2)
+    assert zeroed.tolist() == held
+    assert bounded.values[0] == pytest.approx(100, abs=0.2)

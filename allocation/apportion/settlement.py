@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from allocation.arrays import Floats, Indices, Matrix, divide, selector, squares, stack, to_form
+from allocation.compiled import compiled
 
 
 @dataclass(frozen=True)
@@ -43,21 +44,33 @@ class SettledFlows:
         self._settlement = settlement
         streams = settlement.streams
         totals = flows[streams].sum(axis=1, keepdims=True)
-        self._fractions = np.where(totals != 0, divide(flows[streams], totals), fractions[streams])[..., None]
-        self._ratio = divide(settlement.flows[:, None], totals)[..., None]
+        self._fractions = np.where(totals != 0, divide(flows[streams], totals), fractions[streams])
+        self._ratio = divide(settlement.flows, totals[:, 0])
         self.flows = flows.copy()
-        self.flows[streams] = self._fractions[..., 0] * settlement.flows[:, None]
+        self.flows[streams] = self._fractions * settlement.flows[:, None]
 
     def changes(self, flow_changes: Floats, reading_errors: Floats) -> Floats:
         """`flow_changes` is stream by component by column, and is overwritten."""
-        streams = self._settlement.streams
-        before = flow_changes[streams]
-        in_composition = before - self._fractions * before.sum(axis=1, keepdims=True)
-        in_total = (self._settlement.gain @ reading_errors)[:, None, :]
-        flow_changes[streams] = self._ratio * in_composition + self._fractions * in_total
+        settlement = self._settlement
+        _settle(flow_changes, settlement.streams, self._fractions, self._ratio, settlement.gain @ reading_errors)
         return flow_changes
 
     def own_changes(self) -> Floats:
         changes = np.zeros((*self.flows.shape, self._settlement.doubt.shape[1]))
-        changes[self._settlement.streams] = self._fractions * self._settlement.doubt[:, None, :]
+        changes[self._settlement.streams] = self._fractions[..., None] * self._settlement.doubt[:, None, :]
         return changes
+
+
+@compiled
+def _settle(changes: Floats, streams: Indices, fractions: Floats, ratio: Floats, in_total: Floats) -> None:
+    """A settled stream keeps the change in its composition, and takes that of its total from its figure."""
+    _, width, count = changes.shape
+    for i in range(len(streams)):
+        stream, total = streams[i], np.zeros(count)
+        for c in range(width):
+            for k in range(count):
+                total[k] += changes[stream, c, k]
+        for c in range(width):
+            for k in range(count):
+                in_composition = changes[stream, c, k] - fractions[i, c] * total[k]
+                changes[stream, c, k] = ratio[i] * in_composition + fractions[i, c] * in_total[i, k]

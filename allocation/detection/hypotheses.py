@@ -149,9 +149,13 @@ def _weigh(
 
 def _line_pack(score: Floats, information: Floats) -> Floats:
     """The imbalance is the change of an inventory that keeps returning to its level, so gains follow losses."""
-    apart = np.abs(np.subtract.outer(np.arange(len(score)), np.arange(len(score))))
-    correlation = np.where(apart == 0, 1, -0.35 * 0.3 ** (apart - 1.0))
-    covariance = VARIANCES[:, None, None] * correlation
-    system = np.eye(len(score)) + covariance * information
-    fitted = np.linalg.solve(system, (covariance @ score)[..., None])[..., 0]
-    return np.asarray(fitted @ score / 2 - np.linalg.slogdet(system)[1] / 2)
+    root = _swing_root(len(score))
+    precisions, axes = np.linalg.eigh(root.T * information @ root)
+    return np.asarray(_daily(score @ root @ axes, np.maximum(precisions, 0)).sum(axis=0))
+
+
+@lru_cache(maxsize=64)
+def _swing_root(days: int) -> Floats:
+    """Of the correlation between the days' imbalances."""
+    apart = np.abs(np.subtract.outer(np.arange(days), np.arange(days)))
+    return np.asarray(np.linalg.cholesky(np.where(apart == 0, 1, -0.35 * 0.3 ** (apart - 1.0))), dtype=float)

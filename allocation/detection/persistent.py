@@ -87,6 +87,8 @@ def persistent_faults(window: Window) -> tuple[list[Persistent], bool]:
 
 
 def _given(window: Window, events: list[_Event]) -> tuple[Floats, Floats]:
+    if not events:
+        return window.score, window.information
     score, information = window.score.copy(), window.information.copy()
     crosses = [window.cross(event.suspect) for event in events]
     for event, cross in zip(events, crosses, strict=True):

@@ -86,16 +86,24 @@ def principal_axes(mapping: Floats, normals: Floats) -> tuple[Floats, Floats, Fl
     """The axes of the vector mapping @ normals, its standard deviation along each, and its scores."""
     axes, spreads, turn = np.linalg.svd(mapping, full_matrices=False)
     rank = np.count_nonzero(spreads > 1e-12 * spreads[:1])
-    axes, spreads, turn = axes[:, :rank], spreads[:rank], turn[:rank]
-    # An eigenvector's sign is arbitrary. Making its largest element positive keeps it the same from day to day.
-    signs = np.sign(axes[np.abs(axes).round(9).argmax(axis=0), np.arange(rank)]) if rank else np.zeros(0)
-    return axes * signs, spreads, signs * (turn @ normals)
+    return axes[:, :rank], spreads[:rank], turn[:rank] @ normals
+
+
+def quick_axes(mapping: Floats, normals: Floats) -> tuple[Floats, Floats]:
+    """The axes and scores of `principal_axes` to five digits or more, which will do for a test, but quicker."""
+    squared, turn = np.linalg.eigh(mapping.T @ mapping)
+    if not squared[0] > 1e-11 * squared[-1]:
+        return principal_axes(mapping, normals)[::2]
+    return mapping @ (turn[:, ::-1] / np.sqrt(squared[::-1])), normals @ turn[:, ::-1]
 
 
 def principal_components(mapping: Floats, normals: Floats, alpha: float, retain: int | None) -> PrincipalComponents:
     """Of the vector mapping @ normals. Horn's rule chooses how many to retain, unless `retain` does."""
     axes, spreads, scores = principal_axes(mapping, normals)
     rank, eigenvalues = len(spreads), spreads**2
+    # An eigenvector's sign is arbitrary. Making its largest element positive keeps it the same from day to day.
+    signs = np.sign(axes[np.abs(axes).round(9).argmax(axis=0), np.arange(rank)]) if rank else np.zeros(0)
+    axes, scores = axes * signs, scores * signs
     kept = min(horn(eigenvalues, squares(mapping, 1)) if retain is None else retain, rank)
     unexplained = axes[:, kept:] @ (spreads * scores)[kept:]
     return PrincipalComponents(

@@ -25,9 +25,7 @@ _ASKED_FOR = np.append(-1, 2 * _WIDER ** np.arange(5))  # the size, in usual one
 ACCUSE = 0.65
 _ACCUSE_IF_UNEXPLAINED = 0.8
 _TWIN_DOUBT = 0.2
-_HOPELESS = (
-    1.3  # odds of one or two faults; accusing needs 1.86, and on a day that passes the global test more add little
-)
+_HOPELESS = 1.3  # odds of one or two faults; accusing needs 1.86, and short of a wild day more add little
 _REPORT = 0.8  # that one of a group is at fault
 _ALL_AT_ONCE = 160  # suspects
 _NEIGHBOURS = 40
@@ -117,7 +115,7 @@ def _weigh(evidence: Evidence, group: Indices, given: Indices) -> "_Posterior | 
         small=_SMALL / _SIZE / _WIDER**step,
         suspect=member,
     )
-    if not len(given) and evidence.p_value > 0.05 and most_odds(candidates) < _HOPELESS:
+    if not len(given) and evidence.p_value > 0.001 and most_odds(candidates) < _HOPELESS:
         return None
 
     bounded = np.flatnonzero((evidence.signs != 0) & evidence.near.determined & (evidence.near.sigma > 0))

@@ -9,7 +9,7 @@ import numpy as np
 from allocation.apportion.rounding import largest_remainder
 from allocation.apportion.routes import Routes
 from allocation.apportion.settlement import Settlement
-from allocation.arrays import Floats, Mask, divide, to_form
+from allocation.arrays import Floats, Mask, squares, to_form
 from allocation.engine.layout import Layout
 from allocation.engine.tables import rows_of
 from allocation.engine.traced import CannotAllocate, Traced
@@ -48,17 +48,19 @@ def _sold_at_readings(layout: Layout, backward: Mask, agreed: Mask) -> Settlemen
 
 def allocate(traced: Traced) -> Allocation:
     quantities, sold = traced.quantities, ~traced.layout.retained[traced.routes.products]
-    total = quantities[sold].sum()
-    shares = divide(quantities[sold].sum(axis=(0, 2)), total)
+    sales = quantities[sold].sum(axis=(0, 2))
+    total = sales.sum()
+    shares = sales / (total or 1)
     component, field, share = np.zeros(quantities.shape), np.zeros(quantities.shape[:2]), np.zeros(len(shares))
     # The guess at a new history's stock is no reason to hold its first backup days.
     guesses = ((changes, traced.lost_track) for changes in traced.ownership_changes())
     for changes, counts in chain(zip(_changes(traced), repeat(True)), guesses):
-        component += np.einsum("pfck,pfck->pfc", changes, changes)
-        changes = changes.sum(axis=2)
-        field += np.einsum("pfk,pfk->pf", changes, changes)
-        changes = changes[sold].sum(axis=0)
-        share += counts * (divide(changes - shares[:, None] * changes.sum(axis=0), total) ** 2).sum(axis=1)
+        component += np.vecdot(changes, changes)
+        by_field = changes.sum(axis=2)
+        field += np.vecdot(by_field, by_field)
+        if counts and total:
+            in_sales = by_field[sold].sum(axis=0)
+            share += squares(in_sales - shares[:, None] * in_sales.sum(axis=0), 1) / total**2
     component[traced.open_components] = np.nan
     return Allocation(traced, np.sqrt(component), np.sqrt(field), shares, np.sqrt(share))
 

@@ -1,5 +1,6 @@
 """One production day in one stage, from its measurements to its result."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -13,7 +14,7 @@ from allocation.engine.backup import Situation
 from allocation.engine.history import History
 from allocation.engine.known_faults import Known, correction_for
 from allocation.engine.methods import method_label
-from allocation.engine.monitoring import Monitor, Watch
+from allocation.engine.monitoring import FEWEST_DAYS, Monitor, Watch
 from allocation.engine.observations import Observation
 from allocation.engine.splits import split_rows
 from allocation.engine.stocks import Ledger
@@ -35,6 +36,17 @@ class StageRunner:
     def __init__(self, history: History) -> None:
         self._history, self._layout = history, history.layout
         self._monitor, self._trends, self.ledger = Monitor(history), Trends(history), Ledger(history)
+
+    def prepare(self, days: Sequence[date]) -> None:
+        """Do ahead what these days will ask for. Each step is quicker for running many times in a row."""
+        history = self._history
+        if self._layout.ahead and self._layout.asset.monitoring.window.days >= FEWEST_DAYS:
+            for step in (history.observation, history.judged, self._monitor.day, self._monitor.watch):
+                for day in days:
+                    step(day)
+            for day in days:
+                if self._monitor.watch(day).quiet:
+                    self._trends.components(day)
 
     def run(self, day: date, inherited: tuple[Known, ...] = ()) -> Outcome:
         """`inherited` are persistent faults that a later stage has found."""

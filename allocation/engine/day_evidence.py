@@ -20,7 +20,7 @@ class DayEvidence:
 
     def __init__(self, layout: Layout, index: dict[str, int], case: Case, evidence: Evidence) -> None:
         self._layout, self._case, self.evidence, self._count = layout, case, evidence, len(index)
-        self._places = np.array(list(map(index.__getitem__, case.suspects.names)), dtype=np.intp)
+        self._places = np.fromiter(map(index.__getitem__, case.suspects.names), np.intp, len(case.suspects.names))
         self._truth = truth = true_values(layout, case, evidence.near.values)
         noise = divide(case.suspects.sigma, np.abs(truth))
         rows = evidence.score * truth, evidence.information * truth**2, np.log(noise + (noise == 0)), noise > 0

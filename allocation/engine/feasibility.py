@@ -30,6 +30,8 @@ def contradictions(observation: Observation, solution: Solution) -> list[Finding
     flows = observation.flows
     when = ", today or when today's gas set out" if layout.lagged else ""
     emptied = (np.abs(solution.values) + solution.sigma)[: len(flows)] <= 1e-6 * np.abs(flows)
+    if not np.count_nonzero(emptied):
+        return []
     return [
         infeasible(
             layout.tags[i],

@@ -33,8 +33,9 @@ class History:
     ) -> None:
         self.layout, self.observation, self.repeats = layout, observation, repeats
         self._production = lru_cache(maxsize=layout.asset.history_days + 2)(self._find_production)
-        self.judged = lru_cache(maxsize=layout.asset.monitoring.window.days + 2)(self._judge)
-        self._plain, self.window = lru_cache(maxsize=2)(self._reconcile), lru_cache(maxsize=2)(self._window)
+        self.remembered = layout.asset.monitoring.window.days + layout.ahead + 2  # days
+        self.judged, lately = lru_cache(maxsize=self.remembered)(self._judge), lru_cache(maxsize=layout.ahead + 2)
+        self._plain, self.window = lately(self._reconcile), lately(self._window)
 
     def has_readings(self, day: date) -> bool:
         return self.observation(day).has_readings

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from allocation.arrays import Floats, Indices, Matrix, assemble
+from allocation.arrays import DENSE_LIMIT, Floats, Indices, Mask, Matrix, assemble
 from allocation.asset.model import REMAINDER, Asset
 from allocation.asset.values import Uncertainty
 from allocation.detection.evidence import default_odds
@@ -13,6 +13,8 @@ from allocation.engine.holding import closing, mix, opening, transit
 from allocation.memo import Memo
 from allocation.reconciliation.errors import correlation_root
 from allocation.reconciliation.network import OUTSIDE, Network
+
+_AHEAD = 32  # days of a small asset that are prepared together
 
 
 class Layout:
@@ -31,7 +33,6 @@ class Layout:
         self.analysers = list(dict.fromkeys(stream.analyser for stream in streams if stream.analyser))
         self.analyser_index = {tag: i for i, tag in enumerate(self.analysers)}
         self.partial = np.array([asset.analysers[tag].partial for tag in self.analysers], dtype=bool)
-        self.stated_raw = np.array([asset.analysers[tag].stated_for == "raw" for tag in self.analysers], dtype=bool)
         self.components = [*asset.components, *[REMAINDER] * any(a.partial for a in asset.analysers.values())]
         self.fixed_streams = [i for i, stream in enumerate(streams) if stream.composition is not None]
 
@@ -58,6 +59,7 @@ class Layout:
         self.retained = np.isin(self.streams, [part(name) for name in held.values() for part in (closing, transit)])
         self.imagined = np.isin(self.analysers, [part(name) for name in held.values() for part in (opening, mix)])
         self.feeds = (self.network.source == OUTSIDE) & self.network.piped & ~self.carried
+        self.ahead = _AHEAD if self.network.size <= DENSE_LIMIT else 0
         self.lagged = any(node.lag for node in asset.nodes.values())
         self.usual_odds = default_odds(len(self.stream_of_meter) + len(self.analysers))
 
@@ -107,6 +109,14 @@ class Layout:
         molar = np.array([asset.molar_mass(name) or np.nan for name in asset.components])
         by_mole = np.array([asset.analysers[tag].basis == "mole" for tag in self.analysers], dtype=bool)
         return np.where(by_mole[:, None], molar, 1.0)
+
+    @cached_property
+    def spread(self) -> tuple[Mask | None, Floats]:
+        """The analysers, if any, whose `Errors.spread` is their analysis; and that of the others."""
+        raw = np.array([self.asset.analysers[tag].stated_for == "raw" for tag in self.analysers], bool) & ~self.partial
+        width = len(self.components)
+        usual = np.where(self.partial[:, None], np.arange(width) == width - 1, np.nan)
+        return raw[:, None] if raw.any() else None, usual
 
     @cached_property
     def reading_units(self) -> Floats:

@@ -32,7 +32,8 @@ class Watch:
 class Monitor:
     def __init__(self, history: History) -> None:
         self._history, self._layout = history, history.layout
-        self.day = lru_cache(maxsize=history.layout.asset.monitoring.window.days + 1)(self._day)
+        self.day = lru_cache(maxsize=history.remembered)(self._day)
+        self.watch = lru_cache(maxsize=history.layout.ahead + 1)(self._pool)
 
     @cached_property
     def _names(self) -> list[str]:
@@ -48,7 +49,7 @@ class Monitor:
             return None
         return DayEvidence(self._layout, self._index, judged[0], judged[0].evidence(judged[1]))
 
-    def watch(self, today: date) -> Watch:
+    def _pool(self, today: date) -> Watch:
         dates = self._history.window(today)
         if not self._history.has_days(dates, FEWEST_DAYS):
             return Watch()
@@ -57,10 +58,9 @@ class Monitor:
             return Watch()
         start = next(i for i, day in enumerate(days) if day)
         dates, days, blank = dates[start:], days[start:], np.zeros((5, len(self._names)))
-        score, information, log_noise, noisy, odds = np.array([day.table if day else blank for day in days]).swapaxes(
-            0, 1
-        )
-        unit = np.exp(divide(log_noise.sum(axis=0), noisy.sum(axis=0)))
+        tables = np.concatenate([day.table if day else blank for day in days]).reshape(len(days), *blank.shape)
+        score, information, odds = tables[:, 0], tables[:, 1], tables[:, 4]
+        unit = np.exp(divide(*tables[:, 2:4].sum(axis=0)))  # the geometric mean of each suspect's noise
         of_odds, of_swings, lasting = self._priors
         odds = odds.max(axis=0)
         window = Window(

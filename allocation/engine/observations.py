@@ -48,11 +48,8 @@ class Observation:
     @cached_property
     def spread(self) -> Floats:
         """Normalising spreads a raw analysis's errors in proportion. A partial assay's all fall on its remainder."""
-        width = self.fractions.shape[1]
-        spread = np.where(self.layout.stated_raw[:, None], self.fractions, np.nan)
-        if np.count_nonzero(self.layout.partial):
-            spread[self.layout.partial] = np.arange(width) == width - 1
-        return spread
+        raw, usual = self.layout.spread
+        return usual if raw is None else np.where(raw, self.fractions, usual)
 
     @cached_property
     def problem(self) -> Problem:
@@ -80,7 +77,7 @@ def observe(layout: Layout, readings: Floats, percents: Floats, uncertainties: F
     """From readings by stream and percentages by analyser and listed component, on each analyser's own basis."""
     relative, absolute = layout.meter_sigmas
     flow_sigma = relative * np.abs(readings) + absolute
-    if uncertainties is not None:
+    if uncertainties is not None and not np.isnan(uncertainties).all():
         flow_sigma = np.where(np.isnan(uncertainties), flow_sigma, uncertainties / layout.asset.coverage)
     flow_sigma[readings == 0] = 0  # shut in, whatever the meter's uncertainty
     flow_sigma[np.isnan(readings)] = np.nan
@@ -116,6 +113,7 @@ class Observations:
         self._reading_rows = readings.groupby("day").indices
         self._readings = readings[["value", "uncertainty"]].to_numpy(float)
         self._problems = readings["problem"].fillna("").to_numpy(object)
+        self._troubled = self._problems != ""
 
         analysers = _places(analyses["tag"], layout.analyser_index)
         components = _places(analyses["component"], {name: i for i, name in enumerate(layout.asset.components)})
@@ -129,7 +127,7 @@ class Observations:
         rows = self._reading_rows.get(day, none)
         readings = np.full((len(layout.streams), 2), np.nan)
         readings[self._streams[rows]] = self._readings[rows]
-        problems = {int(self._streams[row]): self._problems[row] for row in rows[self._problems[rows] != ""]}
+        problems = {int(self._streams[row]): self._problems[row] for row in rows[self._troubled[rows]].tolist()}
         for stream, period in self._outages:
             if period.first <= day <= period.last:
                 readings[stream], problems[stream] = np.nan, "is declared out of service"

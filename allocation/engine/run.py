@@ -2,8 +2,10 @@
 
 import traceback
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -18,27 +20,37 @@ from allocation.garbage import no_collection
 from allocation.measurements import Measurements
 from allocation.results import DayResult, FieldStock, Finding
 
+_DEFECTS = (ArithmeticError, LookupError, RuntimeError, ValueError)
+
 
 def allocate_days(asset: Asset, measurements: Measurements, days: Iterable[date]) -> list[DayResult]:
     """A day that cannot be allocated is held, and does not stop the others."""
-    stages = stages_of(asset, measurements)
+    stages, waiting = stages_of(asset, measurements), iter(days)
     runners, results = [StageRunner(stage.history) for stage in stages], []
     # The matrices are small, so more threads only wait for each other. One also makes the last digits repeatable.
     with threadpool_limits(1, user_api="blas"), no_collection():
-        for day in days:
-            try:
-                result = _run_day(asset, stages, runners, day)
-            except (ArithmeticError, LookupError, RuntimeError, ValueError) as error:
-                place = traceback.extract_tb(error.__traceback__)[-1]
-                message = (
-                    f"The day could not be worked out, because of a defect in airflow-allocation: {error!r} in "
-                    f"{place.name}. Please report it, with the asset file and the day's data."
-                )
-                result = DayResult(day, findings=(Finding("quality", None, message, holds=True),))
-            if checks := measurements.findings.get(day):
-                result = replace(result, findings=(*checks, *result.findings))
-            results.append(result)
+        while some := list(islice(waiting, max(stages[0].history.layout.ahead, 1))):
+            with suppress(*_DEFECTS):  # the day that has one meets it again
+                for runner in runners:
+                    runner.prepare(some)
+            for day in some:
+                result = _guarded(asset, stages, runners, day)
+                if checks := measurements.findings.get(day):
+                    result = replace(result, findings=(*checks, *result.findings))
+                results.append(result)
     return results
+
+
+def _guarded(asset: Asset, stages: list[Stage], runners: list[StageRunner], day: date) -> DayResult:
+    try:
+        return _run_day(asset, stages, runners, day)
+    except _DEFECTS as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        message = (
+            f"The day could not be worked out, because of a defect in airflow-allocation: {error!r} in "
+            f"{place.name}. Please report it, with the asset file and the day's data."
+        )
+        return DayResult(day, findings=(Finding("quality", None, message, holds=True),))
 
 
 def _run_day(asset: Asset, stages: list[Stage], runners: list[StageRunner], day: date) -> DayResult:

@@ -43,7 +43,7 @@ class Stage:
 def whole_history(asset: Asset, measurements: Measurements) -> History:
     """Every stream as it flows on the day itself, whatever the lags."""
     layout = Layout(holding.with_stock_streams(asset))
-    remember = lru_cache(maxsize=asset.history_days + 2)
+    remember = lru_cache(maxsize=asset.history_days + layout.ahead + 2)
     source: Source = remember(Observations(layout, measurements).__getitem__)
     if layout.openings:
         source = remember(partial(_with_opening_stock, source))
@@ -52,7 +52,7 @@ def whole_history(asset: Asset, measurements: Measurements) -> History:
 
 def stages_of(asset: Asset, measurements: Measurements) -> list[Stage]:
     """Downstream first."""
-    whole, remember = whole_history(asset, measurements), lru_cache(maxsize=asset.history_days + 2)
+    whole = whole_history(asset, measurements)
     layout, stocked, source = whole.layout, whole.layout.asset, whole.observation
     if not layout.lagged:
         return [Stage(whole, frozenset(asset.streams), frozenset(asset.nodes))]
@@ -62,6 +62,7 @@ def stages_of(asset: Asset, measurements: Measurements) -> list[Stage]:
         delays = zones.delays(zone)
         by_stream = {name: delays[own] for name, own in zones.of_stream.items() if own in delays}
         lagged = _Lagged(Layout(_part(stocked, zones, delays)), layout, source, by_stream)
+        remember = lru_cache(maxsize=asset.history_days + lagged.layout.ahead + 2)
         streams = frozenset(name for name in asset.streams if zones.of_stream[name] == zone)
         nodes = frozenset(name for name in asset.nodes if zones.of_node[name] == zone)
         stages.append((len(delays), Stage(History(lagged.layout, remember(lagged), lagged.repeats), streams, nodes)))

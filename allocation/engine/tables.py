@@ -1,12 +1,13 @@
 """A solution as the rows of the stream views."""
 
 from collections.abc import Iterable
-from itertools import repeat
+from itertools import compress, repeat
 from typing import Any, TypeVar
 
 import numpy as np
 
 from allocation.arrays import Floats
+from allocation.engine.layout import Layout
 from allocation.engine.observations import Observation
 from allocation.reconciliation.network import Network
 from allocation.reconciliation.solver import Solution
@@ -42,6 +43,10 @@ def flow_rows(observation: Observation, plain: Solution | None, final: Solution 
     return rows_of(StreamFlow, layout.streams, *map(nullable, columns))
 
 
+def _composition_names(layout: Layout) -> list[str]:
+    return [name for name in compress(layout.streams, layout.network.piped) for _ in layout.asset.components]
+
+
 def composition_rows(
     observation: Observation, final: Solution | None, solved_on: Network | None = None
 ) -> tuple[StreamComposition, ...]:
@@ -62,5 +67,5 @@ def composition_rows(
             reconciled, sigma = final.values[solved_on.blocks[blocks]], final.sigma[solved_on.blocks[blocks]]
         figures[1], figures[2] = reconciled + 0 * sigma, layout.asset.coverage * sigma + 0 * reconciled  # both or none
 
-    names = [layout.streams[stream] for stream in streams.tolist() for _ in listed]
+    names = layout.memo.of(_composition_names, layout)
     return rows_of(StreamComposition, names, listed * len(streams), *map(nullable, 100 * figures[..., : len(listed)]))

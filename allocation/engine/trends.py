@@ -9,7 +9,7 @@ from scipy import special
 
 from allocation.arrays import Floats
 from allocation.detection import neural, sequential
-from allocation.detection.principal import Normals, principal_axes
+from allocation.detection.principal import Normals, quick_axes
 from allocation.engine.history import History
 from allocation.engine.splits import commingling
 from allocation.results import Finding
@@ -26,34 +26,33 @@ NEURAL_LIMIT = 15.0  # its errors have long tails: about one clean month in ten 
 class Trends:
     def __init__(self, history: History) -> None:
         self._history, self._layout = history, history.layout
-        remember = lru_cache(maxsize=(history.layout.asset.monitoring.window.days + 1) * len(history.layout.nodes))
-        self._components, self._misfit = remember(self._find_components), remember(self._find_misfit)
+        remember = lru_cache(maxsize=history.remembered * max(len(history.layout.nodes), 1))
+        self.components, self._misfit = remember(self._find_components), remember(self._find_misfit)
         self._turns = remember(self._find_turns)
 
     def scores(self, dates: list[date]) -> tuple[list[date], Floats]:
         """The principal components of the adjustments, on those days that have as many as the last."""
-        found = {day: one[1] for day in dates if (one := self._components(day))}
+        found = {day: one[1] for day, one in zip(dates, map(self.components, dates), strict=True) if one}
         if not found:
             return [], np.zeros((0, 0))
         width = len(next(reversed(found.values())))
         days = [day for day, scores in found.items() if len(scores) == width]
-        signs = np.cumprod(np.array([np.ones(width), *map(self._turns, days, days[1:])]), axis=0)
-        return days, signs * np.array([found[day] for day in days])
+        turns = np.concatenate([np.ones(width), *map(self._turns, days, days[1:])]).reshape(-1, width)
+        return days, turns.cumprod(axis=0) * np.concatenate(list(map(found.__getitem__, days))).reshape(-1, width)
 
     def _find_components(self, day: date) -> tuple[Floats, Floats] | None:
         judged = self._history.judged(day)
         if judged is None or not judged[1].dof:
             return None
         normals = Normals(judged[0].evidence(judged[1]))
-        axes, _, scores = principal_axes(normals.to_adjustments * judged[0].units[:, None], normals.values)
-        return axes, scores
+        return quick_axes(normals.to_adjustments * judged[0].units[:, None], normals.values)
 
     def _find_turns(self, before: date, day: date) -> Floats:
         """An eigenvector's sign is arbitrary. These make each follow the day before's."""
-        one, other = self._components(before), self._components(day)
+        one, other = self.components(before), self.components(day)
         assert one is not None
         assert other is not None
-        return np.where(np.einsum("ij,ij->j", one[0], other[0]) < 0, -1.0, 1.0)
+        return np.where(np.vecdot(one[0].T, other[0].T) < 0, -1.0, 1.0)
 
     def sequential(self, today: date) -> Iterator[Finding]:
         """Tong's two stages: are the residuals changing and, if they are not, are they away from zero?"""

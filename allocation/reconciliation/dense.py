@@ -7,11 +7,12 @@ from scipy.linalg import lapack
 
 from allocation.arrays import Floats, Indices, Mask, squares
 from allocation.compiled import compiled
-from allocation.compressed import Compressed, as_rows, combine_rows
+from allocation.compressed import Compressed, combine_rows
 from allocation.reconciliation.linearisation import Linearisation
 from allocation.reconciliation.system import natural_units
 
 _RANK_TOLERANCE = 1e-9  # the rows have unit length
+_CLEAR_PIVOT = 1e-4
 _WELL_CONDITIONED = 1e8  # the largest sum of the inverse's eigenvalues at which two rounds of Cholesky are exact
 
 
@@ -20,12 +21,13 @@ class DenseLinearisation(Linearisation):
 
     def __init__(self, jacobian: Compressed, rows: Compressed, root: Floats, unmeasured: Indices) -> None:
         """`rows` is the root too."""
-        self.jacobian, self.root, self.unmeasured = as_rows(jacobian, True).T, root, unmeasured
+        self.root, self.unmeasured = root, unmeasured
         self.columns, in_errors = jacobian, combine_rows(jacobian, root)
         self._units, spread = natural_units(jacobian, unmeasured, squares(in_errors, 1))
-        spread[spread == 0] = 1
-        self._row_scale = spread**-0.5
-        reduction, self._absorb, null = self._eliminate()
+        self._row_scale, reduction, self._absorb, clear = _reflect(jacobian, unmeasured, self._units, spread)
+        null = None
+        if not clear:
+            reduction, self._absorb, null = self._eliminate()
         self._whiten, self._seen = _whitened(reduction, reduction @ in_errors)
         self._in_errors, self.dof = in_errors, len(self._seen)
         # How each variable follows the errors that the balances see, and its variance before they are adjusted.
@@ -33,15 +35,13 @@ class DenseLinearisation(Linearisation):
         self._set_null_directions(null, self._units)
 
     def _eliminate(self) -> tuple[Floats, Floats, Floats | None]:
-        """The combinations of balances that hold no unmeasured variable, and how those variables take a residual up."""
+        """As `_reflect`, where some unmeasured variables may be undetermined. Also their null directions."""
         scale = self._row_scale
-        if not len(self.unmeasured) or not len(scale):
+        if not len(scale):
             left, values, right = np.eye(len(scale)), np.zeros(0), np.eye(len(self.unmeasured))
         else:
             columns = self.jacobian[:, self.unmeasured] * self._units * scale[:, None]
-            left, values, right, failed = lapack.dgesdd(columns)
-            if failed:
-                raise np.linalg.LinAlgError("the balances hold a value that is not finite")
+            left, values, right = np.linalg.svd(columns)
         rank, rows = np.count_nonzero(values > _RANK_TOLERANCE), left.T * scale
         absorb = (right[:rank] * self._units).T / values[:rank] @ rows[:rank]
         free = right[rank:]
@@ -97,6 +97,55 @@ class DenseLinearisation(Linearisation):
         if len(faint := ((variance > 0) & (variance <= 1e-11 * len(self._row_scale) * self._before)).nonzero()[0]):
             variance[faint] = self.information(self._in_errors @ self.root[faint].T)  # which knows rounding error
         return variance
+
+
+@compiled
+def _reflect(
+    jacobian: Compressed, unmeasured: Indices, units: Floats, spread: Floats
+) -> tuple[Floats, Floats, Floats, bool]:
+    """Each balance's scale; the combinations of balances that hold no unmeasured variable; how those variables take a
+    residual up; and whether each was clearly determined, without which the rest is void. By Householder's reflections.
+    """
+    rows, count = len(spread), len(unmeasured)
+    scale, table, along = np.zeros(rows), np.zeros((rows, rows + count)), np.zeros(rows + count)
+    combined, absorb, mirror = np.zeros((max(rows - count, 0), rows)), np.zeros((count, rows)), np.zeros(rows)
+    for i in range(rows):
+        scale[i] = table[i, i] = 1 / np.sqrt(spread[i]) if spread[i] else 1.0
+    for u in range(count):
+        for p in range(jacobian.starts[unmeasured[u]], jacobian.starts[unmeasured[u] + 1]):
+            table[jacobian.places[p], rows + u] = jacobian.values[p] * units[u] * scale[jacobian.places[p]]
+    for u in range(count):
+        length = 0.0
+        for i in range(u, rows):
+            mirror[i] = table[i, rows + u]
+            length += mirror[i] ** 2
+        if not np.sqrt(length) > _CLEAR_PIVOT:
+            return scale, combined, absorb, False
+        shift = np.sqrt(length) if mirror[u] > 0 else -np.sqrt(length)
+        mirror[u] += shift
+        for k in range(rows + count):
+            along[k] = 0
+        for i in range(u, rows):
+            for k in range(rows + count if mirror[i] else 0):
+                along[k] += mirror[i] * table[i, k]
+        for i in range(u, rows):
+            factor = mirror[i] / (shift * mirror[u])
+            for k in range(rows + count if factor else 0):
+                table[i, k] -= factor * along[k]
+    size = 0.0
+    for u in range(count - 1, -1, -1):
+        for later in range(u + 1, count):
+            factor = table[u, rows + later]
+            for k in range(rows if factor else 0):
+                table[u, k] -= factor * table[later, k]
+        for k in range(rows):
+            table[u, k] /= table[u, rows + u]
+            absorb[u, k] = table[u, k] * units[u]
+            size += (table[u, k] / scale[k]) ** 2
+    for i in range(count, rows):
+        for k in range(rows):
+            combined[i - count, k] = table[i, k]
+    return scale, combined, absorb, size < _CLEAR_PIVOT**-2
 
 
 @compiled

@@ -11,17 +11,20 @@ from functools import cached_property
 import numpy as np
 
 from allocation.arrays import Floats, Indices, Mask, Matrix
-from allocation.compressed import Compressed
+from allocation.compressed import Compressed, as_rows
 
 
 class Linearisation(ABC):
     dense: bool
-    jacobian: Matrix
     columns: Compressed  # the Jacobian's
     root: Matrix
     unmeasured: Indices
     dof: int
     null_directions: Floats  # two random changes of the variables that the balances cannot see; zero if there are none
+
+    @cached_property
+    def jacobian(self) -> Matrix:
+        return as_rows(self.columns, self.dense).T
 
     @abstractmethod
     def multipliers(self, residual: Floats) -> Floats:

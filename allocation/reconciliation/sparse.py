@@ -38,8 +38,7 @@ class SparseLinearisation(Linearisation):
 
     def __init__(self, jacobian: Compressed, root: Compressed, unmeasured: Indices, structure: Structure) -> None:
         self.columns, self._root, self._structure, self._count = jacobian, root, structure, jacobian.width
-        self._transposed, self.root, self.unmeasured = as_rows(jacobian, False), as_rows(root, False), unmeasured
-        self.jacobian = self._transposed.T
+        self._transposed, self.root, self.unmeasured = self.jacobian.T, as_rows(root, False), unmeasured
         measured, spread = system.of_measured(structure, jacobian, root)
         self._units, spread = system.natural_units(jacobian, unmeasured, spread)
         self._precision = divide(1, spread, 1)

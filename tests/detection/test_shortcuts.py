@@ -9,6 +9,7 @@ from scipy import special
 from allocation.detection import sequential, weighed
 from allocation.detection.hypotheses import hypotheses, most_weights
 from allocation.detection.identification import identify
+from allocation.detection.principal import quick_axes
 from allocation.engine.layout import Layout
 from allocation.engine.observations import Observations
 from allocation.engine.plain import Plain
@@ -56,3 +57,12 @@ def test_all_components_at_once_reject_as_each_does_alone():
     expected = [one.first for one in last if one.rejected and one.last == 29]
     assert sequential.rejecting_components(scores, 1e-4) == expected
     assert 0 < len(expected) < 60
+
+
+@pytest.mark.parametrize("span", [1, 4, 9])
+def test_the_quick_axes_are_those_of_the_singular_value_decomposition(span):
+    random = np.random.default_rng(span)
+    mapping, normals = np.logspace(0, span, 12)[:, None] * random.standard_normal((12, 9)), random.standard_normal(9)
+    axes, _, turn = np.linalg.svd(mapping, full_matrices=False)
+    quick, scores = quick_axes(mapping, normals)
+    np.testing.assert_allclose(quick * scores, axes * (turn @ normals), atol=1e-5)

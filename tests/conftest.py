@@ -80,6 +80,6 @@ def _no_warehouse_from_the_environment(monkeypatch):
 def pytest_sessionfinish(session):
     """With ALLOCATION_TEST_NO_SKIPS set, a skipped test fails the run: its subject would have gone untested."""
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")
-    if os.environ.get("ALLOCATION_TEST_NO_SKIPS") and reporter.stats.get("skipped"):
+    if os.environ.get("ALLOCATION_TEST_NO_SKIPS") and reporter and reporter.stats.get("skipped"):
         reporter.write_line("\nNo test may skip here.", red=True)
         session.exitstatus = session.exitstatus or pytest.ExitCode.TESTS_FAILED

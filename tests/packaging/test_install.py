@@ -57,11 +57,17 @@ def test_the_wheel_installs_two_packages_and_no_other_name(wheel):
     assert names == {"allocation", "allocation_airflow"}
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_a_new_environment_can_init_and_run(source, repository, wheel, tmp_path):
+def test_installing_from_git_gives_the_wheel_s_files(repository, wheel, tmp_path):
+    package = f"git+{repository.as_uri()}"
+    call(*UV, "pip", "install", "--python", sys.executable, "--no-deps", "--target", "site", package, cwd=tmp_path)
+    archive = zipfile.ZipFile(wheel)
+    for name in archive.namelist():
+        assert name.endswith("/RECORD") or (tmp_path / "site" / name).read_bytes() == archive.read(name), name
+
+
+def test_a_new_environment_can_init_and_run(wheel, tmp_path):
     call(*UV, "venv", "--python", sys.executable, "venv", cwd=tmp_path)
-    package = wheel if source == "wheel" else f"git+{repository.as_uri()}"
-    call(*UV, "pip", "install", "--python", "venv", "--constraint", ROOT / "constraints.txt", package, cwd=tmp_path)
+    call(*UV, "pip", "install", "--python", "venv", "--constraint", ROOT / "constraints.txt", wheel, cwd=tmp_path)
 
     allocation = tmp_path / "venv" / "bin" / "allocation"
     call(allocation, "init", "plant", cwd=tmp_path)

@@ -67,11 +67,16 @@ class Correction(NamedTuple):
     number: int = 0  # from 1 for each asset, once it is stored
 
 
+def places(names: pd.Series, index: Mapping[str, int]) -> NDArray[np.intp]:
+    """-1 for a name that is not in the index. Each different name is looked up once."""
+    codes, distinct = pd.factorize(names)
+    found: NDArray[np.intp] = np.array([*(index.get(name, -1) for name in distinct.tolist()), -1])[codes]
+    return found
+
+
 def among(tags: pd.Series, wanted: Iterable[str | None]) -> pd.Series:
     """As `isin`, which on a column of Arrow's strings converts the wanted ones one by one, for seconds."""
-    codes, found = pd.factorize(tags)
-    known = set(wanted)
-    return pd.Series(np.array([*(tag in known for tag in found.tolist()), False])[codes], tags.index)
+    return pd.Series(places(tags, {tag: 0 for tag in wanted if tag is not None}) >= 0, tags.index)
 
 
 def with_history(asset: Asset, measurements: Measurements) -> Measurements:

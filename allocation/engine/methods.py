@@ -33,7 +33,8 @@ def settle_inlets(
 ) -> Settlement | None:
     """`backup` holds the figures that a contract's backup method has already given."""
     layout, network, count = observation.layout, observation.layout.network, len(sound)
-    if {*(by_node := node_methods(layout))} <= {"reconciled"}:
+    by_node = node_methods(layout)
+    if all(method == "reconciled" for method in by_node):
         return backup
     methods = np.array([*by_node, "reconciled"])  # the last is the outside's
     backward = layout.reversible & (solution.values[:count] < 0)

@@ -5,12 +5,11 @@ from datetime import date
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
-from allocation.arrays import Floats, Indices, Mask, divide
+from allocation.arrays import Floats, Mask, divide
 from allocation.engine.layout import Layout
 from allocation.engine.posing import pose
-from allocation.measurements import Measurements
+from allocation.measurements import Measurements, places
 from allocation.reconciliation.solver import Problem
 
 
@@ -93,13 +92,6 @@ def observe(layout: Layout, readings: Floats, percents: Floats, uncertainties: F
     return Observation(layout, readings, flow_sigma, fractions, sigma)
 
 
-def _places(names: pd.Series, index: dict[str, int]) -> Indices:
-    """-1 for a name that is not in the index."""
-    codes, distinct = pd.factorize(names)
-    places: Indices = np.array([*(index.get(name, -1) for name in distinct.tolist()), -1])[codes]
-    return places
-
-
 class Observations:
     """The measurements of many days, looked up by day."""
 
@@ -108,15 +100,15 @@ class Observations:
         meters = layout.stream_of_meter.items()
         self._outages = [(i, period) for tag, i in meters for period in layout.asset.meters[tag].out_of_service]
         readings, analyses = measurements.readings, measurements.analyses
-        streams = _places(readings["tag"], layout.stream_of_meter)
+        streams = places(readings["tag"], layout.stream_of_meter)
         readings, self._streams = readings[streams >= 0], streams[streams >= 0]
         self._reading_rows = readings.groupby("day").indices
         self._readings = readings[["value", "uncertainty"]].to_numpy(float)
         self._problems = readings["problem"].fillna("").to_numpy(object)
         self._troubled = self._problems != ""
 
-        analysers = _places(analyses["tag"], layout.analyser_index)
-        components = _places(analyses["component"], {name: i for i, name in enumerate(layout.asset.components)})
+        analysers = places(analyses["tag"], layout.analyser_index)
+        components = places(analyses["component"], {name: i for i, name in enumerate(layout.asset.components)})
         known = (analysers >= 0) & (components >= 0)
         self._analysers, self._components = analysers[known], components[known]
         self._analysis_rows = analyses[known].groupby("day").indices

@@ -37,11 +37,7 @@ class DenseLinearisation(Linearisation):
     def _eliminate(self) -> tuple[Floats, Floats, Floats | None]:
         """As `_reflect`, where some unmeasured variables may be undetermined. Also their null directions."""
         scale = self._row_scale
-        if not len(scale):
-            left, values, right = np.eye(len(scale)), np.zeros(0), np.eye(len(self.unmeasured))
-        else:
-            columns = self.jacobian[:, self.unmeasured] * self._units * scale[:, None]
-            left, values, right = np.linalg.svd(columns)
+        left, values, right = np.linalg.svd(self.jacobian[:, self.unmeasured] * self._units * scale[:, None])
         rank, rows = np.count_nonzero(values > _RANK_TOLERANCE), left.T * scale
         absorb = (right[:rank] * self._units).T / values[:rank] @ rows[:rank]
         free = right[rank:]
@@ -63,16 +59,18 @@ class DenseLinearisation(Linearisation):
         return self._whiten.T @ (self._whiten @ residual)
 
     def adjust(self, residual: Floats) -> tuple[Floats, Floats]:
-        whitened = -(self._whiten @ residual)
-        change = self._gain @ whitened
-        change[self.unmeasured] -= self._absorb @ residual
+        change, whitened = self._remove(residual)
         return change, self._seen.T @ whitened
 
     def propagate(self, errors: Floats) -> Floats:
-        residual = combine_rows(self.columns, np.ascontiguousarray(errors))
-        changes: Floats = errors - self._gain @ (self._whiten @ residual)
-        changes[self.unmeasured] -= self._absorb @ residual
-        return changes
+        return errors + self._remove(combine_rows(self.columns, np.ascontiguousarray(errors)))[0]
+
+    def _remove(self, residual: Floats) -> tuple[Floats, Floats]:
+        """The change that removes a residual, and its errors along the `basis`."""
+        whitened = -(self._whiten @ residual)
+        change = self._gain @ whitened
+        change[self.unmeasured] -= self._absorb @ residual
+        return change, whitened
 
     def information(self, signatures: Floats) -> Floats:
         information = squares(self._whiten @ signatures, 0)

@@ -38,9 +38,6 @@ class Errors:
     analyses: Indices | None = None
     spread: Floats | None = None
 
-    def root(self, dense: bool) -> Matrix:
-        return as_rows(self.covariance().root, dense)
-
     def covariance(self) -> Covariance:
         raw = _independent(self.sigma) if self.correlation_root is None else self._correlated()
         if self.analyses is None or not self.analyses.size:

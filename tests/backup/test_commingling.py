@@ -29,7 +29,7 @@ def test_a_blend_has_the_errors_that_the_reconciliation_assumes(analyser):
     observation = day([30, 70], analysers={"G0": analyser})
     blend, problem = commingling(observation, 0, observation.flows).blend, observation.problem
     for root, variables in zip(blend.roots, observation.layout.network.blocks, strict=True):
-        expected = problem.errors.root(True)[variables]
+        expected = problem.root[variables]
         np.testing.assert_allclose(root @ root.T, expected @ expected.T, atol=1e-18)
 
 

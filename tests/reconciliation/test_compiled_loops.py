@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import allocation
-from allocation.compressed import by_rows
+from allocation.compressed import as_rows, by_rows
 from allocation.engine.layout import Layout
 from allocation.engine.observations import Observations
 from allocation.reconciliation import balances as balances_module
@@ -35,7 +35,7 @@ def test_the_factor_solves_and_inverts_on_any_pattern(seed, rows, density):
     errors = Errors(random.uniform(0.5, 2, rows + 24), None, analyses)
     structure = structure_of(balances, errors.covariance().root, np.arange(0))
     order = np.argsort(structure.place)
-    in_errors = (matrix @ errors.root(dense=True))[order]
+    in_errors = (matrix @ as_rows(errors.covariance().root, dense=True))[order]
     inverse = np.linalg.inv(in_errors @ in_errors.T)
 
     values, _ = system.of_measured(structure, balances.terms.columns, errors.covariance().root)

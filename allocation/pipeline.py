@@ -12,13 +12,14 @@ from importlib import metadata
 
 from allocation.asset import Asset
 from allocation.asset.timeline import later
-from allocation.books import approval, periods, reckoning
+from allocation.books import approval
 from allocation.books.repeats import Repeats
 from allocation.errors import AllocationError, SourceError
-from allocation.garbage import no_collection
 from allocation.measurements import Correction, Measurements, among
 from allocation.results import DayResult
 from allocation.sources import Connections, read_measurements
+from allocation.steps import periods, workflow
+from allocation.support.garbage import no_collection
 from allocation.warehouse import Origin, Outcome, Provenance, Warehouse, corrections, revisions, staging
 from allocation.warehouse.encoding import decode, encode
 from allocation.warehouse.history import revisions_between
@@ -85,16 +86,16 @@ def check(batch: Batch) -> Batch:
     return replace(batch, checked=_checked(batch))
 
 
-def allocate(batch: Batch, watch: reckoning.Watch = tuple) -> Batch:
+def allocate(batch: Batch, watch: workflow.Progress = tuple) -> Batch:
     """Reconcile each day, and allocate its products to the fields. `watch` may wrap the days, to show progress."""
     checked = _checked(batch)
-    return replace(batch, checked=checked, results=tuple(reckoning.allocate(batch.asset, checked, batch.days, watch)))
+    return replace(batch, checked=checked, results=tuple(workflow.allocate(batch.asset, checked, batch.days, watch)))
 
 
 def validate(batch: Batch) -> Batch:
     """Check the results with Great Expectations, and hold any day that fails."""
     batch = batch if batch.results else allocate(batch)
-    return replace(batch, results=tuple(reckoning.validate(batch.asset, batch.results)), validated=True)
+    return replace(batch, results=tuple(workflow.validate(batch.asset, batch.results)), validated=True)
 
 
 def publish(batch: Batch, warehouse: Warehouse, origin: Origin) -> list[tuple[DayResult, Outcome]]:
@@ -195,7 +196,7 @@ def _under(batch: Batch, approved: tuple[Correction, ...]) -> Batch:
 def _checked(batch: Batch) -> Measurements:
     if batch.checked is not None:
         return batch.checked
-    return reckoning.check(batch.asset, batch.extracted, batch.corrections, batch.days)
+    return workflow.check(batch.asset, batch.extracted, batch.corrections, batch.days)
 
 
 def _released(result: DayResult) -> DayResult:

@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from allocation.arrays import Floats
 from allocation.asset import Asset
 from allocation.asset.model import BackupSettings, MonitoringSettings
 from allocation.engine import allocate_days
+from allocation.support.arrays import Floats
 from simulation.north_sea import FIELDS, PRODUCTS, Fault, north_sea, simulate
 
 HEALTHY, OUTAGE = 30, 10

@@ -43,7 +43,7 @@ def main(record: str, *arguments: str) -> None:
     stopwatch = Stopwatch("imports")
     stopwatch.watch(builtins, "__import__", "imports")
     from allocation import asset, cli, pipeline
-    from allocation.books import reckoning
+    from allocation.steps import workflow
 
     stopwatch.watch(asset, "load_asset", "load asset")
     for name in ("extract", "check", "validate"):
@@ -51,7 +51,7 @@ def main(record: str, *arguments: str) -> None:
     stopwatch.watch(pipeline, "with_corrections", "extract")
     stopwatch.watch(pipeline, "allocate", "engine")
     for name in ("with_owners", "with_energy"):
-        stopwatch.watch(reckoning, name, "owners and energy")
+        stopwatch.watch(workflow, name, "owners and energy")
     stopwatch.watch(pipeline, "publish", "publish", then="printing")
     try:
         cli.main(arguments)

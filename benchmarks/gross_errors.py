@@ -14,10 +14,10 @@ import pandas as pd
 
 from allocation.asset.model import Strategy
 from allocation.detection.identification import identify
-from allocation.engine.gross_errors import fails_global_test
-from allocation.engine.layout import Layout
-from allocation.engine.observations import Observations, observe
-from allocation.engine.suspects import case_of
+from allocation.engine.faults.gross_errors import fails_global_test
+from allocation.engine.faults.suspects import case_of
+from allocation.engine.problem.layout import Layout
+from allocation.engine.problem.observations import Observations, observe
 from allocation.reconciliation.solver import solve
 from simulation import networks
 from simulation.networks import Flowsheet, Seed

@@ -19,10 +19,10 @@ import pandas as pd
 from allocation.api.diagnosis import Diagnosis
 from allocation.api.study import Study
 from allocation.asset import Asset
-from allocation.engine.monitoring import Monitor
+from allocation.engine.faults.monitoring import Monitor
+from allocation.engine.faults.trends import NEURAL_LIMIT, Trends
 from allocation.engine.stages import stages_of
-from allocation.engine.trends import NEURAL_LIMIT, Trends
-from allocation.engine.window import summed
+from allocation.studies.window import summed
 from simulation.north_sea import Fault, north_sea, simulate
 
 CLEAN, FAULTY = 40, 20
@@ -55,7 +55,7 @@ def naming(tag: str, size: float, trials: int, seed: int, lag: float = 0, others
         simulation = simulate(CLEAN + FAULTY, [seed, trial], [Fault("bias", tag, CLEAN, size=size)], lag=lag)
         history = stages_of(asset, simulation.measurements())[0].history
         monitor = Monitor(history)
-        watches = [monitor.watch(day) for day in simulation.days[CLEAN:]]
+        watches = [monitor.verdict(day) for day in simulation.days[CLEAN:]]
         named = [{finding.subject for finding in watch.findings if not finding.alternatives} for watch in watches]
         guilty, last = {tag} if size else set(), watches[-1]
         row = {"named": any(guilty & names for names in named)}
@@ -89,7 +89,7 @@ def classified(fault: Fault, kind: str, trials: int, seed: int, lag: float = 0) 
     right = 0
     for trial in range(trials):
         simulation = simulate(CLEAN + FAULTY, [seed, trial], [fault], lag=lag)
-        watch = Monitor(stages_of(with_lag(lag), simulation.measurements())[0].history).watch(simulation.days[-1])
+        watch = Monitor(stages_of(with_lag(lag), simulation.measurements())[0].history).verdict(simulation.days[-1])
         right += [(found.kind, found.subject) for found in watch.faults] == [(kind, fault.subject)]
     return 100 * right / trials
 
@@ -100,7 +100,7 @@ def false_findings(days: int, seed: Sequence[int], lag: float) -> int:
     history = stages_of(with_lag(lag), simulation.measurements())[0].history
     monitor, trends, count = Monitor(history), Trends(history), 0
     for day in simulation.days:
-        watch = monitor.watch(day)
+        watch = monitor.verdict(day)
         count += len(watch.faults) + (len(list(trends.sequential(day))) if watch.quiet else 0)
     return count
 

@@ -10,8 +10,8 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from allocation.arrays import Floats, Indices
 from allocation.asset import Asset, load_asset
+from allocation.support.arrays import Floats, Indices
 
 Seed = int | Sequence[int]
 

@@ -14,9 +14,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from allocation.arrays import Floats
 from allocation.asset import Asset, load_asset
 from allocation.measurements import Measurements
+from allocation.support.arrays import Floats
 
 TYPICAL_DAY = Path(__file__).parents[1] / "tests" / "cases" / "north_sea"
 FEEDS = ["alpha", "bravo", "charlie", "delta"]

@@ -1,4 +1,8 @@
-"""Reconciliation, diagnosis and splits on matrices and DataFrames, with no asset file."""
+"""Reconciliation, diagnosis and splits on matrices and DataFrames, with no asset file.
+
+These functions check their arguments, call the same numerical packages as the engine, and give the results as
+labelled tables. Uncertainties here are standard deviations, and an undetermined value is NaN.
+"""
 
 from allocation.api.diagnosis import Diagnosis, PrincipalComponents
 from allocation.api.frames import reconcile_frames

@@ -9,7 +9,6 @@ import pandas as pd
 from scipy import special
 
 from allocation.api.study import Study, one_of, solving
-from allocation.arrays import divide, selector, squares
 from allocation.asset.model import Strategy
 from allocation.detection import detectability, outliers
 from allocation.detection.evidence import sidak_limit
@@ -17,6 +16,7 @@ from allocation.detection.identification import Identification, identify
 from allocation.detection.principal import Normals, principal_components
 from allocation.errors import InputError
 from allocation.reconciliation.robust import robust_solve, standardised
+from allocation.support.arrays import divide, selector, squares
 
 Vector = Literal["reduced_residuals", "original_residuals", "adjustments"]
 

@@ -11,17 +11,17 @@ from pydantic import ValidationError
 
 from allocation.api.reconciliation import Estimator, Reconciliation
 from allocation.api.study import Study
-from allocation.arrays import Floats
-from allocation.asset.compositions import check_compositions
-from allocation.asset.correlations import check_correlations
+from allocation.asset.checks.compositions import check_compositions
+from allocation.asset.checks.correlations import check_correlations
+from allocation.asset.checks.references import Damage, check_network
 from allocation.asset.model import Asset
-from allocation.asset.references import Damage, check_network
-from allocation.engine.layout import Layout
-from allocation.engine.observations import Observation, observe
-from allocation.engine.tables import composition_rows
+from allocation.engine.problem.layout import Layout
+from allocation.engine.problem.observations import Observation, observe
+from allocation.engine.problem.tables import composition_rows
 from allocation.errors import InputError
 from allocation.reconciliation.network import Network
 from allocation.reconciliation.solver import Solution
+from allocation.support.arrays import Floats
 
 _COLUMNS = ("from", "to", "measured", "sigma", "analyser", "reversible", "tolerance")
 _CLOSURE = 2  # percentage points

@@ -9,13 +9,13 @@ from scipy import sparse
 
 from allocation.api.reconciliation import Estimator, Reconciliation
 from allocation.api.study import Study, refuse_contradictions, solving
-from allocation.arrays import Floats, Matrix, divide, scale_columns, scale_rows, selector, squares, stack
 from allocation.detection.evidence import LEAK_ODDS, Suspects, default_odds
 from allocation.detection.identification import Case
 from allocation.errors import InputError
 from allocation.reconciliation.balances import Balances
 from allocation.reconciliation.errors import Errors, correlation_root
 from allocation.reconciliation.solver import Problem, Solution, solve
+from allocation.support.arrays import Floats, Matrix, divide, scale_columns, scale_rows, selector, squares, stack
 
 
 def reconcile(

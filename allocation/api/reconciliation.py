@@ -9,7 +9,6 @@ from scipy import special
 
 from allocation.api.diagnosis import Diagnosis
 from allocation.api.study import Study, one_of, solving
-from allocation.arrays import Floats
 from allocation.asset.model import Strategy
 from allocation.errors import InputError
 from allocation.reconciliation.crowe import linear_form
@@ -18,6 +17,7 @@ from allocation.reconciliation.observability import KINDS, kinds
 from allocation.reconciliation.robust import robust_solve
 from allocation.reconciliation.solver import Solution, solve
 from allocation.reconciliation.tolerances import solve_within
+from allocation.support.arrays import Floats
 
 Estimator = Literal["least_squares", "cauchy", "contaminated", "fair", "lorentzian", "within_tolerance", "crowe"]
 Compositions = Callable[[Network, Solution], pd.DataFrame]

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from allocation.arrays import Floats, Indices, Mask
 from allocation.asset.values import parse_uncertainty
 from allocation.chemometrics.splits import Blend, Method
 from allocation.errors import InputError
+from allocation.support.arrays import Floats, Indices, Mask
 
 
 @dataclass(frozen=True)

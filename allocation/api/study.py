@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 from allocation.detection.identification import Case
-from allocation.engine.feasibility import collapses
-from allocation.engine.observations import Observation
-from allocation.engine.suspects import case_of
+from allocation.engine.faults.suspects import case_of
+from allocation.engine.problem.feasibility import collapses
+from allocation.engine.problem.observations import Observation
 from allocation.errors import InputError
 from allocation.reconciliation.network import Network
 from allocation.reconciliation.solver import NoSolution, Solution, solve

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from allocation.arrays import Floats
-from allocation.compiled import compiled
+from allocation.support.arrays import Floats
+from allocation.support.compiled import compiled
 
 
 def largest_remainder(parts: Floats, totals: NDArray[np.int64]) -> NDArray[np.int64]:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from allocation.arrays import Indices, Mask
-from allocation.memo import Memo
+from allocation.support.arrays import Indices, Mask
+from allocation.support.memo import Memo
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from allocation.arrays import Floats, Indices, Matrix, divide, selector, squares, stack, to_form
-from allocation.compiled import compiled
+from allocation.support.arrays import Floats, Indices, Matrix, divide, selector, squares, stack, to_form
+from allocation.support.compiled import compiled
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ stream changes a product's owners by r(its target) x (o(its source) - o(its targ
 import numpy as np
 
 from allocation.apportion.routes import Routes
-from allocation.arrays import Floats, Indices
-from allocation.compiled import compiled
+from allocation.support.arrays import Floats, Indices
+from allocation.support.compiled import compiled
 
 
 class SmallTracing:

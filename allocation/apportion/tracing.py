@@ -16,7 +16,7 @@ from scipy.sparse.linalg import splu
 
 from allocation.apportion.routes import Routes
 from allocation.apportion.small_tracing import SmallTracing
-from allocation.arrays import Floats, Indices, Mask, assemble
+from allocation.support.arrays import Floats, Indices, Mask, assemble
 
 _MOST_NODES, _MOST_SLOPES = 40, 200_000  # up to which a network counts as small
 

@@ -8,17 +8,17 @@ from itertools import chain, islice
 from pathlib import Path
 
 from allocation.asset import schema
-from allocation.asset.compositions import check_compositions
-from allocation.asset.correlations import check_correlations
+from allocation.asset.checks.compositions import check_compositions
+from allocation.asset.checks.correlations import check_correlations
+from allocation.asset.checks.metering import check_metering
+from allocation.asset.checks.references import Damage, check_network
+from allocation.asset.checks.terms import check_terms
+from allocation.asset.checks.unsupported import unsupported
 from allocation.asset.document import Document, Mapping, Unreadable
-from allocation.asset.metering import check_metering
 from allocation.asset.mistakes import Mistake, quoted
 from allocation.asset.model import Asset
-from allocation.asset.references import Damage, check_network
-from allocation.asset.terms import check_terms
-from allocation.asset.unsupported import unsupported
 from allocation.errors import AssetError
-from allocation.garbage import no_collection
+from allocation.support.garbage import no_collection
 
 MOST_BYTES = 64 * 2**20
 _MOST_SUITE_BYTES = 16 * 2**20

@@ -11,10 +11,10 @@ from allocation.asset import Asset
 from allocation.asset.mistakes import quoted, suggestion
 from allocation.asset.model import AllocationMethod
 from allocation.asset.timeline import Timeline
-from allocation.books import reckoning
-from allocation.decimals import exact
 from allocation.errors import AllocationError
 from allocation.measurements import Measurements
+from allocation.steps import workflow
+from allocation.support.decimals import exact
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def compare(asset: Asset, checked: Measurements, days: Sequence[date], differenc
         if named or method != "by_difference":
             variants[method] = _under(asset, method, difference)
 
-    results = {name: reckoning.validate(one, reckoning.allocate(one, checked, days)) for name, one in variants.items()}
+    results = {name: workflow.validate(one, workflow.allocate(one, checked, days)) for name, one in variants.items()}
     held = {name: [result.day for result in some if result.status == "held"] for name, some in results.items()}
     common = set(days).difference(*held.values())
     quantities: dict[tuple[str, str], dict[str, Decimal]] = defaultdict(lambda: dict.fromkeys(variants, Decimal()))

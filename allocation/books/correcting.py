@@ -16,11 +16,11 @@ from allocation.asset import Asset
 from allocation.asset.mistakes import quoted, suggestion
 from allocation.asset.timeline import Timeline
 from allocation.books.approval import signature
-from allocation.books.figures import Tally
 from allocation.books.replay import replays
 from allocation.errors import AllocationError
 from allocation.measurements import Correction
 from allocation.results import DayResult, PersistentFault
+from allocation.support.figures import Tally
 from allocation.warehouse import Origin, Provenance, Warehouse, corrections, months, revisions, tables
 from allocation.warehouse.content import content_of
 from allocation.warehouse.history import Revision, contents, faults_of, last_published, revisions_between

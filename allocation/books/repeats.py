@@ -16,11 +16,11 @@ import sqlalchemy as sa
 
 from allocation.asset import Asset
 from allocation.asset.timeline import Timeline
-from allocation.books.energy import with_energy
-from allocation.books.owners import with_owners
 from allocation.books.replay import stored_asset
-from allocation.decimals import total
 from allocation.results import DayResult, Finding
+from allocation.steps.energy import with_energy
+from allocation.steps.owners import with_owners
+from allocation.support.decimals import total
 from allocation.warehouse.content import Content, content_of
 from allocation.warehouse.history import Revision
 from allocation.warehouse.provenance import Run

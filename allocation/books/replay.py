@@ -12,9 +12,9 @@ import sqlalchemy as sa
 from allocation.asset import Asset
 from allocation.asset.loading import parse_asset
 from allocation.asset.timeline import Timeline
-from allocation.books import reckoning
 from allocation.measurements import Correction, Measurements
 from allocation.results import DayResult
+from allocation.steps import workflow
 from allocation.warehouse.encoding import decode_days
 from allocation.warehouse.history import Revision
 from allocation.warehouse.provenance import documents, input_keys, run_record, window
@@ -35,8 +35,8 @@ class Replay:
         """The data as it was extracted and as it is checked, and the result of each day in order."""
         days = sorted({revision.day for revision in self.revisions})
         extracted = decode_days(documents(connection, (self.keys[day] for day in sorted(self.keys))))
-        checked = reckoning.check(self.asset, extracted, corrections, days)
-        return extracted, checked, reckoning.validate(self.asset, reckoning.allocate(self.asset, checked, days))
+        checked = workflow.check(self.asset, extracted, corrections, days)
+        return extracted, checked, workflow.validate(self.asset, workflow.allocate(self.asset, checked, days))
 
 
 def stored_asset(connection: sa.Connection, current: Asset, asset_file: str, suites: str | None) -> Asset:

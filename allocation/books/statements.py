@@ -9,8 +9,8 @@ from typing import Any, Literal
 import sqlalchemy as sa
 
 from allocation.asset.mistakes import quoted, suggestion
-from allocation.books.figures import Tally
 from allocation.errors import AllocationError
+from allocation.support.figures import Tally
 from allocation.warehouse import Warehouse, months
 from allocation.warehouse.history import revisions_between
 

@@ -6,8 +6,8 @@ Only the components in `chosen` count. The matrices are tiny, so plain loops bea
 
 import numpy as np
 
-from allocation.arrays import Floats, Mask
-from allocation.compiled import compiled
+from allocation.support.arrays import Floats, Mask
+from allocation.support.compiled import compiled
 
 _MAX_STEPS = 200
 _MAX_SWEEPS = 60

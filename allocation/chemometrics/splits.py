@@ -18,8 +18,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import special
 
-from allocation.arrays import Floats, Indices, Mask, divide
 from allocation.chemometrics.fitting import choose_components, find_gain, fit_shares
+from allocation.support.arrays import Floats, Indices, Mask, divide
 
 Method = Literal["component", "optimised", "weighted"]
 METHODS: tuple[Method, ...] = ("component", "optimised", "weighted")

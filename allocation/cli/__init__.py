@@ -15,7 +15,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from allocation.cli.options import refuse_stray_url
-from allocation.cli.output import complain
+from allocation.cli.printing.output import complain
 from allocation.errors import AllocationError
 
 __all__ = ["main"]
@@ -61,7 +61,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
     for name in _COMMANDS:
-        app.command(name)(getattr(import_module(f"allocation.cli.{name}"), name))
+        app.command(name)(getattr(import_module(f"allocation.cli.commands.{name}"), name))
     try:
         refuse_stray_url(sys.argv[1:] if arguments is None else arguments)
         app(args=arguments, prog_name="allocation")

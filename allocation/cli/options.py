@@ -10,8 +10,8 @@ from typing import Annotated
 
 import typer
 
-from allocation import wording
 from allocation.errors import AllocationError
+from allocation.support import wording
 
 
 def parse_day(text: str) -> date:

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from allocation.arrays import Floats, Indices, divide
 from allocation.detection.evidence import Evidence, sidak_limit
+from allocation.support.arrays import Floats, Indices, divide
 
 POWER = 0.9
 _MOST_FOR_TRIPLES = 300

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from allocation.arrays import Floats, Indices, Mask, Matrix, divide, scale_rows, to_dense
 from allocation.reconciliation.solver import Doubt, Problem, Solution
+from allocation.support.arrays import Floats, Indices, Mask, Matrix, divide, scale_rows, to_dense
 
 _METER_ODDS = 0.05
 _EXPECTED_FAULTS = 1.5  # on any one day, however many instruments there are

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from allocation.arrays import Floats, Indices, divide
-from allocation.compiled import compiled
+from allocation.support.arrays import Floats, Indices, divide
+from allocation.support.compiled import compiled
 
 _DIP = 0.9
 _BEAM = 400  # sets of each size that are weighed and extended

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from allocation.arrays import Floats, Indices, Mask
-from allocation.compiled import compiled
+from allocation.support.arrays import Floats, Indices, Mask
+from allocation.support.compiled import compiled
 
 Shape = Literal["bias", "drift", "noise", "frozen", "line_pack", "glitch"]
 SHAPES: tuple[Shape, ...] = ("bias", "drift", "noise", "frozen", "line_pack", "glitch")

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from allocation.arrays import Floats
 from allocation.asset.model import Strategy
 from allocation.detection.evidence import Evidence, Fault, Suspects, Verdict
 from allocation.detection.principal import pca
@@ -13,6 +12,7 @@ from allocation.detection.serial import glr, serial_elimination, sicc
 from allocation.detection.weighed import weighed
 from allocation.reconciliation.robust import robust_solve
 from allocation.reconciliation.solver import Solution, solve
+from allocation.support.arrays import Floats
 
 _ROUNDS = 6
 

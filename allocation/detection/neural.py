@@ -7,7 +7,7 @@ import warnings
 
 import numpy as np
 
-from allocation.arrays import Floats
+from allocation.support.arrays import Floats
 
 FEWEST_DAYS = 20
 RECENT_DAYS = 10

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from allocation.arrays import Floats, Mask
 from allocation.reconciliation.robust import CONTAMINATION, GROSS_WIDTH
+from allocation.support.arrays import Floats, Mask
 
 
 def x84(adjustments: Floats) -> Mask:

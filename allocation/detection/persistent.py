@@ -15,8 +15,6 @@ from functools import cache
 
 import numpy as np
 
-from allocation.arrays import Floats, Indices, Mask
-from allocation.compiled import compiled
 from allocation.detection.hypotheses import (
     FROZEN_DAYS,
     GLITCH,
@@ -27,6 +25,8 @@ from allocation.detection.hypotheses import (
     hypotheses,
     most_weights,
 )
+from allocation.support.arrays import Floats, Indices, Mask
+from allocation.support.compiled import compiled
 
 _STANDS_OUT = 10  # odds against no fault
 _CONFIRMED = 1000  # odds against no fault or a glitch

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, special
 
-from allocation.arrays import Floats, Indices, Mask, squares, to_dense
 from allocation.detection.evidence import Evidence, Verdict, sidak_limit
 from allocation.detection.serial import Elimination, eliminate
 from allocation.reconciliation.solver import NoSolution
+from allocation.support.arrays import Floats, Indices, Mask, squares, to_dense
 
 MOST_VARIABLES = 4000
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocation.arrays import Floats, Indices
-from allocation.compiled import compiled
+from allocation.support.arrays import Floats, Indices
+from allocation.support.compiled import compiled
 
 _BASE_DAYS = 3
 

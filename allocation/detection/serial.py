@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from allocation.arrays import Floats, Indices, Mask, divide
 from allocation.detection.evidence import Correction, Evidence, Fault, Verdict, sidak_limit
+from allocation.support.arrays import Floats, Indices, Mask, divide
 
 MOST_FAULTS = 200
 

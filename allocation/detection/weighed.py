@@ -14,10 +14,10 @@ import numpy as np
 from scipy import linalg, special
 from scipy.sparse import csgraph
 
-from allocation.arrays import Floats, Indices, Mask, divide
 from allocation.detection.evidence import Correction, Evidence, Fault, Verdict, default_odds
 from allocation.detection.explanations import Bounds, Candidates, Explanations, most_odds, search
 from allocation.detection.serial import MOST_FAULTS, Elimination
+from allocation.support.arrays import Floats, Indices, Mask, divide
 
 _SIZE, _SMALL = 12.0, 5.0
 _WIDER, _WIDER_ODDS = 8.0, 0.05  # each further prior is this much wider, and this much less likely

@@ -12,13 +12,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from allocation.asset.model import Asset
-from allocation.engine import holding
-from allocation.engine.day import Outcome, StageRunner
+from allocation.engine.day import StageResult, StageRunner
+from allocation.engine.ownership.stocks import stock_rows_of
+from allocation.engine.problem import inventory_streams
 from allocation.engine.stages import Stage, stages_of
-from allocation.engine.stocks import stock_rows_of
-from allocation.garbage import no_collection
 from allocation.measurements import Measurements
 from allocation.results import DayResult, FieldStock, Finding
+from allocation.support.garbage import no_collection
 
 _DEFECTS = (ArithmeticError, LookupError, RuntimeError, ValueError)
 
@@ -54,7 +54,7 @@ def _guarded(asset: Asset, stages: list[Stage], runners: list[StageRunner], day:
 
 
 def _run_day(asset: Asset, stages: list[Stage], runners: list[StageRunner], day: date) -> DayResult:
-    outcomes: list[Outcome] = []
+    outcomes: list[StageResult] = []
     for runner in runners:
         # A fault that only shows beyond a lag is still in today's readings before it.
         outcomes.append(runner.run(day, tuple(fault for outcome in outcomes for fault in outcome.known)))
@@ -63,7 +63,7 @@ def _run_day(asset: Asset, stages: list[Stage], runners: list[StageRunner], day:
     return replace(_combined(asset, stages, outcomes), stocks=tuple(_stocks(day, stages, runners, outcomes)))
 
 
-def _combined(asset: Asset, stages: list[Stage], outcomes: list[Outcome]) -> DayResult:
+def _combined(asset: Asset, stages: list[Stage], outcomes: list[StageResult]) -> DayResult:
     results = [outcome.result for outcome in outcomes]
     order = {name: i for i, name in enumerate(asset.streams)}
 
@@ -119,7 +119,7 @@ def _advice(findings: tuple[Finding, ...]) -> Iterator[Finding]:
 
 
 def _stocks(
-    day: date, stages: list[Stage], runners: list[StageRunner], outcomes: list[Outcome]
+    day: date, stages: list[Stage], runners: list[StageRunner], outcomes: list[StageResult]
 ) -> Iterator[FieldStock]:
     """A node with a lag takes gas in at the end of one stage, and gives it out in another."""
     traced = [
@@ -133,7 +133,7 @@ def _stocks(
         for node, name in enumerate(layout.nodes):
             onward = next((there for later, _, there in traced if name in later.nodes), None)
             entering = {layout.streams[i] for i in layout.inlets[node]} <= stage.streams
-            if onward and entering and holding.transit(name) in layout.stream_index:
+            if onward and entering and inventory_streams.transit(name) in layout.stream_index:
                 inflow = here.passing(node).sum(axis=1)
                 leaving = dict(
                     zip(onward.layout.fields, onward.passing(onward.layout.node_index[name]).sum(axis=1), strict=True)

@@ -12,14 +12,14 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from allocation.arrays import Floats, divide
 from allocation.asset.model import START_DAYS, Asset, Stream
 from allocation.asset.zones import Delay, Zones
-from allocation.engine import holding
-from allocation.engine.history import History
-from allocation.engine.layout import Layout
-from allocation.engine.observations import Observation, Observations, flow_weighted
+from allocation.engine.faults.history import History
+from allocation.engine.problem import inventory_streams
+from allocation.engine.problem.layout import Layout
+from allocation.engine.problem.observations import Observation, Observations, flow_weighted
 from allocation.measurements import Measurements
+from allocation.support.arrays import Floats, divide
 
 Source = Callable[[date], Observation]
 _GUESS = 0.1  # the relative standard deviation of a flow or a stock's composition that nothing measured
@@ -42,7 +42,7 @@ class Stage:
 
 def whole_history(asset: Asset, measurements: Measurements) -> History:
     """Every stream as it flows on the day itself, whatever the lags."""
-    layout = Layout(holding.with_stock_streams(asset))
+    layout = Layout(inventory_streams.with_stock_streams(asset))
     remember = lru_cache(maxsize=asset.history_days + layout.ahead + 2)
     source: Source = remember(Observations(layout, measurements).__getitem__)
     if layout.openings:
@@ -72,7 +72,7 @@ def stages_of(asset: Asset, measurements: Measurements) -> list[Stage]:
 def _part(asset: Asset, zones: Zones, delays: dict[Hashable, Delay]) -> Asset:
     streams = {name: stream for name, stream in asset.streams.items() if zones.of_stream[name] in delays}
     ends = [node for node, before in zones.before.items() if before in delays and zones.of_node[node] not in delays]
-    streams |= {holding.transit(node): Stream.model_validate({"from": node}) for node in ends}
+    streams |= {inventory_streams.transit(node): Stream.model_validate({"from": node}) for node in ends}
     nodes = {name: node for name, node in asset.nodes.items() if zones.of_node[name] in delays or name in ends}
     constraints = tuple(constraint for constraint in asset.constraints if constraint.terms.keys() <= streams.keys())
     return asset.model_copy(update={"nodes": nodes, "streams": streams, "constraints": constraints})
@@ -135,7 +135,7 @@ def _with_opening_stock(source: Source, day: date) -> Observation:
     flows, flow_sigma = today.flows.copy(), today.flow_sigma.copy()
     fractions, fraction_sigma = today.fractions.copy(), today.fraction_sigma.copy()
     for node, start in layout.openings.items():
-        end = layout.stream_index[holding.closing(layout.nodes[node])]
+        end = layout.stream_index[inventory_streams.closing(layout.nodes[node])]
         flows[start], flow_sigma[start] = before.flows[end], before.flow_sigma[end]
         if np.isnan(flows[start]) and today.has_readings and not before.has_readings:
             # No day comes before. The balance gives the opening stock, or else it is taken to be today's.

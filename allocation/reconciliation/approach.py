@@ -6,14 +6,15 @@ cut corners: it keeps a factor for as long as the steps shrink quickly, and give
 
 import numpy as np
 
-from allocation import compressed
-from allocation.arrays import Floats, Indices
-from allocation.compiled import compiled_with
-from allocation.compressed import combine, gather
-from allocation.reconciliation import balances, ldl, steps, system
+from allocation.reconciliation import balances, steps
 from allocation.reconciliation.balances import Terms
 from allocation.reconciliation.errors import Covariance
-from allocation.reconciliation.structure import Structure
+from allocation.reconciliation.linear import ldl, system
+from allocation.reconciliation.linear.structure import Structure
+from allocation.support import compressed
+from allocation.support.arrays import Floats, Indices
+from allocation.support.compiled import compiled_with
+from allocation.support.compressed import combine, gather
 
 _MOST_STEPS = 30
 _ZERO_PIVOT = 1e-9

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocation.arrays import DENSE_LIMIT, Floats, Indices, Matrix, stack, to_form
-from allocation.compiled import compiled
-from allocation.compressed import Compressed, by_rows
-from allocation.memo import Memo
+from allocation.support.arrays import DENSE_LIMIT, Floats, Indices, Matrix, stack, to_form
+from allocation.support.compiled import compiled
+from allocation.support.compressed import Compressed, by_rows
+from allocation.support.memo import Memo
 
 
 class Products(NamedTuple):

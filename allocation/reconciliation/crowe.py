@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from allocation.arrays import assemble
 from allocation.reconciliation.errors import Errors
 from allocation.reconciliation.network import Network
 from allocation.reconciliation.solver import Problem
+from allocation.support.arrays import assemble
 
 
 def linear_form(network: Network, problem: Problem) -> tuple[Network, Problem]:

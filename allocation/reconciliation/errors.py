@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from allocation.arrays import Floats, Indices, Matrix, assemble, scale_rows
-from allocation.compiled import compiled
-from allocation.compressed import Compressed, as_rows, by_rows
+from allocation.support.arrays import Floats, Indices, Matrix, assemble, scale_rows
+from allocation.support.compiled import compiled
+from allocation.support.compressed import Compressed, as_rows, by_rows
 
 
 class Covariance(NamedTuple):

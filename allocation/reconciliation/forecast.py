@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from allocation.arrays import Floats, divide
+from allocation.support.arrays import Floats, divide
 
 FEWEST_DAYS = 5
 _PHI = np.linspace(0.02, 0.98, 25)[:, None]

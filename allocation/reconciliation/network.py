@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from allocation.arrays import Floats, Indices, Mask, Matrix, assemble, divide
-from allocation.compiled import compiled
 from allocation.reconciliation.balances import Balances, Products
+from allocation.support.arrays import Floats, Indices, Mask, Matrix, assemble, divide
+from allocation.support.compiled import compiled
 
 OUTSIDE = -1
 _CONSTANTS = np.array([0.0, 1.0])

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from allocation.arrays import Indices
 from allocation.reconciliation.solver import Solution
+from allocation.support.arrays import Indices
 
 KINDS = {
     "redundant": "measured, and checked by the balances",

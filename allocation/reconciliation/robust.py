@@ -17,8 +17,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from allocation.arrays import Floats, divide
 from allocation.reconciliation.solver import NoSolution, Solution, solve
+from allocation.support.arrays import Floats, divide
 
 CONTAMINATION = 0.05  # the share of errors that are gross
 GROSS_WIDTH = 10.0  # how many times wider those are

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import optimize, sparse
 from scipy.sparse import csgraph
 
-from allocation.arrays import Floats, Indices, Mask
 from allocation.reconciliation.errors import Errors
 from allocation.reconciliation.network import Network
 from allocation.reconciliation.solver import Problem, Solution, solve
+from allocation.support.arrays import Floats, Indices, Mask
 
 
 def forced_to_zero(network: Network, flows: Floats, reversible: Mask) -> Mask:

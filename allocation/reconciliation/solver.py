@@ -10,16 +10,16 @@ from functools import cached_property
 
 import numpy as np
 
-from allocation.arrays import Floats, Indices, Mask, Matrix, divide, or_zero, selector, squares, to_dense
-from allocation.compressed import as_rows
 from allocation.reconciliation import steps
 from allocation.reconciliation.approach import approach
 from allocation.reconciliation.balances import Balances
-from allocation.reconciliation.dense import DenseLinearisation
 from allocation.reconciliation.errors import Covariance, Errors
-from allocation.reconciliation.linearisation import Linearisation
-from allocation.reconciliation.sparse import SparseLinearisation
-from allocation.reconciliation.structure import Structure, structure_of
+from allocation.reconciliation.linear.dense import DenseLinearisation
+from allocation.reconciliation.linear.linearisation import Linearisation
+from allocation.reconciliation.linear.sparse import SparseLinearisation
+from allocation.reconciliation.linear.structure import Structure, structure_of
+from allocation.support.arrays import Floats, Indices, Mask, Matrix, divide, or_zero, selector, squares, to_dense
+from allocation.support.compressed import as_rows
 
 _MAX_STEPS = 300
 _EXACT_DIRECTIONS = 2000  # with more measurements than this, seeded draws stand in for them

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from allocation.arrays import Floats, Indices
-from allocation.compiled import compiled
-from allocation.compressed import Compressed
+from allocation.support.arrays import Floats, Indices
+from allocation.support.compiled import compiled
+from allocation.support.compressed import Compressed
 
 SETTLED = 1e-10  # a step that changes no balance by more than this share of its terms
 

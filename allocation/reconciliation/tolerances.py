@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import optimize
 
-from allocation.arrays import Floats, to_dense
 from allocation.reconciliation.solver import NoSolution, Solution
+from allocation.support.arrays import Floats, to_dense
 
 _MAX_STEPS = 100
 

@@ -11,7 +11,7 @@ from allocation.report.findings import FAULTS, Note
 from allocation.report.meters import limits_of
 from allocation.report.stored import Stored
 from allocation.report.wording import spans
-from allocation.wording import Stretch, count, listed, span, stretches
+from allocation.support.wording import Stretch, count, listed, span, stretches
 
 _REMEDIES = {"leak": "Look for a leak at {}", "composition_drift": "Get a new analysis for {}"}
 _MOST_OF_A_KIND = 5

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from allocation.report.stored import Stored
+from allocation.support.wording import Stretch, stretches
 from allocation.warehouse import tables
-from allocation.wording import Stretch, stretches
 
 FAULTS = ("bias", "leak", "drift", "noise", "composition_drift", "ambiguous")
 _NAMES = {

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from allocation.report.findings import Note
 from allocation.report.stored import Stored
-from allocation.wording import listed
+from allocation.support.wording import listed
 
 
 class Cell(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from allocation.api.diagnosis import Diagnosis
-from allocation.engine.layout import Layout
+from allocation.engine.problem.layout import Layout
 from allocation.report.meters import limits_of
 from allocation.report.network import holding_nodes
 from allocation.report.rebuilding import diagnoses

@@ -10,14 +10,14 @@ import sqlalchemy as sa
 
 from allocation.api.diagnosis import Diagnosis
 from allocation.api.study import Study
-from allocation.arrays import divide
 from allocation.asset.timeline import later
-from allocation.engine.history import History
-from allocation.engine.layout import Layout
-from allocation.engine.observations import Observation, Observations, observe
+from allocation.engine.faults.history import History
+from allocation.engine.problem.layout import Layout
+from allocation.engine.problem.observations import Observation, Observations, observe
 from allocation.errors import InputError
 from allocation.reconciliation.solver import NoSolution
 from allocation.report.stored import Stored
+from allocation.support.arrays import divide
 from allocation.warehouse import tables
 from allocation.warehouse.encoding import decode_days
 from allocation.warehouse.provenance import documents, input_keys

@@ -19,8 +19,8 @@ from allocation.report.revisions import revisions_of
 from allocation.report.splits import splits_of
 from allocation.report.stored import Stored, extent
 from allocation.report.verdict import verdict_of
+from allocation.support.wording import count, listed, span
 from allocation.warehouse import Warehouse
-from allocation.wording import count, listed, span
 
 _PAGE = Path(__file__).with_name("page")
 

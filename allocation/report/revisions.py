@@ -10,8 +10,8 @@ import sqlalchemy as sa
 
 from allocation.report.stored import Stored
 from allocation.report.wording import spans
+from allocation.support.wording import count, stretches, utc_minute
 from allocation.warehouse import tables
-from allocation.wording import count, stretches, utc_minute
 
 _MOST_REVISIONS, _MOST_RUNS, _MOST_FIELDS = 50, 10, 4
 

@@ -8,7 +8,7 @@ from typing import Literal
 from allocation.report.actions import Action, actions_for
 from allocation.report.findings import FAULTS, Note
 from allocation.report.stored import Stored
-from allocation.wording import Stretch, count, length, listed
+from allocation.support.wording import Stretch, count, length, listed
 
 
 @dataclass(frozen=True)

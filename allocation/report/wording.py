@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from markupsafe import Markup
 
-from allocation.wording import Stretch, count, length, span
+from allocation.support.wording import Stretch, count, length, span
 
 
 def spans(runs: Sequence[Stretch], most: int = 4) -> str:

@@ -13,9 +13,9 @@ from allocation.asset.mistakes import quoted
 from allocation.asset.names import fold
 from allocation.asset.values import Uncertainty
 from allocation.errors import SourceError
-from allocation.sources.files import read_table
-from allocation.sources.grid import MOST_BYTES, Grid, text_of, texts
-from allocation.sources.numbers import read_numbers
+from allocation.sources.formats.files import read_table
+from allocation.sources.formats.grid import MOST_BYTES, Grid, text_of, texts
+from allocation.sources.tables.numbers import read_numbers
 
 _MOST_FEEDS, _MOST_COMPONENTS = 50, 500
 _REMARKS = {f"{word}{plural}" for word in ("comment", "note", "remark") for plural in ("", "s")}

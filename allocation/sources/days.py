@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from allocation.arrays import Floats, Indices
 from allocation.asset.inputs import Day
+from allocation.support.arrays import Floats, Indices
 
 EPOCH = date(1970, 1, 1).toordinal()
 EARLIEST, LATEST = date(1900, 1, 1).toordinal(), date(2199, 12, 31).toordinal()

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from allocation.arrays import Floats
 from allocation.asset.components import short_name
 from allocation.asset.units import Conditions
+from allocation.support.arrays import Floats
 
 HEAVIEST_GAS = 46  # g/mol. Propane and carbon dioxide pass; a stream of heavier liquids does not.
 

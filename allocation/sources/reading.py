@@ -11,13 +11,13 @@ import pandas as pd
 from allocation.asset import Asset
 from allocation.measurements import ANALYSIS_COLUMNS, READING_COLUMNS, Measurements, among, with_history
 from allocation.results import Finding
-from allocation.sources import counters, series
-from allocation.sources.analyses import Note, daily_analyses
 from allocation.sources.connections import Connections
-from allocation.sources.conversion import in_asset_unit, needs_analysis
+from allocation.sources.daily import counters, series
+from allocation.sources.daily.analyses import Note, daily_analyses
+from allocation.sources.daily.conversion import in_asset_unit, needs_analysis
+from allocation.sources.daily.meters import daily_totals
 from allocation.sources.days import Calendar, Span
-from allocation.sources.meters import daily_totals
-from allocation.sources.rows import read_rows
+from allocation.sources.tables.rows import read_rows
 
 _UNKNOWN = "is not in the asset file"
 # Western letters come one at a time. Other alphabets, read as those, come in runs or as signs.

@@ -6,11 +6,11 @@ from fnmatch import fnmatchcase
 from typing import Literal
 
 from allocation.asset import Asset
+from allocation.asset.checks.metering import reading_tags
 from allocation.asset.components import short_name
 from allocation.asset.inputs import Source
-from allocation.asset.metering import reading_tags
 from allocation.asset.names import ROLES, fold
-from allocation.sources.grid import text_of
+from allocation.sources.formats.grid import text_of
 
 Table = Literal["readings", "analyses"]
 Status = Literal["good", "estimated", "bad"]

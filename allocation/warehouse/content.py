@@ -13,8 +13,8 @@ import numpy as np
 import sqlalchemy as sa
 
 from allocation.asset import Asset
-from allocation.decimals import rounded
 from allocation.results import DayResult, Status
+from allocation.support.decimals import rounded
 from allocation.warehouse import tables
 from allocation.warehouse.bulk import Row
 

@@ -7,8 +7,8 @@ from decimal import Decimal
 
 import sqlalchemy as sa
 
-from allocation.decimals import exact
 from allocation.errors import WarehouseError
+from allocation.support.decimals import exact
 from allocation.warehouse import tables
 from allocation.warehouse.bulk import Row
 from allocation.warehouse.content import Content

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from allocation.asset import Asset
-from allocation.garbage import no_collection
 from allocation.results import DayResult, Status
+from allocation.support.garbage import no_collection
 from allocation.warehouse import months, staging, tables
 from allocation.warehouse.bulk import insert_lines
 from allocation.warehouse.content import SUMMARY, Content, contents_of

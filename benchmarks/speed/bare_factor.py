@@ -11,7 +11,7 @@ import qdldl
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from allocation.arrays import Floats
+from allocation.support.arrays import Floats
 from benchmarks.speed.comparison import Effort, chi_square_difference, difference
 from benchmarks.speed.memory import memory_of
 from benchmarks.speed.table import Row, duration, growth, megabytes, verdict, within

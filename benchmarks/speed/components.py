@@ -1,4 +1,4 @@
-"""Days of flows and analyses, and the problem that they pose to a general optimiser.
+"""Days of flows and analyses, and the problem that they least_squares_problem to a general optimiser.
 
 The unknowns are the adjustments in standard deviations, which start at zero and scale the problem well. The sum of
 their squares is least, subject to each node's component balances and to each analysis summing to one.
@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from allocation.arrays import Floats, Indices
-from allocation.engine.layout import Layout
-from allocation.engine.observations import Observation, Observations, observe
+from allocation.engine.problem.layout import Layout
+from allocation.engine.problem.observations import Observation, Observations, observe
+from allocation.support.arrays import Floats, Indices
 from simulation import networks
 from simulation.north_sea import Simulation, north_sea
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from allocation.arrays import Floats
-from allocation.engine.observations import Observation
+from allocation.engine.problem.observations import Observation
 from allocation.reconciliation.solver import solve
+from allocation.support.arrays import Floats
 from benchmarks.speed.comparison import Effort, MissingPeer, chi_square_difference, difference
 from benchmarks.speed.components import Programme, looped_day, north_sea_days
 from benchmarks.speed.table import Row, faster

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import optimize
 
-from allocation.arrays import Floats
 from allocation.chemometrics.fitting import fit_shares
+from allocation.support.arrays import Floats
 from benchmarks.speed.comparison import Effort, difference
 from benchmarks.speed.components import north_sea_days
 from benchmarks.speed.table import Row, faster

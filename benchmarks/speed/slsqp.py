@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import optimize
 
-from allocation.arrays import Floats
 from allocation.engine import allocate_days
 from allocation.results import DayResult
+from allocation.support.arrays import Floats
 from benchmarks.speed.comparison import Disagreement, Effort, chi_square_difference, difference
 from benchmarks.speed.components import Programme, north_sea_days
 from benchmarks.speed.table import Row, faster

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 import allocation
-from allocation.arrays import Floats
+from allocation.support.arrays import Floats
 from simulation.networks import Flowsheet
 
 

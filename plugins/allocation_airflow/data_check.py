@@ -47,8 +47,8 @@ class DataCheckOperator(BaseOperator):
 
     def execute(self, context: Context) -> dict[str, Any]:
         from allocation import pipeline
-        from allocation.books import reckoning
         from allocation.quality import data_findings
+        from allocation.steps import workflow
         from allocation_airflow.source_connections import AirflowConnections
 
         try:
@@ -59,7 +59,7 @@ class DataCheckOperator(BaseOperator):
         day = day_of_run(asset, context, self.day, by_partition=not self.day)
 
         extracted = pipeline.extract(asset, day, day, AirflowConnections()).extracted
-        checked = reckoning.check(asset, extracted, (), [day], Path(self.data_docs) if self.data_docs else None)
+        checked = workflow.check(asset, extracted, (), [day], Path(self.data_docs) if self.data_docs else None)
         findings = data_findings(asset, checked, [day])[day]
         for finding in findings:
             self.log.warning("%s: %s", finding.kind, finding.message)

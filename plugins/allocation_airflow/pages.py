@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from allocation.errors import AllocationError, WarehouseError
-from allocation.wording import parse_day
+from allocation.support.wording import parse_day
 from allocation_airflow.report_source import recorded_source
 
 if TYPE_CHECKING:

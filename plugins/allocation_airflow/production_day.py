@@ -7,7 +7,7 @@ from airflow.sdk.exceptions import AirflowFailException
 
 from allocation.asset import Asset
 from allocation.errors import AllocationError
-from allocation.wording import parse_day
+from allocation.support.wording import parse_day
 from allocation_airflow.timetable import ProductionDayTimetable
 
 

@@ -9,7 +9,7 @@ from airflow.sdk import BaseOperator, Context
 from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
 
 from allocation.errors import AllocationError
-from allocation.wording import parse_day
+from allocation.support.wording import parse_day
 from allocation_airflow.notification import Notifier, notify, report_day
 from allocation_airflow.operators import WarehouseOperator
 from allocation_airflow.production_day import production_day

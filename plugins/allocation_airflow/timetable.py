@@ -16,7 +16,7 @@ from airflow.exceptions import InvalidPartitionKeyError
 from airflow.timetables.base import DagRunInfo, DataInterval, TimeRestriction, Timetable
 from airflow.utils.types import DagRunType
 
-from allocation.wording import parse_day
+from allocation.support.wording import parse_day
 
 _DAY = timedelta(days=1)
 

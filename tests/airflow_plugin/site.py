@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 import yaml
 
-from allocation.cli.init import init
+from allocation.cli.commands.init import init
 from tests.sources.plant import daily, write
 
 COLOMBIA = Path(__file__).parents[1] / "cases" / "colombia"

@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from allocation.asset.calorific import calorific_value
-from allocation.books.energy import with_energy
-from allocation.books.figures import shared
-from allocation.books.owners import with_owners
 from allocation.errors import AssetError
 from allocation.results import ComponentAllocation, DayResult, FieldAllocation
+from allocation.steps.energy import with_energy
+from allocation.steps.owners import with_owners
+from allocation.support.figures import shared
 from tests.sources.plant import DAY, write
 
 WHOLE = {"shares": {"A": 100}}

@@ -13,8 +13,8 @@ from allocation import pipeline
 from allocation.asset import load_asset
 from allocation.books import audit
 from allocation.books.repeats import as_stored
-from allocation.decimals import rounded, total
 from allocation.results import Finding, ProductTotal
+from allocation.support.decimals import rounded, total
 from allocation.warehouse import Origin, Warehouse
 from allocation.warehouse.content import content_of
 from tests.sources.plant import daily, write

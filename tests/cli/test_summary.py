@@ -3,7 +3,7 @@
 from datetime import timedelta
 from types import SimpleNamespace
 
-from allocation.cli.summary import show_summary
+from allocation.cli.printing.summary import show_summary
 from allocation.results import FieldAllocation
 from tests.warehouse.samples import ASSET, DAY, HOLD, result
 

@@ -13,8 +13,8 @@ import allocation
 from allocation.api.diagnosis import Diagnosis
 from allocation.api.study import Study
 from allocation.detection.evidence import sidak_limit
-from allocation.engine.layout import Layout
-from allocation.engine.observations import Observations
+from allocation.engine.problem.layout import Layout
+from allocation.engine.problem.observations import Observations
 from tests.flowsheets import CASES, published
 
 LINE = [[1, -1, 0, 0], [0, 1, -1, 0], [0, 0, 1, -1]]

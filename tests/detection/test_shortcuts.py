@@ -10,9 +10,9 @@ from allocation.detection import sequential, weighed
 from allocation.detection.hypotheses import hypotheses, most_weights
 from allocation.detection.identification import identify
 from allocation.detection.principal import quick_axes
-from allocation.engine.layout import Layout
-from allocation.engine.observations import Observations
-from allocation.engine.plain import Plain
+from allocation.engine.faults.uncorrected import Uncorrected
+from allocation.engine.problem.layout import Layout
+from allocation.engine.problem.observations import Observations
 from simulation.north_sea import Fault, north_sea, simulate
 
 SEEDED = settings(max_examples=60, deadline=None, derandomize=True, database=None)
@@ -31,7 +31,7 @@ def test_the_bound_on_a_suspect_s_weight_over_the_window(seed, days, shift, nois
 def test_skipping_hopeless_days_changes_no_verdict(monkeypatch):
     simulation = simulate(240, seed=2, faults=[Fault("bias", "FT-102", 120, size=0.02)])
     observations = Observations(Layout(north_sea()), simulation.measurements())
-    cases = [Plain(observations[day]).case for day in simulation.days]
+    cases = [Uncorrected(observations[day]).case for day in simulation.days]
     searches, search = [], weighed.search
     monkeypatch.setattr(weighed, "search", lambda *given: searches.append(1) or search(*given))
 

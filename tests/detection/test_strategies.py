@@ -11,8 +11,8 @@ import allocation
 from allocation.asset.model import Strategy
 from allocation.detection import explanations
 from allocation.engine import allocate_days
-from allocation.engine.layout import Layout
-from allocation.engine.observations import Observations
+from allocation.engine.problem.layout import Layout
+from allocation.engine.problem.observations import Observations
 from allocation.reconciliation.solver import solve
 from benchmarks import gross_errors as benchmark
 from simulation import networks

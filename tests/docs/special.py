@@ -29,8 +29,8 @@ BLOCKS_NOT_RUN = {
     ("docs/methods.md", "Reconciliation", "text"): "formulas; tests/reconciliation/test_solvers.py",
     ("docs/methods.md", "Allocation", "text"): "a formula; tests/engine/test_allocation.py",
     ("docs/gross-errors.md", "`weighed`", "text"): "formulas; tests/detection/test_strategies.py",
-    ("docs/backup.md", "Splits", "text"): "formulas; tests/backup/test_splits.py",
-    ("docs/monitoring.md", "Method", "text"): "formulas; tests/monitoring/test_persistent.py",
+    ("docs/backup.md", "Splits", "text"): "formulas; tests/chemometrics/test_splits.py",
+    ("docs/monitoring.md", "Method", "text"): "formulas; tests/engine/faults/test_persistent.py",
 }
 
 # Each takes the reader and the block's text. It gives the text to run, or None if it has checked the block itself.

@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 import typer
 
-from allocation.cli.data import check_data
+from allocation.cli.printing.data_check import check_data
 from tests.sources.plant import daily, write
 
 

@@ -11,14 +11,15 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import allocation
-from allocation.compressed import as_rows, by_rows
-from allocation.engine.layout import Layout
-from allocation.engine.observations import Observations
+from allocation.engine.problem.layout import Layout
+from allocation.engine.problem.observations import Observations
 from allocation.reconciliation import balances as balances_module
-from allocation.reconciliation import ldl, solver, system
+from allocation.reconciliation import solver
 from allocation.reconciliation.balances import Balances
 from allocation.reconciliation.errors import Errors
-from allocation.reconciliation.structure import structure_of
+from allocation.reconciliation.linear import ldl, system
+from allocation.reconciliation.linear.structure import structure_of
+from allocation.support.compressed import as_rows, by_rows
 from simulation import networks
 from simulation.north_sea import Fault, north_sea, simulate
 
@@ -99,10 +100,10 @@ def test_rounding_error_in_an_absent_component_does_not_sway_the_diagnosis(seed,
 
 def test_a_loop_is_compiled_again_when_a_module_that_it_calls_has_changed(tmp_path):
     (tmp_path / "caller.py").write_text(
-        "import callee\nfrom allocation.compiled import compiled_with\n"
+        "import callee\nfrom allocation.support.compiled import compiled_with\n"
         "@compiled_with(callee)\ndef answer(): return callee.answer()\nprint(answer())\n"
     )
     for answer in (1, 22):
-        source = f"from allocation.compiled import compiled\n@compiled\ndef answer(): return {answer}\n"
+        source = f"from allocation.support.compiled import compiled\n@compiled\ndef answer(): return {answer}\n"
         (tmp_path / "callee.py").write_text(source)
         assert int(subprocess.check_output([sys.executable, tmp_path / "caller.py"])) == answer

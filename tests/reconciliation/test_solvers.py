@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import allocation
-from allocation.engine.layout import Layout
+from allocation.engine.problem.layout import Layout
 from allocation.reconciliation import balances as balances_module
 from allocation.reconciliation.errors import Errors
 from allocation.reconciliation.signs import zero_noise

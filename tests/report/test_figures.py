@@ -11,8 +11,8 @@ from allocation import pipeline
 from allocation.api.diagnosis import Diagnosis
 from allocation.api.study import Study
 from allocation.asset import load_asset
-from allocation.engine.layout import Layout
-from allocation.engine.observations import Observations
+from allocation.engine.problem.layout import Layout
+from allocation.engine.problem.observations import Observations
 from allocation.report import stored
 from allocation.warehouse import Origin, Warehouse
 from tests.report.plants import BALANCED, NORTH_SEA, Report, day, run, write_csv, write_plant

@@ -5,7 +5,7 @@ import sys
 from datetime import date, timedelta
 from pathlib import Path
 
-from allocation.cli.progress import showing_progress
+from allocation.cli.printing.progress import showing_progress
 
 LEAK = Path(__file__).parents[1] / "cases" / "leak"
 

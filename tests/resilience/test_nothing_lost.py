@@ -15,7 +15,7 @@ import sqlalchemy as sa
 
 from allocation import pipeline
 from allocation.asset import load_asset
-from allocation.cli.init import init
+from allocation.cli.commands.init import init
 from allocation.errors import WarehouseError
 from allocation_airflow.retries import is_passing
 from tests.conftest import new_database

@@ -190,7 +190,7 @@ def historian(request, tmp_path):
 
 def test_a_query_gets_its_days_as_parameters(tmp_path, historian, monkeypatch):
     monkeypatch.setenv("HISTORIAN", historian)
-    monkeypatch.setattr("allocation.sources.grid.MOST_ROWS", 200)  # far fewer than the table has
+    monkeypatch.setattr("allocation.sources.formats.grid.MOST_ROWS", 200)  # far fewer than the table has
     query = "SELECT at AS time, tag, value FROM history WHERE at BETWEEN :start AND :end AND tag LIKE 'FT%'"
     asset = write(tmp_path, source={"query": query, "url": "${HISTORIAN}"}, day=LONDON)
     first = 4 * (DAY - date(2024, 1, 1)).days + 1

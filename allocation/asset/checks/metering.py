@@ -1,0 +1,111 @@
+"""Check that an asset file's tags, units and sources let its data be read."""
+
+from collections.abc import Collection, Iterator
+from typing import Literal
+
+from allocation.asset import units
+from allocation.asset.checks.references import Damage
+from allocation.asset.inputs import Source
+from allocation.asset.mistakes import Key, Mistake, quoted, suggestion
+from allocation.asset.model import Asset, Meter, Stream
+from allocation.asset.names import ROLES, fold
+from allocation.asset.timeline import streams_by_meter
+
+
+def reading_tags(asset: Asset) -> list[str]:
+    """The meters and their densities."""
+    return list(dict.fromkeys([*asset.meters, *(meter.density for meter in asset.meters.values() if meter.density)]))
+
+
+def check_metering(asset: Asset, damage: Damage) -> Iterator[Mistake]:
+    if damage.at("meters") or damage.at("analysers"):
+        return
+    yield from _distinct("meters", asset.meters)
+    yield from _distinct("analysers", asset.analysers)
+    stream_of = streams_by_meter(asset)
+    # A mistake in a stream may be all that keeps a meter from the analysis that gives its density.
+    misplaced = damage.within("streams") or any(tag not in asset.meters for tag in stream_of)
+    for tag, meter in asset.meters.items():
+        if damage.within("meters", tag) or (misplaced and tag not in stream_of):
+            continue
+        stream = stream_of.get(tag)
+        yield from _reads(("meters", tag), meter, stream)
+        if meter.density in asset.meters:
+            yield Mistake(("meters", tag, "density"), f"{quoted(meter.density)} is a flow meter: name a density's tag")
+        if not damage.at("unit") and (meter.unit or meter.density):
+            yield from _converts(asset, ("meters", tag), meter, stream)
+    for position, source in enumerate(asset.sources.readings):
+        yield from _source(asset, "readings", position, source)
+    for position, source in enumerate(asset.sources.analyses):
+        yield from _source(asset, "analyses", position, source)
+
+
+def _distinct(section: str, tags: Collection[str]) -> Iterator[Mistake]:
+    seen: dict[str, str] = {}
+    for tag in tags:
+        if not (folded := fold(tag)):
+            yield Mistake((section, tag), "a tag has no name: give it one")
+        elif seen.setdefault(folded, tag) != tag:
+            message = f"a source cannot tell it from {quoted(seen[folded])}, since case and spaces are ignored"
+            yield Mistake((section, tag), f"{message}: rename one")
+
+
+def _reads(key: Key, meter: Meter, stream: Stream | None) -> Iterator[Mistake]:
+    if meter.unit is not None:
+        is_rate = units.parse_unit(meter.unit).hours is not None
+        if is_rate and meter.reads != "rate":
+            yield Mistake((*key, "unit"), f"{quoted(meter.unit)} is a rate: write `reads: rate`, or a total's unit")
+        elif not is_rate and meter.reads == "rate":
+            yield Mistake((*key, "unit"), f"a rate needs a time: write {meter.unit}/h or {meter.unit}/d")
+    if meter.rollover is not None and meter.reads != "counter":
+        yield Mistake((*key, "rollover"), "only a counter rolls over: write `reads: counter`, or remove the key")
+    if meter.reads == "counter" and stream is not None and stream.reversible:
+        message = "on a reversible stream, reverse flow cannot be told from a reset"
+        yield Mistake((*key, "reads"), f"{message}: read totals or rates, or give each direction its own stream")
+
+
+def _converts(asset: Asset, key: Key, meter: Meter, stream: Stream | None) -> Iterator[Mistake]:
+    own, common = units.parse_unit(meter.unit or asset.unit), units.parse_unit(asset.unit)
+    if units.factor(own, common, asset.reference_conditions) is not None:
+        if meter.density is not None:
+            yield Mistake((*key, "density"), "nothing needs a density: state the meter's `unit`, or remove the key")
+        return
+    cannot = f"{quoted(meter.unit)} cannot be converted to the asset's {quoted(asset.unit)}"
+    if own.kind is None or common.kind is None:
+        yield Mistake((*key, "unit"), f"{cannot}: write units such as {units.EXAMPLES}")
+    elif units.is_volume(own) and units.is_volume(common):
+        yield Mistake((*key, "unit"), f"{cannot}, as only one has reference conditions: write Sm3, Nm3 or scf for both")
+    elif "energy" in (own.kind, common.kind):
+        yield Mistake((*key, "unit"), f"{cannot}: supply the meter's readings as {common.kind}")
+    elif meter.density is None and not (own.standard and stream and _has_gas_analysis(asset, stream)):
+        gas = ", or a complete analysis with molar masses on its stream" if own.standard else ""
+        yield Mistake((*key, "unit"), f"{cannot} without a density: add `density: TAG`{gas}")
+
+
+def _has_gas_analysis(asset: Asset, stream: Stream) -> bool:
+    analyser = asset.analysers.get(stream.analyser or "")
+    complete = not analyser.partial if analyser else abs(sum((stream.composition or {}).values()) - 100) < 1e-6
+    return complete and all(asset.molar_mass(component) for component in asset.components)
+
+
+def _source(asset: Asset, table: Literal["readings", "analyses"], position: int, source: Source) -> Iterator[Mistake]:
+    key = ("sources", table, position)
+    if table == "readings":
+        tags, columns = dict.fromkeys(reading_tags(asset)), [role for role in ROLES if role != "component"]
+        if source.fractions:
+            yield Mistake((*key, "fractions"), "only analyses come as fractions: remove the key")
+    else:
+        tags = dict.fromkeys(asset.analysers)
+        columns = [role for role in ROLES if role != "uncertainty"] + list(asset.components)
+    for section, ours, mapping in (("tags", tags, source.tags), ("columns", columns, source.columns)):
+        seen: dict[str, str] = {}
+        for name, theirs in mapping.items():
+            if name not in ours:
+                advice = suggestion(name, ours, "write the asset's name as the key and the source's as the value")
+                yield Mistake((*key, section, name), f"{quoted(name)} is not among the {table}' {section}: {advice}")
+            elif seen.setdefault(fold(theirs), name) != name:
+                message = f"{quoted(theirs)} already stands for {seen[fold(theirs)]}: change one"
+                yield Mistake((*key, section, name), message)
+    words = [{fold(word) for word in meaning} for _, meaning in source.statuses]
+    if twice := sorted(word for word in set.union(*words) if sum(word in meaning for meaning in words) > 1):
+        yield Mistake((*key, "statuses"), f"{quoted(twice[0])} has two meanings: remove one")

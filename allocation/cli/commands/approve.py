@@ -1,0 +1,51 @@
+"""`allocation approve`."""
+
+from typing import Annotated
+
+import typer
+
+from allocation.cli.options import AssetPath, OneDay, Reason, WarehouseUrl, Who
+from allocation.cli.origin import command_line
+from allocation.cli.printing.output import say
+from allocation.errors import AllocationError
+
+Number = Annotated[int | None, typer.Option("--correction", metavar="N", help="The proposed correction to approve.")]
+Seen = Annotated[
+    int | None, typer.Option("--revision", metavar="N", help="With --day: refuse if the day has had another since.")
+]
+
+
+def approve(
+    asset: AssetPath,
+    who: Who,
+    reason: Reason,
+    day: OneDay = None,
+    number: Number = None,
+    revision: Seen = None,
+    warehouse: WarehouseUrl = None,
+) -> None:
+    """Release a held day, or approve a correction.
+
+    A held day needs a usable result. A correction's days are restated, and the exit status is 1 if one is then held.
+    """
+    from allocation import pipeline
+    from allocation.asset import load_asset
+    from allocation.books import correcting
+    from allocation.cli.printing.effect import show_effect
+    from allocation.warehouse import Origin, Warehouse
+
+    if day and number is None:
+        model = load_asset(asset)
+        outcome = pipeline.approve_day(model, day, Warehouse(warehouse), who, reason, revision)
+        say(f"{model.name} {day} is approved, as revision {outcome.revision} ({outcome.status}).")
+        if outcome.booked_in:
+            say(f"Its month is closed, so the difference is an adjustment in {outcome.booked_in:%Y-%m}.")
+    elif number is not None and not day and revision is None:
+        model = load_asset(asset)
+        effect = correcting.approve(model, Warehouse(warehouse), number, Origin(who, command_line(), reason))
+        show_effect(model, effect)
+        say(f"\nCorrection {number} is approved.")
+        if effect.held:
+            raise typer.Exit(1)
+    else:
+        raise AllocationError("Give either --day, for a held day, or --correction alone, for a proposed correction.")

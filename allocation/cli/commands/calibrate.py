@@ -1,0 +1,21 @@
+"""`allocation calibrate`."""
+
+from allocation.cli.options import AssetPath, CorrectionsUrl, FirstDay, LastDay, check_range
+from allocation.cli.printing.output import say
+
+
+def calibrate(asset: AssetPath, first: FirstDay = None, last: LastDay = None, warehouse: CorrectionsUrl = None) -> None:
+    """Estimate uncertainties and lags from a history.
+
+    It prints them as lines for the asset file. It uses the days since the asset last changed, and says in comments what
+    they cannot determine. Nothing is written.
+    """
+    from allocation.cli.printing.calibration import show_calibration
+    from allocation.cli.readings import checked_readings, named_warehouse
+    from allocation.steps.periods import spans
+
+    check_range(first, last)
+    read = checked_readings(asset, first, last, named_warehouse(warehouse))
+    *_, latest = spans(read.asset, read.checked, read.days)
+    show_calibration(latest.asset, latest.measurements, latest.days)
+    say(f"# {read.basis}")

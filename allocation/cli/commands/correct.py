@@ -1,0 +1,78 @@
+"""`allocation correct`."""
+
+from typing import Annotated
+
+import typer
+
+from allocation.cli.options import AssetPath, FirstDay, LastDay, OneDay, WarehouseUrl, days_asked
+from allocation.cli.printing.output import say
+from allocation.errors import AllocationError
+
+_TO_APPROVE = "To approve it: allocation approve ASSET --correction {} --who NAME --reason TEXT"
+
+Tag = Annotated[str | None, typer.Option("--meter", metavar="TAG", help="The meter to correct.")]
+Factor = Annotated[float | None, typer.Option(metavar="NUMBER", help="Multiply its readings by this.")]
+Value = Annotated[
+    float | None, typer.Option(metavar="AMOUNT", help="Take this as each day's total, in the asset's unit.")
+]
+Spread = Annotated[float | None, typer.Option(metavar="AMOUNT", help="Of --value. Default: the meter's own.")]
+Propose = Annotated[bool, typer.Option("--propose", help="Store it for approval. Needs --who and --reason.")]
+Proposer = Annotated[str, typer.Option(metavar="NAME", help="Who proposes it.")]
+Why = Annotated[str, typer.Option(metavar="TEXT", help="Why.")]
+Number = Annotated[int | None, typer.Option("--correction", metavar="N", help="Preview one that has been proposed.")]
+
+
+def correct(
+    asset: AssetPath,
+    meter: Tag = None,
+    factor: Factor = None,
+    value: Value = None,
+    uncertainty: Spread = None,
+    day: OneDay = None,
+    first: FirstDay = None,
+    last: LastDay = None,
+    propose: Propose = False,
+    who: Proposer = "",
+    reason: Why = "",
+    number: Number = None,
+    warehouse: WarehouseUrl = None,
+) -> None:
+    """Preview and propose a correction to a meter.
+
+    It shows who gains and who loses. With neither --factor nor --value, it takes the bias that monitoring has found.
+    Nothing is stored without --propose, and no figure changes until `allocation approve`.
+    """
+    from allocation.asset import load_asset
+    from allocation.books import correcting
+    from allocation.books.approval import signature
+    from allocation.cli.printing.effect import show_effect
+    from allocation.measurements import Correction
+    from allocation.warehouse import Warehouse
+
+    first, last = days_asked(first, last, day=day)
+    model, target = load_asset(asset), Warehouse(warehouse)
+    described = propose or any(given is not None for given in (meter, factor, value, uncertainty, first, last))
+    if number is not None and not described:
+        show_effect(model, correcting.preview(model, target, number))
+        say(f"\nThis is a preview. {_TO_APPROVE.format(number)}")
+        return
+    if meter is None or number is not None:
+        raise AllocationError("Give either --meter, for a new correction, or --correction alone, for a proposed one.")
+    if propose:
+        signature(who, reason)
+
+    if factor is None and value is None:
+        fault, until = correcting.found_by_monitoring(model, target, meter)
+        say(f"{meter} has been off by {fault.percent:+.2f}% ± {fault.uncertainty:.2f}, {fault.since} to {until}.")
+        factor = round(1 / (1 + fault.percent / 100), 6)
+        first, last = days_asked(first or fault.since, last or until)
+    if not first or not last:
+        raise AllocationError("Give the days to correct: --day, or both --from and --to.")
+    correction = Correction(meter, first, last, factor, value, uncertainty, who, reason)
+    show_effect(model, correcting.preview(model, target, correction))
+    if propose:
+        number = correcting.propose(model, target, correction).number
+        say(f"\nProposed as correction {number}. No figure has changed yet.")
+        say(_TO_APPROVE.format(number))
+    else:
+        say("\nThis is a preview: nothing is stored. To propose it, add --propose --who NAME --reason TEXT.")

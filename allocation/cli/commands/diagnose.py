@@ -1,0 +1,39 @@
+"""`allocation diagnose`."""
+
+from datetime import date
+from typing import Annotated
+
+import typer
+
+from allocation.cli.options import AssetPath, CorrectionsUrl, FirstDay, LastDay, days_asked, parse_day
+from allocation.cli.printing.output import say
+
+Day = Annotated[
+    date | None, typer.Option("--day", parser=parse_day, metavar="DAY", help="Default: the last day with readings.")
+]
+Strategy = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="weighed, sicc, serial_elimination, glr or pca. Default: the asset's."),
+]
+
+
+def diagnose(
+    asset: AssetPath,
+    day: Day = None,
+    first: FirstDay = None,
+    last: LastDay = None,
+    strategy: Strategy = None,
+    warehouse: CorrectionsUrl = None,
+) -> None:
+    """Run every test for gross errors on one day. Nothing is written.
+
+    With --from or --to, the days are reconciled as a whole, and the sequential tests are run over them.
+    """
+    from allocation.cli.printing.diagnosis import show_diagnosis
+    from allocation.cli.readings import checked_readings, named_warehouse
+    from allocation.steps.periods import spans
+
+    read = checked_readings(asset, *days_asked(first, last, day=day), named_warehouse(warehouse))
+    for span in spans(read.asset, read.checked, read.days if first or last else read.days[-1:]):
+        show_diagnosis(span.asset, span.measurements, span.days, strategy)
+    say(f"\n{read.basis}")

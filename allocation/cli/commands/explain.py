@@ -1,0 +1,39 @@
+"""`allocation explain`."""
+
+from datetime import date
+from typing import Annotated
+
+import typer
+
+from allocation.cli.options import AssetPath, WarehouseUrl, parse_day
+
+Day = Annotated[date, typer.Option("--day", parser=parse_day, metavar="DAY", help="The production day.")]
+Field = Annotated[str, typer.Option(metavar="NAME", help="The field whose figure to explain.")]
+Number = Annotated[int | None, typer.Option(metavar="N", help="Default: the latest.")]
+Against = Annotated[
+    int | None, typer.Option(metavar="N", help="The revision to compare with. Default: the one before.")
+]
+
+
+def explain(
+    asset: AssetPath,
+    day: Day,
+    field: Field,
+    revision: Number = None,
+    against: Against = None,
+    warehouse: WarehouseUrl = None,
+) -> None:
+    """Walk a field's figure back to the readings.
+
+    It also says what changed between two revisions. It goes by what they keep, not by today's sources or asset file.
+    """
+    from allocation.asset import load_asset
+    from allocation.books import audit
+    from allocation.cli.printing.changes import show_changes
+    from allocation.cli.printing.explanation import show_explanation
+    from allocation.warehouse import Warehouse
+
+    record, other, history = audit.records(load_asset(asset), Warehouse(warehouse), day, revision, against)
+    show_explanation(record, history, field)
+    if other:
+        show_changes(other, record, field)

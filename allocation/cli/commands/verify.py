@@ -1,0 +1,42 @@
+"""`allocation verify`."""
+
+from importlib import metadata
+from typing import Annotated
+
+import typer
+
+from allocation.cli.options import AssetPath, FirstDay, LastDay, OneDay, WarehouseUrl, days_asked
+from allocation.cli.printing.output import say
+from allocation.support.wording import span
+
+Number = Annotated[int | None, typer.Option(metavar="N", help="Only this revision. Default: every one.")]
+
+
+def verify(
+    asset: AssetPath,
+    day: OneDay = None,
+    first: FirstDay = None,
+    last: LastDay = None,
+    revision: Number = None,
+    warehouse: WarehouseUrl = None,
+) -> None:
+    """Compute stored revisions again, and compare.
+
+    It goes by the inputs that they keep, and writes nothing. The exit status is 1 if any comes out otherwise.
+    """
+    from allocation.asset import load_asset
+    from allocation.books import audit
+    from allocation.warehouse import Warehouse
+
+    first, last = days_asked(first, last, day=day)
+    model = load_asset(asset)
+    verdicts = audit.verify(model, Warehouse(warehouse), first, last, revision)
+    failed, version = [one for one in verdicts if one.differences], metadata.version("airflow-allocation")
+    for one in failed:
+        parts = ", ".join(part.replace("_", " ") for part in one.differences)
+        release = f" Release {one.version} made it, and this is {version}." * (one.version != version)
+        say(f"{one.day} revision {one.revision} differs in: {parts}.{release}")
+    days = span(verdicts[0].day, verdicts[-1].day)
+    say(f"{model.name}, {days}: {len(verdicts) - len(failed):,} of {len(verdicts):,} revisions verified.")
+    if failed:
+        raise typer.Exit(1)

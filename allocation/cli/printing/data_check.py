@@ -1,0 +1,42 @@
+"""`allocation check --data`: read and check the sources, without allocating or writing to a warehouse."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from allocation.cli.options import check_range
+from allocation.cli.printing.output import say
+
+CheckData = Annotated[bool, typer.Option("--data", help="Also read the sources and run the quality checks.")]
+DataDocs = Annotated[
+    Path | None,
+    typer.Option("--data-docs", metavar="FOLDER", help="Check the data, and build Great Expectations' Data Docs."),
+]
+
+
+def check_data(asset: Path, first: date | None, last: date | None, docs: Path | None = None) -> None:
+    """Print each day's findings. Exits with status 1 if the data alone would hold a day."""
+    from allocation import pipeline
+    from allocation.asset import load_asset
+    from allocation.quality import data_findings
+    from allocation.steps import workflow
+
+    check_range(first, last)
+    batch = pipeline.extract(load_asset(asset), first, last)
+    checked = workflow.check(batch.asset, batch.extracted, (), batch.days, docs)
+    by_day = data_findings(batch.asset, checked, batch.days)
+
+    for day, findings in by_day.items():
+        for finding in findings:
+            level = "holds" if finding.holds else "failed" if finding.kind == "meter_failed" else "warning"
+            say(f"{day}  {level:7}  {finding.message}")
+    flagged = sum(map(bool, by_day.values()))
+    held = sum(any(finding.holds for finding in findings) for findings in by_day.values())
+    say(f"Checked the data from {batch.days[0]} to {batch.days[-1]}.")
+    say(f"Days: {len(by_day)}. With findings: {flagged}. Held by a check: {held}.")
+    if docs is not None:
+        say(f"Data Docs: {docs / 'index.html'}")
+    if held:
+        raise typer.Exit(1)

@@ -1,0 +1,97 @@
+"""What `allocation run` says at its end: the days' statuses, why any is held, and who got what."""
+
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from datetime import timedelta
+from decimal import Decimal
+
+from allocation.asset import Asset
+from allocation.cli.printing.days import listed_days, listed_stretches
+from allocation.cli.printing.output import say, show_table
+from allocation.results import DayResult
+from allocation.support.wording import count, span
+from allocation.warehouse import Outcome
+
+_MOST_LISTED = 10
+_MOST_COLUMNS = 6
+_MOST_ROWS = 40
+
+
+def show_summary(asset: Asset, days: Sequence[tuple[DayResult, Outcome]], warehouse: str) -> None:
+    dates = [result.day for result, _ in days]
+    statuses = Counter(outcome.status for _, outcome in days)
+    new = sum(outcome.changed and outcome.revision == 1 for _, outcome in days)
+    unchanged = sum(not outcome.changed for _, outcome in days)
+    say(f"{asset.name}: {count(len(dates), 'day')}, {span(dates[0], dates[-1])}")
+    say(f"Status: {statuses['allocated']:,} allocated, {statuses['backup']:,} backup, {statuses['held']:,} held")
+    say(f"Warehouse: {warehouse} ({new:,} new, {len(days) - new - unchanged:,} revised, {unchanged:,} unchanged)")
+
+    one_day = timedelta(days=1)
+    gaps = [(a + one_day, b - one_day) for a, b in itertools.pairwise(dates) if b - a > one_day]
+    if gaps:
+        say(f"Not run, since they have no readings: {listed_stretches(gaps)}")
+    if late := [outcome for _, outcome in days if outcome.booked_in and outcome.changed and outcome.status != "held"]:
+        adjusted = listed_days([outcome.day for outcome in late])
+        say(f"In a closed month, so any difference is an adjustment in {late[0].booked_in:%Y-%m}: {adjusted}")
+    if backup := [result.day for result, _ in days if result.status == "backup"]:
+        say(f"Backup days: {listed_days(backup)}")
+    if kinds := Counter(finding.kind for result, _ in days for finding in result.findings):
+        say(f"Findings: {', '.join(f'{n:,} {kind}' for kind, n in kinds.most_common())} (see the view `findings`)")
+    _show_held([(result, outcome) for result, outcome in days if result.status == "held"])
+    _show_allocations(asset, [result for result, _ in days if result.status != "held"])
+
+
+def _show_held(held: Sequence[tuple[DayResult, Outcome]]) -> None:
+    days_by_reasons = defaultdict(list)
+    for result, _ in held:
+        days_by_reasons[tuple(result.reasons)].append(result.day)
+    groups = list(days_by_reasons.items())
+    for reasons, days in groups[:_MOST_LISTED]:
+        say(f"\nHeld: {listed_days(days)}")
+        for reason in reasons[:_MOST_LISTED]:
+            say(f"  {reason}")
+        if len(reasons) > _MOST_LISTED:
+            say(f"  and {count(len(reasons) - _MOST_LISTED, 'more reason')}")
+    if others := sorted(day for _, days in groups[_MOST_LISTED:] for day in days):
+        say(f"\nAlso held, for reasons that the view `findings` gives: {listed_days(others)}")
+    if earlier := [outcome.day for _, outcome in held if outcome.published]:
+        say(f"\nHeld now, but an earlier revision stays published: {listed_days(earlier)}")
+
+
+def _show_allocations(asset: Asset, published: Sequence[DayResult]) -> None:
+    quantities: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
+    for result in published:
+        for row in result.field_allocations:
+            quantity = Decimal(repr(float(row.quantity)))
+            quantities[row.field, row.product] += quantity
+    if not quantities:
+        return
+    fields = list(dict.fromkeys(field for field, _ in quantities))
+    products = list(dict.fromkeys(product for _, product in quantities))
+    say(f"\nAllocated over {count(len(published), 'published day')}, in {asset.unit}:")
+    if len(products) <= _MOST_COLUMNS and len(fields) <= _MOST_ROWS:
+        _show_grid("field", fields, products, quantities, asset.allocation.decimals)
+    elif len(fields) <= _MOST_COLUMNS and len(products) <= _MOST_ROWS:
+        turned = {(product, field): quantity for (field, product), quantity in quantities.items()}
+        _show_grid("product", products, fields, turned, asset.allocation.decimals)
+    else:
+        totals: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
+        for (field, _), quantity in quantities.items():
+            totals[field, "all products"] += quantity
+        largest = sorted(fields, key=lambda field: -totals[field, "all products"])
+        _show_grid("field", largest, ["all products"], totals, asset.allocation.decimals)
+        say("The view `field_allocations` gives each field's share of each product.")
+
+
+def _show_grid(
+    corner: str, rows: Sequence[str], columns: Sequence[str], cells: dict[tuple[str, str], Decimal], decimals: int
+) -> None:
+    def line(label: str, over: Sequence[str]) -> list[str]:
+        sums = [sum((cells.get((row, column), Decimal()) for row in over), Decimal()) for column in columns]
+        return [label, *(f"{quantity:,.{decimals}f}" for quantity in sums)]
+
+    lines = [line(row, [row]) for row in rows[:_MOST_ROWS]]
+    if others := rows[_MOST_ROWS:]:
+        lines.append(line(f"({len(others):,} more)", others))
+    show_table([corner, *columns], [*lines, line("(total)", rows)], right=columns)

@@ -1,0 +1,75 @@
+"""What one day adds to the monitoring window."""
+
+from functools import cached_property
+
+import numpy as np
+
+from allocation.detection.evidence import Evidence
+from allocation.detection.identification import Case
+from allocation.engine.faults.confirmed import true_values
+from allocation.engine.problem.layout import Layout
+from allocation.reconciliation.signs import oriented
+from allocation.support.arrays import Floats, divide
+
+
+class DayEvidence:
+    """A day's evidence for relative faults, by the monitor's list of suspects.
+
+    The rows of `table` are the score, the information, the log of the noise, 1 where there is noise, and the odds.
+    """
+
+    def __init__(self, layout: Layout, index: dict[str, int], case: Case, evidence: Evidence) -> None:
+        self._layout, self._case, self.evidence, self._count = layout, case, evidence, len(index)
+        self._places = np.fromiter(map(index.__getitem__, case.suspects.names), np.intp, len(case.suspects.names))
+        self._truth = truth = true_values(layout, case, evidence.near.values)
+        noise = divide(case.suspects.sigma, np.abs(truth))
+        rows = evidence.score * truth, evidence.information * truth**2, np.log(noise + (noise == 0)), noise > 0
+        self.table = np.zeros((5, len(index)))
+        self.table[:, self._places] = *rows, case.suspects.odds
+        self._crosses: dict[int, Floats] = {}
+        self._moved: dict[int, Floats] = {}
+
+    @cached_property
+    def _own(self) -> dict[int, int]:
+        return {place: i for i, place in enumerate(self._places.tolist())}
+
+    def cross(self, suspect: int) -> Floats:
+        if suspect not in self._crosses:
+            self._crosses[suspect] = cross = np.zeros(self._count)
+            if self.table[1, suspect]:
+                own = self._own[suspect]
+                cross[self._places] = self.evidence.cross_information(np.array([own]))[:, 0] * self._truth
+                cross *= self._truth[own]
+        return self._crosses[suspect]
+
+    def moves(self, suspect: int) -> Floats:
+        if suspect not in self._moved:
+            self._moved[suspect] = self._moves(suspect)
+        return self._moved[suspect]
+
+    def amount(self, suspect: int) -> float:
+        """A relative fault of 1 in the asset's unit."""
+        own = self._own.get(suspect)
+        if own is None:
+            return 0.0
+        variable = self._case.suspects.variable[own]
+        return float(self._truth[own] * (self._case.weights[variable] if variable >= 0 else 1))
+
+    def _moves(self, suspect: int) -> Floats:
+        """What a relative fault of 1 adds to each field's allocations under plain least squares."""
+        layout, own = self._layout, self._own.get(suspect)
+        if own is None:
+            return np.zeros(len(layout.fields))
+        count, network = len(layout.streams), layout.network
+        change = -self.evidence.response(np.array([own]))[:count, 0] * self._truth[own]
+        flows = self.evidence.near.values[:count]
+        backward = layout.reversible & (flows < 0)
+        direction, (source, target) = np.where(backward, -1, 1), oriented(network, backward)
+        feeds, sold = (source < 0) & (target >= 0) & ~layout.carried, (source >= 0) & (target < 0)
+        fed, moved = (
+            np.bincount(layout.field[feeds], (direction * part)[feeds], len(layout.fields)) for part in (flows, change)
+        )
+        read = ~np.isnan(self._case.plain.problem.measured[:count]) & (layout.asset.allocation.settle == "measured")
+        at_fault = (np.arange(count) == self._case.suspects.variable[own]) * self._truth[own]
+        in_products = (direction * np.where(read, at_fault, change))[sold].sum()
+        return np.asarray(moved + divide(fed, fed.sum()) * (in_products - moved.sum()))

@@ -1,0 +1,59 @@
+"""The least-squares problem that a day's measurements pose."""
+
+import numpy as np
+
+from allocation.engine.problem.layout import Layout
+from allocation.reconciliation.errors import Errors
+from allocation.reconciliation.signs import forced_to_zero, unscaled
+from allocation.reconciliation.solver import NoSolution, Problem
+from allocation.support.arrays import Floats, Mask, divide, or_zero
+from allocation.support.wording import listed
+
+
+class _Gaps:
+    """What follows from which flows are unread or zero, and which fractions are unknown."""
+
+    def __init__(self, layout: Layout, unread: Mask, zero: Mask, unknown: Mask) -> None:
+        network, flows = layout.network, np.where(unread, np.nan, 1.0 * ~zero)
+        flows[forced_to_zero(network, flows, layout.reversible)] = 0
+        self.unread, self.flowing = np.flatnonzero(np.isnan(flows)), np.flatnonzero(flows > 0)
+        self.adrift = unscaled(network, flows) if network.components else np.arange(0)
+
+        analyses, others = network.blocks[: network.analyses], network.blocks[network.analyses :]
+        self.measured = np.full(network.size, np.nan)
+        self.measured[: network.streams][flows == 0] = 0
+        self.measured[analyses[len(unknown) :]] = layout.fixed_fractions
+        self.measured[others[flows[network.unanalysed] == 0]] = 0
+        self.unfinished, self.whole = np.flatnonzero(unknown.any(axis=1)), np.flatnonzero(~unknown.any(axis=1))
+        self.closed, self.balances = analyses[self.whole], network.balances
+        if len(self.unfinished):
+            self.balances = self.balances.with_rows(network.sums(self.unfinished), np.ones(len(self.unfinished)))
+
+
+def least_squares_problem(
+    layout: Layout, flows: Floats, flow_sigma: Floats, fractions: Floats, fraction_sigma: Floats, spread: Floats
+) -> Problem:
+    network, unknown = layout.network, np.isnan(fractions)
+    gaps = layout.memo.of(_Gaps, layout, np.isnan(flows), flows == 0, unknown)
+    if len(gaps.adrift):
+        names = listed([layout.streams[i] for i in gaps.adrift])
+        raise NoSolution(f"no good reading says how much flows in {names}, and analyses give only ratios")
+
+    measured, sigma, flowing = gaps.measured.copy(), np.zeros(network.size), flows[gaps.flowing]
+    read = network.streams + fractions.size
+    measured[gaps.flowing], measured[network.streams : read] = flowing, fractions.ravel()
+    sigma[:read] = or_zero(np.concatenate([flow_sigma, fraction_sigma.ravel()]))
+    start = measured.copy()
+    if len(gaps.unread):
+        sizes, middle = sorted(np.abs(flowing).tolist()) or [1.0], len(flowing) // 2
+        start[gaps.unread] = (sizes[middle] + sizes[~middle]) / 2
+
+    if len(gaps.unfinished) or len(network.unanalysed):
+        typical, missing = or_zero(fractions).sum(axis=0) + 1e-3, unknown[gaps.unfinished]
+        known = or_zero(fractions[gaps.unfinished])
+        rest = np.maximum(1 - known.sum(axis=1, keepdims=True), 0)
+        guess = rest * divide(typical, (missing * typical).sum(axis=1, keepdims=True))
+        start[network.blocks[gaps.unfinished]] = np.where(missing, guess, known)
+        start[network.blocks[network.analyses :]] = start[network.unanalysed, None] * typical / typical.sum()
+    errors = Errors(sigma, layout.correlation_root, gaps.closed, spread[gaps.whole])
+    return Problem(gaps.balances, measured, errors, start)

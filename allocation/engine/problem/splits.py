@@ -1,0 +1,152 @@
+"""A commingling node's analyses as a blend, for Stockton's splits."""
+
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+
+from allocation.chemometrics.splits import METHODS, Blend, Method, Split
+from allocation.engine.problem.observations import Observation
+from allocation.engine.problem.tables import nullable
+from allocation.results import InferredSplit
+from allocation.support.arrays import Floats, Indices, Mask
+from allocation.support.compiled import compiled
+
+
+@dataclass(frozen=True)
+class Commingling:
+    """`members` is feed by inlet: how much of each feed of the blend each inlet is."""
+
+    node: int
+    inlets: Indices
+    members: Floats
+    blend: Blend
+    components: Indices | None  # that the component method goes by
+
+    def split(self, method: Method) -> Split:
+        """By inlet."""
+        split = self.blend.split(method, self.components)
+        return Split(split.shares @ self.members, self.members.T @ split.root)
+
+
+def split_rows(observation: Observation, flows: Floats) -> tuple[InferredSplit, ...]:
+    """Each method beside the metered split. `flows` stands in for the outlets that have no reading."""
+    layout = observation.layout
+    rows: list[InferredSplit] = []
+    flows = np.where(np.isnan(observation.flows), flows, observation.flows)
+    for node in layout.commingling_nodes:
+        if mixed := commingling(observation, node, flows):
+            streams = [layout.streams[inlet] for inlet in mixed.inlets.tolist()]
+            readings = observation.flows[mixed.inlets]
+            metered = nullable(readings / (readings.sum() or np.nan))
+            for method in METHODS:
+                split = mixed.blend.split(method, mixed.components)  # no inlets are merged, so they are the feeds
+                shares, spreads = nullable(split.shares), nullable(layout.asset.coverage * split.sigma)
+                rows += [
+                    InferredSplit(layout.nodes[node], stream, method, None if spread is None else share, spread, read)
+                    for stream, share, spread, read in zip(streams, shares, spreads, metered, strict=True)
+                ]
+    return tuple(rows)
+
+
+def commingling(observation: Observation, node: int, flows: Floats, known: Indices | None = None) -> Commingling | None:
+    """None if the node's analyses do not allow a split. `flows` weights its outlets, and the inlets in `known`,
+    which count as one feed.
+    """
+    # A node has few streams, so lists are quicker here than arrays.
+    layout, fractions = observation.layout, observation.all_fractions
+    inlets, outlets = layout.inlets[node].tolist(), layout.outlets[node].tolist()
+    if any(map(layout.reversible.item, inlets + outlets)):
+        return None
+    analysis = {i: layout.network.analysis.item(i) for i in inlets + outlets}
+    inlets = [i for i in inlets if observation.flows[i] != 0 or np.isfinite(fractions[analysis[i]]).any()]
+    outlets = [i for i in outlets if observation.flows[i] != 0]
+
+    # What an unmetered outlet of a few pure components takes cannot be known, so those are left out.
+    backup = layout.asset.backup
+    kept = np.array([name not in backup.exclude for name in layout.components], dtype=bool)
+    for vent in [i for i in outlets if analysis[i] >= len(layout.analysers) and not layout.metered[i]]:
+        kept &= fractions[analysis[vent]] == 0
+        outlets.remove(vent)
+    used = fractions.take([analysis[i] for i in inlets + outlets], axis=0)
+    kept &= ~np.isnan(used.sum(axis=0))
+    if not used.compress(kept, axis=1).any(axis=1).all():
+        return None
+
+    members, feeds = np.eye(len(inlets)), [{analysis[i]: 1.0} for i in inlets]
+    if known is not None:
+        merged = np.isin(inlets, known)
+        together = merged * np.fmax(flows[inlets], 0)
+        members, feeds = members[~merged], list(compress(feeds, ~merged))
+        if together.any():
+            members = np.vstack([members, together / together.sum()])
+            feeds.append(_recipe([analysis[i] for i in inlets], together.tolist()))
+    one_outlet = len({analysis[i] for i in outlets}) == 1
+    leaving = [1.0 if one_outlet else max(float(flows[i]), 0) for i in outlets]
+    if not sum(leaving) > 0 or all(feed == feeds[0] for feed in feeds):
+        return None
+    mixture = _recipe([analysis[i] for i in outlets], leaving)
+
+    blend = _blend(observation, [*feeds, mixture], kept, spare=0 if one_outlet else len(outlets))
+    if not one_outlet:  # the outlets' meters weight the mixture, so their errors are its errors too
+        assert blend.roots is not None
+        pulls = (used[len(inlets) :] - blend.fractions[-1]).T * observation.flow_sigma[outlets] / sum(leaving)
+        blend.roots[-1, :, -len(outlets) :] = np.where(np.isnan(pulls), 0, pulls)
+    named = [layout.components.index(name) for name in backup.components]
+    return Commingling(node, np.array(inlets), members, blend, np.array(named) if named else None)
+
+
+def _recipe(analyses: list[int], amounts: list[float]) -> dict[int, float]:
+    """How much of a feed, or of the mixture, each analysis describes."""
+    recipe: dict[int, float] = {}
+    for analysis, amount in zip(analyses, amounts, strict=True):
+        if amount:
+            recipe[analysis] = recipe.get(analysis, 0) + amount
+    total = sum(recipe.values())
+    return {analysis: amount / total for analysis, amount in recipe.items()}
+
+
+def _blend(observation: Observation, recipes: list[dict[int, float]], kept: Mask, spare: int) -> Blend:
+    """One row a recipe. The roots end in `spare` empty columns."""
+    shape = len(recipes), len(kept)
+    fractions, variance = np.zeros(shape), np.zeros(shape)
+    roots = np.zeros((*shape, len(kept) * max(map(len, recipes)) + spare))
+    analyses = observation.all_fractions, observation.fraction_sigma, observation.spread
+    for row, recipe in enumerate(recipes):
+        for place, (analysis, weight) in enumerate(recipe.items()):
+            _add_analysis(*analyses, analysis, weight, row, place * len(kept), fractions, variance, roots)
+    return Blend(fractions, np.sqrt(variance), kept, roots, whole=1.0)  # a partial assay may lack some components
+
+
+@compiled
+def _add_analysis(
+    measured: Floats,
+    sigma: Floats,
+    spread: Floats,
+    analysis: int,
+    weight: float,
+    row: int,
+    column: int,
+    fractions: Floats,
+    variance: Floats,
+    roots: Floats,
+) -> None:
+    """Add to a row of a blend. As in `Errors`, an analysis's errors sum to zero, and `spread` may say how."""
+    width, total = measured.shape[1], 0.0
+    for c in range(width):
+        if not np.isnan(measured[analysis, c]):
+            fractions[row, c] += weight * measured[analysis, c]
+    if analysis >= len(sigma):  # a fixed composition is exact
+        return
+    errors, shares = np.zeros(width), np.zeros(width)
+    for c in range(width):
+        errors[c] = 0 if np.isnan(sigma[analysis, c]) else weight * sigma[analysis, c]
+        shares[c] = errors[c] * errors[c] if np.isnan(spread[analysis, c]) else spread[analysis, c]
+        total += shares[c]
+    for c in range(width):
+        share, square = shares[c] / total if total else 0.0, 0.0
+        for k in range(width):
+            entry = errors[k] * ((k == c) - share)
+            roots[row, c, column + k] = entry
+            square += entry * entry
+        variance[row, c] += errors[c] * errors[c] if errors[c] > 0 else square

@@ -1,0 +1,96 @@
+"""Least squares under linear balances: the step of the solver, and the source of every variance and test.
+
+The variables are measured + root @ e + (a change in each unmeasured one), where root @ root.T is the covariance of
+the measurements. The sum of squares of e is least. Exact values are zero rows of root, so nothing divides by a
+variance. P inverts the covariance of the residuals that the unmeasured variables cannot absorb.
+"""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from allocation.support.arrays import Floats, Indices, Mask, Matrix
+from allocation.support.compressed import Compressed, as_rows
+
+
+class Linearisation(ABC):
+    dense: bool
+    columns: Compressed  # the Jacobian's
+    root: Matrix
+    unmeasured: Indices
+    dof: int
+    null_directions: Floats  # two random changes of the variables that the balances cannot see; zero if there are none
+
+    @cached_property
+    def jacobian(self) -> Matrix:
+        return as_rows(self.columns, self.dense).T
+
+    @abstractmethod
+    def multipliers(self, residual: Floats) -> Floats:
+        """P @ residual."""
+
+    @abstractmethod
+    def adjust(self, residual: Floats) -> tuple[Floats, Floats]:
+        """The change of the variables that removes a residual (or each column of one), and its whitened errors."""
+
+    @abstractmethod
+    def information(self, signatures: Matrix) -> Floats:
+        """f' P f for each column f: the inverse variance of the size of an error that adds f to the residual.
+
+        It is 0 for an error that leaves no trace.
+        """
+
+    @abstractmethod
+    def _variance(self, functions: Matrix | None) -> tuple[Floats, Floats]:
+        """That of `variance`, and the scale of its rounding error."""
+
+    @property
+    @abstractmethod
+    def basis(self) -> Floats:
+        """Orthonormal columns, one a degree of freedom, that span the whitened errors which the balances can see."""
+
+    @property
+    @abstractmethod
+    def redundant(self) -> Mask:
+        """Which variables the balances would determine without their own measurement."""
+
+    @property
+    @abstractmethod
+    def adjustment_variance(self) -> Floats:
+        """Of each measurement less its reconciled value."""
+
+    def propagate(self, errors: Floats) -> Floats:
+        """What each column of errors in the measurements leaves in the reconciled values."""
+        return errors + self.adjust(self.jacobian @ errors)[0]
+
+    def variance(self, functions: Matrix | None = None) -> Floats:
+        """The variance of each column's product with the reconciled values, or by default of those values themselves.
+
+        It is NaN where that is undetermined.
+        """
+        variance, before = self._variance(functions)
+        variance[variance <= 1e-13 * before] = 0
+        if not self.complete:
+            variance[~(self.determined if functions is None else self.determines(functions))] = np.nan
+        return variance
+
+    def determines(self, functions: Matrix) -> Mask:
+        if self.complete:
+            return np.ones(functions.shape[1], dtype=bool)
+        null = self.null_directions
+        return np.asarray((np.abs(functions.T @ null) <= 1e-7 * (abs(functions).T @ np.abs(null))).all(axis=1))
+
+    @cached_property
+    def complete(self) -> bool:
+        """Whether every variable is determined."""
+        return not np.count_nonzero(self.null_directions)
+
+    @cached_property
+    def determined(self) -> Mask:
+        return np.asarray((self.null_directions[:, 0] == 0) & (self.null_directions[:, 1] == 0))
+
+    def _set_null_directions(self, in_units: Floats | None, units: Floats) -> None:
+        self.null_directions = np.zeros((self.root.shape[0], 2))
+        if in_units is not None:
+            self.null_directions[self.unmeasured] = np.where(np.abs(in_units) > 1e-9, in_units, 0) * units[:, None]

@@ -1,0 +1,167 @@
+"""Rows of analyses to one analysis for an analyser and a day."""
+
+import re
+from collections.abc import Iterator
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from allocation.asset import Asset
+from allocation.asset.mistakes import figure, nearest, quoted
+from allocation.asset.names import fold
+from allocation.asset.timeline import Timeline
+from allocation.errors import SourceError
+from allocation.measurements import closure_tolerances
+from allocation.sources.daily.duplicates import resolve
+from allocation.sources.daily.meters import Totals, own_unit
+from allocation.sources.daily.series import Profile
+from allocation.sources.days import Calendar
+from allocation.support.arrays import Floats
+
+Note = tuple[int, str, str]
+
+_UNIT = re.compile(
+    r"(%|pct|percent|fraction|frac|ppm)?(mole?|mol/mol|mass|wt|weight|w|m/m|w/w)?(%|pct|percent|fraction|frac|ppm)?"
+)
+_PER_CENT = {"%": 1.0, "pct": 1.0, "percent": 1.0, "fraction": 100.0, "frac": 100.0, "ppm": 1e-4}
+_ROUNDING = 0.05  # percentage points that the rounding of a report's figures can lose
+_NOISE = 0.005  # a chromatograph's trace below zero
+_M3_PER_KMOL = 23.6  # only weighs a volume meter against a mass meter on the same analyser
+
+
+def daily_analyses(
+    asset: Asset, rows: pd.DataFrame, totals: Totals, calendar: Calendar
+) -> tuple[pd.DataFrame, list[Note]]:
+    """A table with the index `tag` and `day` and a column for each component, and what was found on the way."""
+    listed = rows["component"].isin(asset.components)
+    notes = list(_left_out(asset, rows[~listed]))
+    rows = resolve(_in_percent(asset, rows[listed]))
+    rows = rows[rows["value"].notna() | (rows["problem"] != "")]
+    rows = rows.assign(time=rows["time"].fillna(-np.inf))
+    samples = _samples(asset, rows, calendar, notes)
+    several = samples.index.droplevel("time").duplicated(keep=False)
+    daily = samples[~several].droplevel("time")
+    if several.any():
+        weighing = _Weighing(asset, totals, calendar, notes)
+        means = {key: weighing.mean(key[0], key[1], some) for key, some in samples[several].groupby(["tag", "day"])}
+        index = pd.MultiIndex.from_tuples(list(means), names=["tag", "day"])
+        daily = pd.concat([daily, pd.DataFrame(list(means.values()), index, samples.columns)]).dropna(how="all")
+    return daily.sort_index(), notes
+
+
+def _left_out(asset: Asset, rows: pd.DataFrame) -> Iterator[Note]:
+    present = rows[rows["value"] > 0].drop_duplicates(["day", "tag", "component"])
+    for name, some in present.groupby("component"):
+        match = nearest(name, asset.components, cutoff=0.75)
+        advice = f"Did you mean {match}?" if match else "Add it to `components`, or to the source's `ignore`."
+        for day, tag in zip(some["day"], some["tag"], strict=True):
+            yield day, tag, f"{tag} reports {quoted(name)}, which is not a component and is left out. {advice}"
+
+
+def _in_percent(asset: Asset, rows: pd.DataFrame) -> pd.DataFrame:
+    """Afterwards `unit` is empty only where it is still open whether the value is a fraction."""
+    rows = rows.copy()
+    for (tag, written), some in rows[(rows["unit"] != "") & rows["value"].notna()].groupby(["tag", "unit"]):
+        match = _UNIT.fullmatch(re.sub(r"[\s_.()-]", "", fold(written)))
+        basis = match and match[2] and ("mole" if match[2].startswith("mol") else "mass")
+        if not match or (basis and basis != asset.analysers[tag].basis):
+            first, stated = some.iloc[0], asset.analysers[tag].basis
+            message = f"{tag} is in {quoted(written)}, but its `basis` in the asset file is {stated} percent"
+            raise SourceError(f"{first['place']} {first['line']}: {message}: correct one of the two.")
+        scale = _PER_CENT.get(match[1] or match[3])
+        rows.loc[some.index, "value"] = (some["value"] * (scale or 1)).round(13)
+        rows.loc[some.index, "unit"] = "%" if scale else ""
+    return rows
+
+
+def _samples(asset: Asset, rows: pd.DataFrame, calendar: Calendar, notes: list[Note]) -> pd.DataFrame:
+    """The usable samples, indexed by `tag`, `day` and `time`."""
+    key = ["tag", "day", "time"]
+    partial = rows["tag"].isin([tag for tag, analyser in asset.analysers.items() if analyser.partial])
+    faulty = rows["problem"] != ""
+    for (tag, day, time), some in rows[faulty].sort_values("component").groupby(key):
+        first, whole = some.iloc[0], not asset.analysers[tag].partial or len(some) == len(asset.components)
+        part = "it" if some["problem"].nunique() == 1 < len(some) else first["component"]
+        fate = "is rejected" if whole else f"is used without {', '.join(some['component'])}"
+        notes.append((day, tag, f"{_name(tag, time, calendar)} {fate}: {part} {first['problem']}."))
+    rows = rows[~faulty & (partial | ~faulty.groupby([rows[name] for name in key]).transform("any"))]
+    for tag, day in rows.loc[rows["estimated"], ["tag", "day"]].drop_duplicates().itertuples(index=False):
+        notes.append((day, tag, f"The analysis of {tag} is an estimate: send the actual one, and run the day again."))
+
+    samples = rows.set_index([*key, "component"])["value"].unstack().reindex(columns=list(asset.components))
+    samples = samples.astype(float).sort_index()
+    complete = ~samples.index.get_level_values("tag").isin(rows["tag"][partial[rows.index]].unique())
+    in_percent = (rows["unit"] != "").groupby([rows[name] for name in key]).any().reindex(samples.index).to_numpy(bool)
+    fractions = complete & ~in_percent & samples.sum(axis=1).between(0.5, 1.5).to_numpy()
+    samples.loc[fractions] = (samples.loc[fractions] * 100).round(13)
+    samples = samples.mask((samples < 0) & (samples > -_NOISE), 0.0)
+
+    # An empty cell is a zero only if the rest leaves no room for it.
+    total = samples.sum(axis=1).to_numpy()
+    lacking = complete & samples.isna().any(axis=1).to_numpy() & (total < 100 - _ROUNDING)
+    for ((tag, day, time), sample), rest in zip(samples[lacking].iterrows(), total[lacking], strict=True):
+        reason = f"it has no {', '.join(sample.index[sample.isna()])}, and the rest sums to {figure(rest)}%"
+        notes.append((day, tag, f"{_name(tag, time, calendar)} is rejected: {reason}."))
+    samples.loc[complete] = samples.loc[complete].fillna(0.0)
+    return samples[~lacking]
+
+
+def _name(tag: str, time: float, calendar: Calendar) -> str:
+    return f"The analysis of {tag}" + (f" at {calendar.clock(time)}" if np.isfinite(time) else "")
+
+
+def closes(asset: Asset, tags: list[str], percent: Floats) -> np.ndarray:
+    excess = np.nansum(percent, axis=1) - 100
+    partial = np.array([asset.analysers[tag].partial for tag in tags], dtype=bool)
+    within = np.where(partial, excess, np.abs(excess)) <= closure_tolerances(asset, tags, percent) + 1e-9
+    return np.asarray(within & ~np.any(percent < 0, axis=1))
+
+
+class _Weighing:
+    """Each sample stands for what flowed until the next; the day's first also for what flowed before it."""
+
+    def __init__(self, asset: Asset, totals: Totals, calendar: Calendar, notes: list[Note]) -> None:
+        self.asset, self.profiles, self.calendar, self.notes = asset, totals.profiles, calendar, notes
+        self.totals = totals.table.set_index(["tag", "day"])["value"].dropna().to_dict()
+        self.molar_masses = np.array([asset.molar_mass(name) for name in asset.components], dtype=float)
+        self.timeline = Timeline(asset)
+        self.streams: dict[str | None, list[str]] = {}
+        for name, stream in asset.streams.items():
+            self.streams.setdefault(stream.analyser, []).append(name)
+
+    def mean(self, tag: str, day: int, samples: pd.DataFrame) -> Floats:
+        times, percent = samples.index.get_level_values("time").to_numpy(), samples.to_numpy()
+        if np.isinf(times[0]):
+            self.notes.append((day, tag, f"{tag} has both a day's analysis and timestamped ones, so none is used."))
+            return np.full(percent.shape[1], np.nan)
+        # One bad sample would hide in the mean. If all are bad, the first goes on for the checks to judge.
+        sound = closes(self.asset, [tag] * len(times), percent)
+        if not sound.any():
+            return np.asarray(percent[0])
+        for time, sample in zip(times[~sound], percent[~sound], strict=True):
+            reason = "it has a negative value" if np.any(sample < 0) else f"it sums to {figure(np.nansum(sample))}%"
+            self.notes.append((day, tag, f"{_name(tag, time, self.calendar)} is rejected: {reason}."))
+        times, percent = times[sound], percent[sound]
+        if not self.asset.analysers[tag].partial:
+            percent = 100 * percent / percent.sum(axis=1, keepdims=True)
+        cuts = np.concatenate([[self.calendar.start(day)], times[1:], [self.calendar.start(day + 1)]])
+        weights = self._weights(tag, day, cuts, percent)[:, None] * ~np.isnan(percent)
+        with np.errstate(invalid="ignore"):
+            return np.asarray(np.nansum(weights * percent, axis=0) / weights.sum(axis=0))
+
+    def _weights(self, tag: str, day: int, cuts: Floats, percent: Floats) -> Floats:
+        """Mole percentages mix by moles, and mass percentages by mass."""
+        by_mole = self.asset.analysers[tag].basis == "mole"
+        molar_mass = percent @ self.molar_masses / 100 if by_mole else 100 / (percent @ (1 / self.molar_masses))
+        molar_mass = molar_mass if np.isfinite(molar_mass).all() else np.ones(len(percent))
+        mass = np.zeros(len(percent))
+        streams = self.timeline.on(date.fromordinal(day)).streams
+        for meter in (streams[name].meter for name in self.streams.get(tag, []) if name in streams):
+            if meter and (meter, day) in self.totals:
+                steady = Profile(cuts[[0, -1]], np.array([self.totals[meter, day]]))
+                unit = own_unit(self.asset, self.asset.meters[meter])
+                passed = self.profiles.get((meter, day), steady).between(cuts) * unit.size
+                mass += passed * molar_mass / _M3_PER_KMOL if unit.standard else passed
+        mass = mass if mass.any() else np.diff(cuts)
+        return mass / molar_mass if by_mole else mass

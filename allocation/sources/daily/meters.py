@@ -1,0 +1,190 @@
+"""Rows of readings to each meter's daily totals, still in the meter's own unit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from allocation.asset import Asset, units
+from allocation.asset.mistakes import quoted
+from allocation.asset.model import Meter
+from allocation.errors import SourceError
+from allocation.sources.daily.counters import read_counter
+from allocation.sources.daily.duplicates import resolve
+from allocation.sources.daily.series import (
+    DAYS_LOOKED_BACK,
+    Day,
+    Outcome,
+    Profile,
+    Samples,
+    add_totals,
+    integrate_rates,
+)
+from allocation.sources.days import DAY, HOUR, Calendar
+
+_COLUMNS = ["day", "tag", "value", "uncertainty", "problem", "estimated", "negative_part", "opening"]
+_NO_VALUE = "has no value"
+
+
+@dataclass
+class Totals:
+    """`opening` marks a day that has nothing but the first or the last sample of an export."""
+
+    table: pd.DataFrame
+    profiles: dict[tuple[str, int], Profile] = field(default_factory=dict)
+    notes: list[tuple[int, str, str]] = field(default_factory=list)  # a day, a tag and a sentence
+
+
+def own_unit(asset: Asset, meter: Meter) -> units.Unit:
+    """Of the meter's totals."""
+    return replace(units.parse_unit(meter.unit or asset.unit), hours=None)
+
+
+def daily_totals(asset: Asset, rows: pd.DataFrame, calendar: Calendar) -> Totals:
+    reads = rows["tag"].map({tag: meter.reads for tag, meter in asset.meters.items()})
+    rows = _in_own_units(asset, rows.assign(reads=reads))
+    rows = resolve(_place_counters(rows, calendar))
+    empty = rows["value"].isna() & (rows["problem"] == "")
+    timed = rows["time"].notna()
+    rows.loc[empty, "problem"] = _NO_VALUE
+
+    totals = Totals(_dated(rows[~timed], calendar))
+    # A wide table has an empty cell wherever only other meters were sampled.
+    series = rows[timed & ~empty].sort_values("time")
+    made = [row for tag, own in series.groupby("tag") for row in _timed(tag, asset.meters[tag], own, calendar, totals)]
+    if made:
+        table = pd.concat([totals.table, pd.DataFrame(made, columns=_COLUMNS)], ignore_index=True)
+        twice = table.duplicated(["day", "tag"], keep=False)
+        table = table[~(twice & (table["problem"] == _NO_VALUE))]
+        table.loc[table.duplicated(["day", "tag"], keep=False), "problem"] = "has both a day's row and timestamped ones"
+        totals.table = table.drop_duplicates(["day", "tag"])
+    totals.table = totals.table.reset_index(drop=True)
+    failed = totals.table["problem"] != ""
+    totals.table.loc[failed, ["value", "uncertainty", "negative_part"]] = np.nan
+    totals.table.loc[failed, "estimated"] = False
+    _state_absolute_uncertainties(asset, totals.table, calendar)
+    return totals
+
+
+def _in_own_units(asset: Asset, rows: pd.DataFrame) -> pd.DataFrame:
+    """Rates come out per hour."""
+    pairs = rows.assign(dated=rows["time"].isna()).groupby(["tag", "unit", "dated"], sort=False)
+    codes, kinds = pairs.ngroup().to_numpy(), pairs.size().index
+    conversions = [_conversion(asset, asset.meters[tag], unit, dated) for tag, unit, dated in kinds]
+    factor = np.array([factor for factor, _ in conversions], dtype=float)[codes]
+    problem = pd.Series(np.array([problem for _, problem in conversions], dtype=object)[codes], rows.index, object)
+
+    # One odd row is one bad day. A meter that is never in a usable unit is a mistake in the set-up.
+    numeric = rows["value"].notna()
+    wrong = numeric & (problem != "")
+    if wrong.any() and len(hopeless := rows[wrong & ~rows["tag"].isin(rows["tag"][numeric & ~wrong].unique())]):
+        first = hopeless.iloc[0]
+        raise SourceError(f"{first['place']} {first['line']}: {first['tag']} {problem[hopeless.index[0]]}.")
+    return rows.assign(
+        value=rows["value"] * factor,
+        uncertainty=rows["uncertainty"].where(rows["relative"], rows["uncertainty"] * factor),
+        problem=rows["problem"].where(~wrong, problem),
+    )
+
+
+def _conversion(asset: Asset, meter: Meter, written: str, dated: bool) -> tuple[float, str]:
+    if not written and not meter.unit and meter.reads != "rate":
+        return 1, ""
+    unit = units.parse_unit(written or meter.unit or asset.unit)
+    factor = units.factor(unit, own_unit(asset, meter), asset.reference_conditions)
+    if factor is None:
+        advice = "state the meter's `unit` in the asset file" if unit.kind else f"write one such as {units.EXAMPLES}"
+        return np.nan, f"is in {quoted(written)}, which does not convert to {meter.unit or asset.unit} ({advice})"
+    if meter.reads == "rate":
+        if unit.hours is None:
+            return np.nan, "is a rate with no unit of time (state the meter's `unit`, such as t/h)"
+        return factor / unit.hours, ""
+    if unit.hours is not None and not (dated and unit.hours == 24 and meter.reads == "total"):
+        return np.nan, f"is in {quoted(written)}, which is a rate (give the meter `reads: rate`)"
+    return factor, ""
+
+
+def _place_counters(rows: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
+    """A counter's row for a day is its reading at the end of that day."""
+    counter = rows["reads"] == "counter"
+    if not counter.any():
+        return rows
+    dated = counter & rows["time"].isna()
+    rows.loc[dated, "time"] = rows.loc[dated, "later"] = calendar.starts_of(rows["day"][dated].to_numpy() + 1)
+    # Only the order of its readings in the repeated hour is unknown, and the total does not need them.
+    repeated = counter & (rows["later"] > rows["time"])
+    return rows[~repeated | (rows["time"] == calendar.starts_of(rows["day"].to_numpy()))]
+
+
+def _hours(days: pd.Series, calendar: Calendar) -> Any:
+    return (calendar.starts_of(days.to_numpy() + 1) - calendar.starts_of(days.to_numpy())) / HOUR
+
+
+def _dated(rows: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
+    hours = np.where(rows["reads"] == "rate", _hours(rows["day"], calendar), 1)
+    value = rows["value"] * hours
+    uncertainty = rows["uncertainty"] * np.where(rows["relative"], value.abs(), hours)
+    return rows.assign(value=value, uncertainty=uncertainty, negative_part=np.minimum(value, 0), opening=False)[
+        _COLUMNS
+    ]
+
+
+def _timed(tag: str, meter: Meter, rows: pd.DataFrame, calendar: Calendar, totals: Totals) -> Iterator[tuple[Any, ...]]:
+    samples = Samples(rows["time"].to_numpy(), rows["value"].to_numpy(), rows["problem"].to_numpy())
+    closing, estimated, relative, stated = (
+        rows[name].to_numpy() for name in ("closing", "estimated", "relative", "uncertainty")
+    )
+    days = calendar.days_of(samples.time, closing=True) if meter.reads == "counter" else rows["day"].to_numpy()
+    max_gap = None if meter.max_gap is None else meter.max_gap.total_seconds()
+    order = np.argsort(days, kind="stable")
+    ordinals, firsts = np.unique(days[order], return_index=True)
+    for ordinal, own in zip(ordinals.tolist(), np.split(order, firsts[1:]), strict=True):
+        day = Day(calendar.start(ordinal), calendar.start(ordinal + 1), calendar, max_gap, bool(closing[own[0]]))
+        if meter.reads == "counter":
+            outcome = read_counter(samples, day, meter.rollover)
+        elif closing[own].any() != closing[own].all():
+            outcome = Outcome(problem="comes from sources with different `stamps`")
+        else:
+            outcome = (add_totals if meter.reads == "total" else integrate_rates)(samples, day)
+        if outcome.profile is None:
+            opening = meter.reads != "total" and _only_opens_or_closes(samples, own, day)
+            yield ordinal, tag, np.nan, np.nan, outcome.problem, False, np.nan, opening
+            continue
+        totals.profiles[tag, ordinal] = outcome.profile
+        totals.notes += [(ordinal, tag, f"{tag} {note}.") for note in outcome.notes]
+        amounts = outcome.profile.amounts
+        used = own[samples.problem[own] == ""]
+        uncertainty = _uncertainty(meter, amounts.sum(), samples.value[used], stated[used], relative[used], day)
+        yield ordinal, tag, amounts.sum(), uncertainty, "", estimated[used].any(), amounts[amounts < 0].sum(), False
+
+
+def _only_opens_or_closes(samples: Samples, own: np.ndarray, day: Day) -> bool:
+    """Whether a day's one sample is the first of an export, at the day's end, or the last, at its start."""
+    if len(own) > 1:
+        return False
+    if samples.time[own[0]] == day.end:
+        return len(samples.between(day.start - DAYS_LOOKED_BACK * DAY, day.end).time) == 1
+    return bool(samples.time[own[0]] == day.start) and len(samples.between(day.start - 2 * HOUR, day.start).time) > 1
+
+
+def _uncertainty(meter: Meter, total: float, values: Any, stated: Any, relative: Any, day: Day) -> float:
+    """A meter's errors through one day are taken to move together, so they add up and do not average out."""
+    given = ~np.isnan(stated)
+    if not given.any():
+        return np.nan
+    if meter.reads == "counter":
+        return float(np.where(relative, stated * abs(total), stated)[given].max())
+    mean = float(np.where(relative, stated * np.abs(values), stated)[given].mean())
+    return mean * (len(values) if meter.reads == "total" else (day.end - day.start) / HOUR)
+
+
+def _state_absolute_uncertainties(asset: Asset, table: pd.DataFrame, calendar: Calendar) -> None:
+    """A meter's absolute uncertainty is in its own unit, and so must be converted along with its readings."""
+    own = {tag: meter for tag, meter in asset.meters.items() if meter.unit and not meter.uncertainty.relative}
+    if own:
+        amount = table["tag"].map({tag: meter.uncertainty.amount for tag, meter in own.items()}).astype(float)
+        period = table["tag"].map({tag: units.parse_unit(meter.unit or "").hours for tag, meter in own.items()})
+        amount *= (_hours(table["day"], calendar) / period.astype(float)).fillna(1)
+        table["uncertainty"] = table["uncertainty"].fillna(amount.where(table["value"].notna()))

@@ -1,0 +1,113 @@
+"""Find a source's files, on disk or in object storage, and read each by what it holds."""
+
+import glob
+import os
+import re
+from calendar import monthrange
+from collections.abc import Iterator
+from datetime import date
+from pathlib import Path
+
+from allocation.errors import AllocationError, SourceError
+from allocation.sources.connections import Connections, StoragePath
+from allocation.sources.days import Span
+from allocation.sources.formats.delimited import read_delimited
+from allocation.sources.formats.grid import MOST_BYTES, Grid, Sought
+from allocation.sources.formats.workbooks import read_workbook
+from allocation.sources.vocabulary import Vocabulary
+
+_PLACEHOLDER = re.compile(r"\{day(?::([^{}]*))?\}")
+_DIGITS = {"Y": 4, "y": 2, "m": 2, "d": 2, "H": 2, "M": 2, "S": 2}
+
+
+def read_files(
+    folder: Path, vocabulary: Vocabulary, span: Span, connections: Connections | None
+) -> Iterator[tuple[Grid, Span | None]]:
+    """Each file that may hold a day of `span`, with the days that its name allows it to hold."""
+    written = vocabulary.source.path or ""
+    try:
+        found = _find(folder, written, vocabulary.source.connection, connections)
+    except AllocationError:
+        raise
+    except Exception as error:  # each storage provider has errors of its own
+        raise SourceError(f"{written} cannot be reached: {error}") from error
+    dated = [(path, _days_in_name(written, str(path))) for path in found]
+    if _PLACEHOLDER.search(written):
+        dated = [(path, days) for path, days in dated if days]
+    if not dated:
+        where = written if "://" in written else folder / written
+        raise SourceError(f"No file matches {where}: correct `sources.{vocabulary.table}` in the asset file.")
+    for path, days in dated:
+        if days is None or span.overlaps(*days):
+            yield _read(path, vocabulary, span), days
+
+
+def _find(folder: Path, written: str, connection: str | None, connections: Connections | None) -> list[StoragePath]:
+    pattern = re.sub(r"(?:\*?\{day[^{}]*\}\*?)+", "*", written)
+    if "://" not in written:
+        if not re.search(r"[*?]", pattern) or os.path.isfile(folder / written):
+            return [folder / written]
+        found: list[StoragePath] = [
+            folder / name
+            for name in glob.glob(pattern.replace("[", "[[]"), root_dir=folder, recursive=True)
+            if os.path.isfile(folder / name)
+        ]
+    elif connections is None:
+        raise SourceError(f"{written} is in object storage, which only the Airflow DAG can reach: run the day there.")
+    elif not (wildcard := re.search(r"[^/]*[*?].*", pattern)):
+        return [connections.path(written, connection)]
+    else:
+        found = list(connections.path(pattern[: wildcard.start()], connection).glob(wildcard[0]))
+    # Excel leaves ~$name.xlsx beside an open workbook.
+    return sorted((path for path in found if not path.name.startswith(("~$", "."))), key=str)
+
+
+def _days_in_name(written: str, path: str) -> Span | None:
+    """A day either side is allowed, since an export by calendar date cuts across production days."""
+    if not (first := _PLACEHOLDER.search(written)):
+        return None
+    tail = written[written.rfind("/", 0, first.start()) + 1 :]
+    expression, directives = "(?:^|/)", []
+    for position, part in enumerate(_PLACEHOLDER.split(tail)):
+        if position % 2 == 0:
+            expression += re.escape(part).replace(r"\*\*/", "(?:.*/)?").replace(r"\*", "[^/]*").replace(r"\?", ".")
+        else:
+            directives += re.findall("%(.)", part or "%Y-%m-%d")
+            expression += re.sub("%(.)", lambda m: rf"(\d{{{_DIGITS[m[1]]}}})", re.escape(part or "%Y-%m-%d"))
+    if not (match := re.search(expression + "$", path.replace(os.sep, "/"))):
+        return None
+    parts = dict(zip(directives, map(int, match.groups()), strict=True))
+    year = parts["Y"] if "Y" in parts else parts["y"] + (1900 if parts["y"] >= 69 else 2000)
+    try:
+        start = date(year, parts.get("m", 1), parts.get("d", 1))
+    except ValueError:
+        raise SourceError(f"{path} fits the pattern {written}, but not with a real date: rename it.") from None
+    month = parts.get("m", 12)
+    return Span.of(start, date(year, month, parts.get("d", monthrange(year, month)[1]))).widened(1, 1)
+
+
+def _read(path: StoragePath, vocabulary: Vocabulary, span: Span) -> Grid:
+    origin = str(path)
+    try:
+        with path.open("rb") as stream:
+            size = stream.seek(0, os.SEEK_END)
+            stream.seek(0)
+            content = stream.read(size) if size <= MOST_BYTES else None
+    except FileNotFoundError:
+        raise SourceError(f"{origin} does not exist: correct `sources.{vocabulary.table}` in the asset file.") from None
+    except Exception as error:
+        raise SourceError(f"{origin} cannot be read: {getattr(error, 'strerror', None) or error}.") from error
+    if content is None:
+        raise SourceError(f"{origin} is larger than {MOST_BYTES // 2**20} MB: split it into dated files.")
+
+    if content.startswith(b"PAR1"):
+        from allocation.sources.formats.parquet import read_parquet
+
+        return read_parquet(origin, content, vocabulary, span)
+    return read_table(origin, content, vocabulary)
+
+
+def read_table(origin: str, content: bytes, sought: Sought) -> Grid:
+    """A workbook or text, told by its content, since a historian's ".xls" is often text."""
+    is_workbook = content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+    return (read_workbook if is_workbook else read_delimited)(origin, content, sought)

@@ -1,0 +1,65 @@
+"""An Excel or OpenDocument workbook to a grid."""
+
+import io
+import zipfile
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from python_calamine import CalamineWorkbook
+
+from allocation.asset.mistakes import quoted, suggestion
+from allocation.asset.names import fold
+from allocation.errors import SourceError
+from allocation.sources.formats.grid import MOST_TITLE_ROWS, Grid, Sought, as_cells, text_of
+from allocation.sources.formats.workbook_xml import Percents, survey
+
+
+def read_workbook(origin: str, content: bytes, sought: Sought) -> Grid:
+    grids = []
+    sheets, percents = _sheets(origin, content, sought.source.sheet)
+    for name, rows in sheets.items():
+        scores = [sought.header_score(row) for row in rows[:MOST_TITLE_ROWS]]
+        if any(scores):
+            grids.append((max(scores), name, scores.index(max(scores))))
+    if not grids:
+        raise SourceError(f"{origin}: no header was found in {', '.join(map(quoted, sheets))}: {sought.wanted}.")
+    best = [(name, at) for score, name, at in grids if score == max(grids)[0]]
+    if len(best) > 1:
+        names = ", ".join(quoted(name) for name, _ in best)
+        raise SourceError(f"{origin}: the sheets {names} all look like data: name one as the source's `sheet`.")
+    name, at = best[0]
+    _show_percents(sheets[name], (percents or {}).get(name, []))
+    header, rows = [text_of(cell) for cell in sheets[name][at]], sheets[name][at + 1 :]
+    # TRUE would pass for the number 1.
+    cells = as_cells((str(cell) if isinstance(cell, bool) else cell for row in rows for cell in row), len(header))
+    lines = np.arange(len(rows)) + at + 2
+    return Grid(f"{origin}, sheet {quoted(name)}", header, cells, lines, hides_percents=percents is None)
+
+
+def _show_percents(rows: list[list[Any]], places: list[tuple[int, int]]) -> None:
+    for row, column in places:
+        if row < len(rows) and column < len(rows[row]) and type(rows[row][column]) in (int, float):
+            # With an exponent, since 1.234% would leave the decimal mark in doubt and be evidence of it in other cells.
+            sign, digits, exponent = Decimal(repr(rows[row][column])).scaleb(2).as_tuple()
+            rows[row][column] = f"{'-' * sign}{''.join(map(str, digits))}e{exponent}%"
+
+
+def _sheets(origin: str, content: bytes, wanted: str | None) -> tuple[dict[str, list[list[Any]]], Percents | None]:
+    try:
+        percents = survey(origin, zipfile.ZipFile(io.BytesIO(content))) if content.startswith(b"PK") else None
+        with CalamineWorkbook.from_filelike(io.BytesIO(content)) as workbook:
+            names = [name for name in workbook.sheet_names if wanted is None or fold(name) == fold(wanted)]
+            if wanted is not None and not names:
+                advice = suggestion(wanted, workbook.sheet_names, "correct the source's `sheet`")
+                raise SourceError(f"{origin}: there is no sheet {quoted(wanted)}: {advice}")
+            sheets = {name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+            return sheets, percents
+    except (SourceError, KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    except BaseException as error:
+        # On some damaged files calamine panics, which is no Exception. Airflow's timeouts are none either.
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
+        advice = "save it again as .xlsx, without a password"
+        raise SourceError(f"{origin} cannot be read as a workbook ({quoted(error)}): {advice}.") from None

@@ -16,6 +16,7 @@ START_DAYS = 7  # with no readings for this long before it, a day is the start o
 STOCK_DAYS = 180  # over which a stock's ownership is followed, at most
 AllocationMethod = Literal["reconciled", "pro_rata", "by_difference", "uncertainty_based"]
 Strategy = Literal["weighed", "sicc", "serial_elimination", "glr", "pca"]
+FaultAction = Literal["correct", "report", "hold"]
 BackupMethod = Literal["reconciled", "optimised", "weighted", "component", "by_difference", "last_good"]
 
 
@@ -102,7 +103,7 @@ class AllocationSettings(Section):
 
 class GrossErrorSettings(Section):
     strategy: Strategy = "weighed"
-    action: Literal["correct", "report", "hold"] = "correct"
+    action: FaultAction | None = None  # see `Asset.fault_action`
     alpha: float = Field(default=0.05, gt=0, lt=1)
 
 
@@ -127,7 +128,7 @@ class MonitoringSettings(Section):
 class Asset(AssetInput):
     """Get one from `load_asset`, which also checks that its parts agree with each other."""
 
-    version: Literal[1]
+    version: Literal[1, 2]
     name: str = Field(min_length=1)
     coverage: float = Field(2, gt=0)
     components: tuple[str, ...] = ()
@@ -151,6 +152,14 @@ class Asset(AssetInput):
     def path(self) -> Path:
         """The asset file. Paths in it are relative to its folder."""
         return self._path
+
+    @property
+    def fault_action(self) -> FaultAction:
+        """A contract that goes by the readings is not overruled unasked, from version 2 on."""
+        if self.gross_errors.action or self.version == 1:
+            return self.gross_errors.action or "correct"
+        methods = {node.method or self.allocation.method for node in self.nodes.values()}
+        return "report" if methods & {"pro_rata", "by_difference", "uncertainty_based"} else "correct"
 
     @property
     def history_days(self) -> int:

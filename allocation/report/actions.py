@@ -81,7 +81,7 @@ def _for_culprit(stored: Stored, notes: list[Note]) -> Action:
         latest = main.persistent[max(main.persistent)]
         text += f", last put at {latest.percent:+.2f}% ± {latest.uncertainty:.2f}%"
     sentences = [text, *["It is still in force on the last day"] * (max(days) == stored.days.index[-1])]
-    if uncorrected := sum(stored.asset_on(day).gross_errors.action == "report" for day in days):
+    if uncorrected := sum(stored.asset_on(day).fault_action == "report" for day in days):
         sentences.append(f"As gross_errors.action asks, it is left uncorrected on {count(uncorrected, 'day')}")
     since = {
         earlier for day, estimate in main.persistent.items() for earlier in stored.days.loc[estimate.since : day].index

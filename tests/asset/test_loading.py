@@ -68,7 +68,7 @@ MISTAKES = [
     (("readings: readings.csv", "readings: {path: a.csv, shet: a}"), "line 6, sources.readings.shet: .*'sheet'"),
     (("  inlet:", "  sales: {from: plant}\n  inlet:"), "line 15, streams.sales: 'sales' is already on line 13"),
     (("name: plant\n", ""), "line 1, name: this key is missing"),
-    (("version: 1", "version: 2"), "line 1, version: '2' is not allowed: write 1"),
+    (("version: 1", "version: 3"), "line 1, version: '3' is not allowed: write 1 or 2"),
     (("from: plant", "from: "), "line 14, streams.sales.from: it has no value"),
     (("0.5%", "0,5%"), "line 16, .*a comma ends a value here"),
     (("0.5%", "half"), "line 16, meters.FT-101.uncertainty: 'half' is not an uncertainty"),

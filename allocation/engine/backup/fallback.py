@@ -54,7 +54,7 @@ def _attempt(metered: MeteredDay, chosen: Estimate, corrected: bool, owners: Own
     observation, layout = metered.observation, metered.observation.layout
     if findings := feasibility.collapses(layout, chosen.solution):
         return Attempt(chosen, findings)
-    if layout.asset.gross_errors.action != "report":
+    if layout.asset.fault_action != "report":
         bounded, held = zero_noise(layout.network, chosen.solution, layout.reversible, layout.asset.coverage)
         if len(held):
             findings = feasibility.zeroed_flows(layout, chosen.solution, held.tolist())

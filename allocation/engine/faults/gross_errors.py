@@ -77,7 +77,7 @@ def implausible_line_pack(layout: Layout, plain: Solution, findings: list[Findin
 
 def fault_finding(observation: Observation, case: Case, fault: Fault) -> Finding:
     layout = observation.layout
-    suspects, action = case.suspects, layout.asset.gross_errors.action
+    suspects, action = case.suspects, layout.asset.fault_action
     variable = int(suspects.variable[fault.suspect])
     kind: FindingKind = "ambiguous" if fault.alternatives else "leak" if variable < 0 else "bias"
     subject = suspects.names[fault.suspect]

@@ -42,7 +42,7 @@ def persistent_message(
     if largest := sorted(effects, key=lambda effect: -abs(effect[1]))[:4]:
         parts = [f"{field} {'+' if quantity > 0 else '-'}{layout.amount(abs(quantity))}" for field, quantity in largest]
         message += f" Uncorrected, those days misallocate {listed(parts)}; days already published are left as they are."
-    action = layout.asset.gross_errors.action
+    action = layout.asset.fault_action
     return (
         f"{message} {ACTIONS['correct' if action == 'hold' and name in layout.node_index and not effects else action]}"
     )

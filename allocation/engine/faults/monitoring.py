@@ -147,7 +147,7 @@ class Monitor:
             moved += [Misallocation(names[0], *effect) for effect in effects]
             last = next(day for day in days[::-1] if day)
             message = persistent_message(layout, fault, names, since, size, spread, effects)
-            holds = layout.asset.gross_errors.action == "hold" and kind != "unsteady"
+            holds = layout.asset.fault_action == "hold" and kind != "unsteady"
             findings.append(
                 Finding(kind, names[0], message, size * last.amount(first), fault.probability, tuple(names[1:]), holds)
             )

@@ -65,6 +65,6 @@ def correct_gross_errors(
         findings += trends.composition_drift(day)
     if layout.asset.monitoring.neural:
         findings += trends.neural(day)
-    if settings.action == "report":
+    if layout.asset.fault_action == "report":
         return Corrected(plain, findings, set())
     return Corrected(found.corrected, findings, named)

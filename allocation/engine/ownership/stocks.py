@@ -86,7 +86,7 @@ class StockLedger:
             return None
         (case, solution), observation = judged, self._history.observation(day)
         try:
-            if layout.asset.gross_errors.action == "report":
+            if layout.asset.fault_action == "report":
                 solution = case.plain
             if frozen:
                 observation = observation.without(

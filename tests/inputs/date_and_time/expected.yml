@@ -1,0 +1,2 @@
+about: A calendar date and a time of day in two columns.
+allocated: {A: {2025-03-14: 240}}

@@ -1,8 +1,9 @@
 """Simulated days of the four-platform gas system in Drysdale, Little, Stockton and Wilson.
 
-Each feed's flow wanders around its typical day; its gas stays the same. The plant sends a fixed share of each
-component to each product. Readings carry independent noise at the asset's stated uncertainties. So do the
-components of an analysis, given that they sum to 100. The truth is worked out here, with none of the engine's code.
+Each feed's flow wanders around its typical day. The plant sends a fixed share of each component to each product.
+Readings err by the asset's stated uncertainties, and so do the components of an analysis, given that they sum to 100.
+`Conditions` says how much of that error is steady, and what else a real plant does. The truth is worked out here, with
+none of the engine's code.
 """
 
 from collections.abc import Sequence
@@ -17,6 +18,7 @@ import pandas as pd
 from allocation.asset import Asset, load_asset
 from allocation.measurements import Measurements
 from allocation.support.arrays import Floats
+from simulation.conditions import TIDY, Conditions, wandering
 
 TYPICAL_DAY = Path(__file__).parents[1] / "tests" / "cases" / "north_sea"
 FEEDS = ["alpha", "bravo", "charlie", "delta"]
@@ -48,6 +50,7 @@ class Simulation:
     analyses: dict[str, pd.DataFrame]  # for each analyser, day by component, in mole percent
     true_flows: pd.DataFrame  # day by stream
     true_allocations: Floats  # day by product by field
+    true_offsets: pd.DataFrame  # day by meter, in percent, without the faults
 
     def measurements(self) -> Measurements:
         readings = self.readings.reset_index(names="day").melt("day", var_name="tag")
@@ -57,8 +60,8 @@ class Simulation:
         return Measurements(readings.assign(uncertainty=np.nan, problem=""), analyses.dropna())
 
 
-def north_sea() -> Asset:
-    return load_asset(TYPICAL_DAY)
+def north_sea(version: int = 1) -> Asset:
+    return load_asset(TYPICAL_DAY).model_copy(update={"version": version})
 
 
 def simulate(
@@ -66,6 +69,7 @@ def simulate(
     seed: int | Sequence[int],
     faults: Sequence[Fault] = (),
     *,
+    conditions: Conditions = TIDY,
     swing: float = 0.12,
     gases: Floats | None = None,
     raw_noise: bool = False,
@@ -81,11 +85,13 @@ def simulate(
     typical_flows, typical_gases = _typical_day(asset, molar)
     dates = [FIRST_DAY + timedelta(days=i) for i in range(days)]
 
-    wander = random.standard_normal((days, 5))
-    for i in range(1, days):
-        wander[i] = _PERSISTENCE * wander[i - 1] + np.sqrt(1 - _PERSISTENCE**2) * wander[i]
+    # A generator of its own, so that one seed gives the same flows and noise under any conditions.
+    site = random.spawn(1)[0]
+
+    wander = wandering(random.standard_normal((days, 5)), _PERSISTENCE)
     feed_flows = np.array([typical_flows[feed] for feed in FEEDS]) * np.exp(swing * wander[:, :4] - swing**2 / 2)
     feed_gases = np.array([typical_gases[feed] for feed in FEEDS]) if gases is None else _normalised(gases * molar)
+    feed_flows, feed_gases = feed_flows * conditions.uptime(days, 4, site), conditions.gases(feed_gases, days, site)
     fed = feed_flows[:, :, None] * feed_gases  # day by field by component
 
     earlier = np.maximum(np.arange(days) - int(lag), 0)
@@ -103,8 +109,14 @@ def simulate(
         **{product: owned[:, i].sum(axis=1) for i, product in enumerate(PRODUCTS)},
     }
 
+    offsets: dict[str, Floats] = {}
+
     def noise(subject: str, sigma: Floats) -> Floats:
-        return sigma * random.standard_normal(days) * np.maximum(_profile(faults, "noise", subject, days), 1)
+        offsets[subject], daily = conditions.errors(random.standard_normal(days), site, subject not in asset.meters)
+        widened = np.maximum(_profile(faults, "noise", subject, days), 1)
+        # A noise fault's size is against the whole stated uncertainty, however little of that is noise.
+        daily = np.where(widened > 1, daily * widened / np.sqrt(1 - conditions.steady), daily)
+        return np.asarray(sigma * (offsets[subject] + daily))
 
     def gain(subject: str) -> Floats:
         return 1 + _profile(faults, "bias", subject, days) + _profile(faults, "drift", subject, days)
@@ -116,7 +128,8 @@ def simulate(
             error = noise(tag, truth * asset.meters[tag].uncertainty.amount / asset.coverage)
             readings[tag] = _interrupted(truth * gain(tag) + error, faults, tag)
         if (tag := stream.analyser) and tag not in analyses:
-            truth, subjects = _normalised(components[name]), [f"{tag}:{c}" for c in asset.components]
+            truth = feed_gases[:, FEEDS.index(name)] if name in FEEDS else _normalised(components[name])
+            subjects = [f"{tag}:{c}" for c in asset.components]
             stated = [asset.analysers[tag].uncertainty_of(c) for c in asset.components]
             sigma = truth * [u.amount / asset.coverage for u in stated if u]
             error = np.array([noise(*pair) for pair in zip(subjects, sigma.T, strict=True)]).T
@@ -124,9 +137,14 @@ def simulate(
                 error -= _normalised(sigma**2) * error.sum(axis=1, keepdims=True)
             masses = truth * np.array([gain(subject) for subject in subjects]).T + error
             percent = _interrupted(100 * _normalised(masses / molar), faults, tag)
+            if name in FEEDS:
+                percent[np.arange(days) % conditions.sampled_every > 0] = np.nan
             analyses[tag] = pd.DataFrame(percent, dates, list(asset.components))
     true_flows = pd.DataFrame({name: flows.sum(axis=1) for name, flows in components.items()}, dates)
-    return Simulation(dates, pd.DataFrame(readings, dates), analyses, true_flows, owned.sum(axis=3))
+    percents = {tag: 100 * offsets[tag] * one.uncertainty.amount / asset.coverage for tag, one in asset.meters.items()}
+    return Simulation(
+        dates, pd.DataFrame(readings, dates), analyses, true_flows, owned.sum(axis=3), pd.DataFrame(percents, dates)
+    )
 
 
 def _normalised(amounts: Floats) -> Floats:

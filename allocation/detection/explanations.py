@@ -5,12 +5,12 @@ log-likelihood against no fault is s'A⁻¹s / 2 - log det(A) / 2, and its sizes
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
 from allocation.support.arrays import Floats, Indices, divide
-from allocation.support.compiled import compiled
 
 _DIP = 0.9
 _BEAM = 400  # sets of each size that are weighed and extended
@@ -49,12 +49,12 @@ class Explanations:
 
 def search(candidates: Candidates, bounds: Bounds) -> list[Explanations]:
     """Grow the best sets one fault at a time, until larger ones add nothing. The empty set has log weight 0."""
-    matrix = np.ascontiguousarray(candidates.information + np.eye(len(candidates.score)))
+    matrix = candidates.information + np.eye(len(candidates.score))
     members, log_weight = np.zeros((1, 0), np.intp), np.zeros(1)
     sizes: Floats = np.zeros((1, 0))
     covariance: Floats = np.zeros((1, 0, 0))
     found: list[Explanations] = []
-    total, fit, fixed = 0.0, 0.0, (matrix, candidates.score, candidates.log_odds, np.array(candidates.suspect))
+    total, fit, fixed = 0.0, 0.0, (matrix, candidates.score, candidates.log_odds, candidates.suspect)
     while len(found) < min(_LARGEST_SET, len(set(candidates.suspect.tolist()))):
         members, log_weight = _best(members, _extended(*fixed, members, log_weight, sizes, covariance))
         covariance = np.asarray(np.linalg.inv(matrix[members[:, :, None], members[:, None, :]]), dtype=float)
@@ -73,27 +73,30 @@ def search(candidates: Candidates, bounds: Bounds) -> list[Explanations]:
 
 def most_odds(candidates: Candidates) -> float:
     """A generous estimate of the weight of all explanations by one fault or two, far quicker than `search`."""
-    odds = np.exp(candidates.log_odds) * (1 + np.abs(candidates.sign)) / _outside_dip(candidates.small)
-    return _most_odds(candidates.score, np.ascontiguousarray(candidates.information), odds, candidates.small)
+    score, information, small = candidates.score, candidates.information, candidates.small
+    odds = np.exp(candidates.log_odds) * (1 + np.abs(candidates.sign)) / _outside_dip(small)
+    one = information.diagonal() + 1
+    size = score / one
+    first, second = _pairs(len(score))
+    cross = information[first, second]
+    rest, other = score[second] - cross * size[first], np.maximum(one[second] - cross**2 / one[first], 1)
+    with np.errstate(over="ignore"):
+        alone = odds * np.exp(score * size / 2) / np.sqrt(one)
+        pairs = alone[first] * odds[second] * np.exp(rest**2 / other / 2) / np.sqrt(other)
+    count = pairs > 1e-4  # the dip only lowers a weight, so it can be left out of the many that hardly count
+    pairs[count] *= _after_dip(rest[count] / other[count], 1 / other[count], small[second[count]])
+    return float(alone @ _after_dip(size, 1 / one, small) + pairs.sum())
 
 
-@compiled
-def _most_odds(score: Floats, information: Floats, odds: Floats, small: Floats) -> float:
-    total = 0.0
-    for i in range(len(score)):
-        one = information[i, i] + 1
-        width, size = small[i] ** 2 + 1 / one, score[i] / one
-        alone = odds[i] * np.exp(score[i] * size / 2) / np.sqrt(one)
-        total += alone * (1 - _DIP * small[i] / np.sqrt(width) * np.exp(-(size**2) / width / 2))
-        for j in range(i):
-            rest, other = score[j] - information[i, j] * size, information[j, j] + 1 - information[i, j] ** 2 / one
-            other = max(other, 1.0)
-            pair = alone * odds[j] * np.exp(rest**2 / other / 2) / np.sqrt(other)
-            if pair > 1e-4:  # the dip only lowers it, so it can be left out of the many that hardly count
-                width = small[j] ** 2 + 1 / other
-                pair *= 1 - _DIP * small[j] / np.sqrt(width) * np.exp(-((rest / other) ** 2) / width / 2)
-            total += pair
-    return total
+@lru_cache(maxsize=64)
+def _pairs(count: int) -> tuple[Indices, Indices]:
+    return np.tril_indices(count, -1)
+
+
+def _after_dip(size: Floats, variance: Floats, small: Floats) -> Floats:
+    """What the dip leaves of the weight of a fault with this estimate."""
+    width = small**2 + variance
+    return np.asarray(1 - _DIP * small / np.sqrt(width) * np.exp(-(size**2) / width / 2))
 
 
 def _outside_dip(small: Floats) -> Floats:
@@ -101,7 +104,6 @@ def _outside_dip(small: Floats) -> Floats:
     return 1 - _DIP * small / np.hypot(small, 1)
 
 
-@compiled
 def _extended(
     matrix: Floats,
     score: Floats,
@@ -113,27 +115,13 @@ def _extended(
     covariance: Floats,
 ) -> Floats:
     """The log weight of each set (row) with each further candidate (column)."""
-    count, length = len(score), members.shape[1]
-    extended, rest, precision = np.zeros((len(members), count)), np.zeros(count), np.zeros(count)
-    for s in range(len(members)):
-        for c in range(count):
-            rest[c], precision[c] = score[c], matrix[c, c]
-        for k in range(length):
-            one, size = matrix[members[s, k]], sizes[s, k]
-            for c in range(count):
-                rest[c] -= size * one[c]
-            for j in range(k + 1):
-                other, both = matrix[members[s, j]], covariance[s, k, j] * (1 + (j < k))
-                for c in range(count):
-                    precision[c] -= both * one[c] * other[c]
-        for c in range(count):
-            left = max(precision[c], 1.0)
-            extended[s, c] = log_weight[s] + rest[c] ** 2 / left / 2 - np.log(left) / 2 + log_odds[c]
-        for k in range(length):
-            for c in range(count):
-                if suspect[c] == suspect[members[s, k]]:
-                    extended[s, c] = -np.inf
-    return extended
+    rows = matrix[members]
+    rest = score - np.einsum("sk,skc->sc", sizes, rows)
+    left = np.maximum(matrix.diagonal() - np.einsum("skc,skc->sc", rows, covariance @ rows), 1)
+    extended = log_weight[:, None] + (rest**2 / left - np.log(left)) / 2 + log_odds
+    for taken in suspect[members].T:
+        extended[suspect == taken[:, None]] = -np.inf
+    return np.asarray(extended)
 
 
 def _best(members: Indices, extended: Floats) -> tuple[Indices, Floats]:
@@ -142,36 +130,13 @@ def _best(members: Indices, extended: Floats) -> tuple[Indices, Floats]:
     top = np.argpartition(-flat, count - 1)[:count]
     top = top[np.isfinite(flat[top])]
     top = top[np.argsort(-flat[top], kind="stable")]
-    sets, kept = _distinct(members, *np.divmod(top, extended.shape[1]))
-    return sets, flat[top[kept]]
-
-
-@compiled
-def _distinct(members: Indices, parent: Indices, added: Indices) -> tuple[Indices, Indices]:
-    """The first `_BEAM` different sets among the parents with their added members, in order, and where each came."""
-    length, count, slots = members.shape[1] + 1, 0, 8 * _BEAM + 3
-    sets, kept, table = np.zeros((_BEAM, length), np.intp), np.zeros(_BEAM, np.intp), np.zeros(slots, np.intp)
-    for i in range(len(parent)):
-        at, slot = length - 1, 0
-        for k in range(length - 2, -1, -1):
-            member = members[parent[i], k]
-            sets[count, k + (member > added[i])] = member
-            at -= member > added[i]
-        sets[count, at] = added[i]
-        for k in range(length):
-            slot = (slot * 1009 + sets[count, k]) % slots
-        same = 0
-        while table[slot] and same < length:
-            same = 0
-            for k in range(length):
-                same += sets[table[slot] - 1, k] == sets[count, k]
-            slot = (slot + 1) % slots
-        if same < length:
-            table[slot], kept[count] = count + 1, i
-            count += 1
-            if count == _BEAM:
-                break
-    return sets[:count], kept[:count]
+    parent, added = np.divmod(top, extended.shape[1])
+    sets = np.sort(np.column_stack([members[parent], added]), axis=1)
+    order = np.lexsort(sets.T)  # stable, so the best of equal sets comes first
+    new = np.ones(len(sets), dtype=bool)
+    new[1:] = (sets[order[1:]] != sets[order[:-1]]).any(axis=1)
+    kept = np.sort(order[new])[:_BEAM]
+    return sets[kept], flat[top[kept]]
 
 
 def _log_possible(
@@ -184,9 +149,8 @@ def _log_possible(
     one_sided[signed] = np.log(2) + special.log_ndtr((sign * sizes / spread)[signed])
 
     # The prior has a dip around zero. Without it, any large meter could pass a small bias off as its own.
-    small, width = candidates.small[members], np.hypot(candidates.small[members], spread)
-    in_dip = small / width * np.exp(-((sizes / width) ** 2) / 2)
-    gross = np.log((1 - _DIP * in_dip) / _outside_dip(candidates.small)[members]).sum(axis=1)
+    left = _after_dip(sizes, spread**2, candidates.small[members])
+    gross = np.log(left / _outside_dip(candidates.small)[members]).sum(axis=1)
 
     prior = one_sided.sum(axis=1) + gross
     reach = np.zeros(len(candidates.score))

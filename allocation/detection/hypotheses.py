@@ -7,7 +7,6 @@ from typing import Literal
 import numpy as np
 
 from allocation.support.arrays import Floats, Indices, Mask
-from allocation.support.compiled import compiled
 
 Shape = Literal["bias", "drift", "noise", "frozen", "line_pack", "glitch"]
 SHAPES: tuple[Shape, ...] = ("bias", "drift", "noise", "frozen", "line_pack", "glitch")
@@ -77,14 +76,21 @@ def hypotheses(
     """From the suspect's column of each part of a `persistent.Window`."""
     node = bool(swing_odds > 0)
     spans = _spans(len(score), node, int(frozen_days) if frozen_days >= FROZEN_DAYS else 0)
-    daily, last = spans.profile @ _daily(score, information), (score[-1], information[-1] + 1 / VARIANCES)
+    daily = spans.profile @ _daily(score, information)
     for row in (spans.shape == LINE_PACK).nonzero()[0] if node else ():
         daily[row] = _line_pack(score[spans.onset[row] :], information[spans.onset[row] :])
     log_odds = spans.log_odds + (np.where(spans.swings, np.log(swing_odds), np.log(odds)) if node else np.log(odds))
     # A node only loses gas steadily. A stock gauge's steady bias cancels from one day to the next.
     least = np.inf if not lasting else 0.0 if node else -np.inf
-    pooled = spans.profile @ score, spans.squared @ information
-    return Hypotheses(spans, *_weigh(spans.steady, spans.today, log_odds, *pooled, daily, *last, least))
+
+    # A steady fault has one size, above `least`. Any other has a size each day, and the log-likelihood `daily`.
+    steady, today = spans.steady[:, None], spans.today[:, None]
+    pooled = np.where(steady, (spans.profile @ score)[:, None], score[-1])
+    spread = 1 / (np.where(steady, (spans.squared @ information)[:, None], information[-1]) + 1 / VARIANCES)
+    size = pooled * spread
+    once = np.where(size > least, (pooled * size + np.log(spread / VARIANCES)) / 2, -np.inf)
+    log_weight = np.where(steady, once, daily) + log_odds[:, None] + _VARIANCE_ODDS
+    return Hypotheses(spans, log_weight, size * steady, today * size, today**2 * spread)
 
 
 def most_weights(score: Floats, information: Floats) -> Floats:
@@ -117,34 +123,6 @@ def _daily(score: Floats, information: Floats) -> Floats:
     """Each day's log-likelihood of a size of its own. The prior variances run along a new last axis."""
     precision = information[..., None] + 1 / VARIANCES
     return np.asarray((score[..., None] ** 2 / precision - np.log(precision * VARIANCES)) / 2)
-
-
-@compiled
-def _weigh(
-    steady: Mask,
-    today: Floats,
-    log_odds: Floats,
-    pooled: Floats,
-    information: Floats,
-    daily: Floats,
-    last_score: float,
-    last_precision: Floats,
-    least: float,
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """A steady fault has one size, above `least`. Any other has a size each day, and the log-likelihood `daily`."""
-    log_weight, size = np.zeros(daily.shape), np.zeros(daily.shape)
-    mean, variance = np.zeros(daily.shape), np.zeros(daily.shape)
-    for i in range(len(steady)):
-        for k in range(len(VARIANCES)):
-            likelihood, spread, now = daily[i, k], 1 / last_precision[k], last_score / last_precision[k]
-            if steady[i]:
-                spread = 1 / (information[i] + 1 / VARIANCES[k])
-                size[i, k] = now = pooled[i] * spread
-                likelihood = (pooled[i] * now + np.log(spread / VARIANCES[k])) / 2 if now > least else -np.inf
-            log_weight[i, k] = likelihood + log_odds[i] + _VARIANCE_ODDS[k]
-            mean[i, k] = today[i] * now
-            variance[i, k] = today[i] ** 2 * spread
-    return log_weight, size, mean, variance
 
 
 def _line_pack(score: Floats, information: Floats) -> Floats:

@@ -26,7 +26,6 @@ from allocation.detection.hypotheses import (
     most_weights,
 )
 from allocation.support.arrays import Floats, Indices, Mask
-from allocation.support.compiled import compiled
 
 _STANDS_OUT = 10  # odds against no fault
 _CONFIRMED = 1000  # odds against no fault or a glitch
@@ -103,18 +102,12 @@ def _given(window: Window, events: list[_Event]) -> tuple[Floats, Floats]:
     return score, information
 
 
-@compiled
 def _strength(score: Floats, information: Floats) -> Floats:
     """Each suspect's largest statistic for a bias, or for extra noise, over the spans that end today."""
-    days, suspects = score.shape
-    strength = np.zeros(suspects)
-    for j in range(suspects):
-        pooled, precision, excess = 0.0, 1e-3, 0.0
-        for day in range(days - 1, -1, -1):
-            pooled, precision = pooled + score[day, j], precision + information[day, j]
-            excess += max(score[day, j] ** 2 / (information[day, j] + 1e-3) - 3, -1.0)
-            strength[j] = max(strength[j], pooled**2 / precision, excess)
-    return strength
+    score, information = score[::-1], information[::-1]
+    bias = score.cumsum(axis=0) ** 2 / (information.cumsum(axis=0) + 1e-3)
+    noise = np.maximum(score**2 / (information + 1e-3) - 3, -1).cumsum(axis=0)
+    return np.asarray(np.maximum(bias, noise).max(axis=0, initial=0))
 
 
 def _screen(window: Window, score: Floats, information: Floats) -> Indices:

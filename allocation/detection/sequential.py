@@ -7,9 +7,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from allocation.support.arrays import Floats, Indices
-from allocation.support.compiled import compiled
+from allocation.support.arrays import Floats
 
 _BASE_DAYS = 3
 
@@ -27,7 +27,7 @@ def single_component(scores: Floats, alpha: float, beta: float = 0.001, delta: f
 
 def chi_square(scores: Floats, alpha: float, beta: float = 0.001, distance: float = 0.817) -> list[Round]:
     """That all the means are zero, against their squares summing to `distance` (6-12)."""
-    return _as_rounds(_rounds(np.ascontiguousarray(scores), 0, alpha, beta, distance))
+    return _rounds(scores, 0, alpha, beta, distance)
 
 
 def accumulation(scores: Floats, alpha: float, beta: float = 0.001, distance: float = 0.817) -> list[Round]:
@@ -36,68 +36,53 @@ def accumulation(scores: Floats, alpha: float, beta: float = 0.001, distance: fl
     A steady gross error passes this test and changing line pack does not. The first days are the base period. Unlike
     the thesis, it allows for the noise in the earlier mean, without which short rounds reject each other.
     """
-    return _as_rounds(_rounds(np.ascontiguousarray(scores), _BASE_DAYS, alpha, beta, distance))
+    return _rounds(scores, _BASE_DAYS, alpha, beta, distance)
 
 
 def rejecting_components(scores: Floats, alpha: float, beta: float = 0.001, delta: float = 2.6) -> list[int]:
     """The first days of those rounds of `single_component` that reject on the last day, over all the components."""
-    firsts = _rejecting(np.ascontiguousarray(scores.T)[..., None], 0, alpha, beta, delta**2)
-    return [first for first in firsts.tolist() if first >= 0]
+    # As log cosh x is at most |x|, few components have any span of days up to the last that could reject.
+    lengths = np.arange(1, len(scores) + 1)[:, None]
+    most = delta * np.abs(scores[::-1].cumsum(axis=0)) - lengths * delta**2 / 2
+    possible = scores.T[(most >= math.log((1 - beta) / alpha)).any(axis=0)]
+    lasts = [last for column in possible for last in single_component(column, alpha, beta, delta)[-1:]]
+    return [one.first for one in lasts if one.rejected and one.last == len(scores) - 1]
 
 
-def _as_rounds(table: Indices) -> list[Round]:
-    return [Round(first, last, bool(rejected)) for first, last, rejected in table.tolist()]
-
-
-@compiled
 def log_0f1(c: float, x: float) -> float:
     """The log of the hypergeometric function of 6-15, which itself overflows."""
-    root = 2 * np.sqrt(x)
+    root = 2 * math.sqrt(x)
     if c == 0.5:
-        return float(root + np.log1p(np.exp(-2 * root)) - np.log(2))
+        return root + math.log1p(math.exp(-2 * root)) - math.log(2)
     if x > 1e8:  # Debye's expansion of the Bessel function, with a relative error of about 1 / root
-        order, size = c - 1, np.sqrt((c - 1) ** 2 + root**2)
-        return float(math.lgamma(c) + size + order * np.log(2 / (order + size)) - np.log(2 * np.pi * size) / 2)
+        order, size = c - 1, math.hypot(c - 1, root)
+        return math.lgamma(c) + size + order * math.log(2 / (order + size)) - math.log(2 * math.pi * size) / 2
+    if x > 0 and (bessel := special.ive(c - 1, root)) > 1e-250:
+        return math.lgamma(c) + (1 - c) / 2 * math.log(x) + math.log(bessel) + root
     term, total, exponent, k = 1.0, 1.0, 0.0, 0
     while term > 1e-17 * total:
         term, k = term * x / ((c + k) * (k + 1)), k + 1
         total += term
         if total > 1e200:
-            term, total, exponent = term / total, 1.0, exponent + np.log(total)
-    return float(exponent + np.log(total))
+            term, total, exponent = term / total, 1.0, exponent + math.log(total)
+    return exponent + math.log(total)
 
 
-@compiled
-def _rounds(scores: Floats, base: int, alpha: float, beta: float, distance: float) -> Indices:
-    """One row a round. With `base` days, each is tested against the mean of the one before."""
-    accept, reject = np.log(beta / (1 - alpha)), np.log((1 - beta) / alpha)
-    days, width = scores.shape
-    rounds, sums, before = np.zeros((days, 3), np.intp), np.zeros(width), np.zeros(width)
-    count, first, earlier = 0, 0, np.inf
-    for day in range(days):
-        length, square = day - first + 1, 0.0
-        for k in range(width):
-            sums[k] += scores[day, k]
-            square += (sums[k] / length - before[k]) ** 2 / (1 + length / earlier)
-        if day < base - 1:
-            continue
-        if day >= base:
-            ratio = log_0f1(width / 2, length**2 * distance * square / 4) - length * distance / 2
-            if accept < ratio < reject:
-                continue
-            rounds[count, 0], rounds[count, 1], rounds[count, 2] = first, day, ratio >= reject
-            count += 1
-        for k in range(width):
-            before[k], sums[k] = sums[k] / length if base else 0, 0
-        first, earlier = day + 1, length if base else np.inf
-    return rounds[:count]
-
-
-@compiled
-def _rejecting(series: Floats, base: int, alpha: float, beta: float, distance: float) -> Indices:
-    firsts = np.zeros(len(series), np.intp)
-    for k in range(len(series)):
-        rounds = _rounds(series[k], base, alpha, beta, distance)
-        ends = len(rounds) > 0 and rounds[-1, 1] == series.shape[1] - 1 and rounds[-1, 2] == 1
-        firsts[k] = rounds[-1, 0] if ends else -1
-    return firsts
+def _rounds(scores: Floats, base: int, alpha: float, beta: float, distance: float) -> list[Round]:
+    """With `base` days, each round is tested against the mean of the one before."""
+    accept, reject = math.log(beta / (1 - alpha)), math.log((1 - beta) / alpha)
+    (days, width), rounds, first = scores.shape, [], base
+    before, earlier = (scores[:base].sum(axis=0) / base, float(base)) if base else (0.0, math.inf)
+    while first < days:
+        sums = (scores[first:] - before).cumsum(axis=0)
+        for length, square in enumerate(np.vecdot(sums, sums).tolist(), 1):
+            ratio = log_0f1(width / 2, distance * square / (1 + length / earlier) / 4) - length * distance / 2
+            if not accept < ratio < reject:
+                break
+        else:
+            break
+        rounds.append(Round(first, first + length - 1, ratio >= reject))
+        first += length
+        if base:
+            before, earlier = before + sums[length - 1] / length, length
+    return rounds

@@ -20,6 +20,7 @@ FindingKind = Literal[
     "composition_drift",
     "unsteady",
     "quality",
+    "misfit",
 ]
 
 
@@ -93,6 +94,14 @@ class Misallocation(NamedTuple):
     quantity: float
 
 
+class MeterOffset(NamedTuple):
+    """An instrument's steady error as estimated on the day, as a percentage of the true value."""
+
+    subject: str
+    percent: float
+    uncertainty: float
+
+
 class ProductTotal(NamedTuple):
     """The rounded quantity that a product's allocations add up to."""
 
@@ -107,6 +116,7 @@ class FieldAllocation(NamedTuple):
     uncertainty: float | None
     method: str
     energy: float | None = None  # gross, in the asset's `energy.unit`
+    steady_uncertainty: float | None = None  # the part of `uncertainty` that is the same from day to day
 
 
 class ComponentAllocation(NamedTuple):
@@ -127,6 +137,7 @@ class OwnerAllocation(NamedTuple):
     uncertainty: float | None
     method: str
     energy: float | None = None
+    steady_uncertainty: float | None = None
 
 
 @dataclass(frozen=True)
@@ -148,6 +159,7 @@ class DayResult:
     field_allocations: tuple[FieldAllocation, ...] = ()
     component_allocations: tuple[ComponentAllocation, ...] = ()
     owner_allocations: tuple[OwnerAllocation, ...] = ()
+    offsets: tuple[MeterOffset, ...] = ()
 
     def without_allocations(self) -> "DayResult":
         """For a held day whose figures nobody may approve."""

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from allocation.asset import Asset, units
-from allocation.results import ComponentAllocation, DayResult, FieldAllocation
+from allocation.results import ComponentAllocation, DayResult
 from allocation.support.decimals import rounded, total
 
 
@@ -46,7 +46,7 @@ def with_energy(asset: Asset, result: DayResult) -> DayResult:
 
 def _with_fields(result: DayResult, energies: Iterable[float]) -> DayResult:
     pairs = zip(result.field_allocations, energies, strict=True)
-    return replace(result, field_allocations=tuple(FieldAllocation(*row[:5], _known(one)) for row, one in pairs))
+    return replace(result, field_allocations=tuple(row._replace(energy=_known(one)) for row, one in pairs))
 
 
 def _known(energy: float) -> float | None:

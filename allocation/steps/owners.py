@@ -29,10 +29,12 @@ def with_owners(asset: Asset, result: DayResult) -> DayResult:
         quantities = shared(row.quantity, shares, decimals)
         energies = {} if row.energy is None else shared(row.energy, shares, decimals)
         for owner, share in shares.items():
-            spread = None if row.uncertainty is None else row.uncertainty * share / 100
+            spread, steady = (
+                None if whole is None else whole * share / 100 for whole in (row.uncertainty, row.steady_uncertainty)
+            )
             rows.append(
                 OwnerAllocation(
-                    row.product, row.field, owner, quantities[owner], spread, row.method, energies.get(owner)
+                    row.product, row.field, owner, quantities[owner], spread, row.method, energies.get(owner), steady
                 )
             )
     if unowned:

@@ -87,7 +87,7 @@ def allocation_rows(
     listing = routes.memo.of(_Listing, (layout, routes), routes.connected | (by_field > 0))
     pairs, rounded = listing.pairs, by_field[listing.pairs]
     figures = (rounded / unit).tolist(), (coverage * allocation.field_sigma[pairs]).tolist()
-    field_rows = rows_of(FieldAllocation, *listing.names, *figures, repeat(method), repeat(None))
+    field_rows = rows_of(FieldAllocation, *listing.names, *figures, repeat(method), repeat(None), repeat(None))
 
     component_rows: tuple[ComponentAllocation, ...] = ()
     if layout.components:

@@ -6,6 +6,7 @@ import re
 from calendar import monthrange
 from collections.abc import Iterator
 from datetime import date
+from fnmatch import fnmatch
 from pathlib import Path
 
 from allocation.errors import AllocationError, SourceError
@@ -57,9 +58,18 @@ def _find(folder: Path, written: str, connection: str | None, connections: Conne
     elif not (wildcard := re.search(r"[^/]*[*?].*", pattern)):
         return [connections.path(written, connection)]
     else:
-        found = list(connections.path(pattern[: wildcard.start()], connection).glob(wildcard[0]))
+        found = list(_stored_files(connections.path(pattern[: wildcard.start()], connection), wildcard[0]))
     # Excel leaves ~$name.xlsx beside an open workbook.
     return sorted((path for path in found if not path.name.startswith(("~$", "."))), key=str)
+
+
+def _stored_files(root: StoragePath, pattern: str) -> Iterator[StoragePath]:
+    """Those that `glob` would give on a disk, where a wildcard does not enter a hidden folder such as .trash."""
+    hidden = [part for part in pattern.split("/") if part.startswith(".")]
+    for path in root.glob(pattern.replace("[", "[[]")):
+        below = str(path).removeprefix(str(root)).split("/")
+        if all(any(fnmatch(part, named) for named in hidden) for part in below if part[:1] == ".") and path.is_file():
+            yield path
 
 
 def _days_in_name(written: str, path: str) -> Span | None:

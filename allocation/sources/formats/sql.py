@@ -51,7 +51,8 @@ def _bind(origin: str, query: str, span: Span) -> sa.TextClause:
         "start": sa.bindparam("start", datetime.combine(first, time.min), sa.DateTime),
         "end": sa.bindparam("end", datetime.combine(last, time(23, 59, 59)), sa.DateTime),
     }
-    statement = sa.text(query)
+    # SQLAlchemy takes a name that a colon follows for no parameter, as in PostgreSQL's cast :start::date.
+    statement = sa.text(re.sub(rf"(?<![:\w\\])(:(?:{'|'.join(parameters)}))(?=::)", r"\1 ", query))
     used = statement.compile().params
     if unknown := sorted(used.keys() - parameters.keys()):
         advice = r"use :first_day, :last_day, :start or :end, and write any other colon as \:"
@@ -63,10 +64,16 @@ def _url(origin: str, written: str, folder: Path) -> sa.URL:
     def variable(match: re.Match[str]) -> str:
         if match[1] not in os.environ:
             raise SourceError(f"{origin} needs the environment variable {match[1]}: set it.")
-        return os.environ[match[1]]
+        value = os.environ[match[1]]
+        is_password = re.search(r"://[^:/]*:[^@]*$", written[: match.start()]) and "@" in written[match.end() :]
+        return value.replace("@", "%40") if is_password else value
 
+    text = re.sub(r"\$\{(\w+)\}", variable, written)
+    # The rest of such a password would be taken for the host or the database, which errors repeat.
+    if re.search(r"://[^:/]*:[^@]*@(?![^@?]*/[^@?]*\?\w+=).*@", text, re.DOTALL):
+        raise SourceError(f"{origin} has a `url` with more than one @: in a password, write @ as %40.")
     try:
-        url = sa.make_url(re.sub(r"\$\{(\w+)\}", variable, written))
+        url = sa.make_url(text)
     except (sa.exc.ArgumentError, ValueError):  # its message may quote the password
         raise SourceError(f"{origin} has a `url` that is not one: write postgresql://user@host/database.") from None
     if url.drivername in ("postgres", "postgresql"):

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from allocation.asset import Asset
+from allocation.asset.tags import auxiliary_tags
 from allocation.results import Finding
 
 READING_COLUMNS = {
@@ -36,6 +37,8 @@ class Measurements:
     - `value`: the day's total in the asset's unit, or NaN for a failed meter;
     - `uncertainty`: absolute and at the asset's coverage, or NaN to use the meter's;
     - `problem`: why the meter failed, as words that follow its tag ("has the status Bad"), or empty.
+
+    The asset's `auxiliary_tags`, such as pressures, have rows there too. Their `value` is the day's, in their own unit.
 
     `analyses` has one row for a day, a tag and a component: `day`, `tag`, `component`, and `value` in percent on
     the analyser's basis. A complete analysis has every component or no rows; the engine normalises it. A partial
@@ -77,6 +80,11 @@ def places(names: pd.Series, index: Mapping[str, int]) -> NDArray[np.intp]:
 def among(tags: pd.Series, wanted: Iterable[str | None]) -> pd.Series:
     """As `isin`, which on a column of Arrow's strings converts the wanted ones one by one, for seconds."""
     return pd.Series(places(tags, {tag: 0 for tag in wanted if tag is not None}) >= 0, tags.index)
+
+
+def metered_days(asset: Asset, readings: pd.DataFrame) -> set[date]:
+    """Those on which some meter has a value."""
+    return set(readings["day"][readings["value"].notna() & ~among(readings["tag"], auxiliary_tags(asset))])
 
 
 def with_history(asset: Asset, measurements: Measurements) -> Measurements:

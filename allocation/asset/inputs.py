@@ -162,6 +162,7 @@ class AssetInput(Section):
     day: Day = Day()
     sources: Sources
     reference_conditions: dict[Standard, Conditions] = Field(default_factory=dict)
+    tag_units: dict[str, Name] = Field(default_factory=dict)  # for rows that state none
     quality: QualitySettings = QualitySettings()
 
     _text: str = PrivateAttr(default="")

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 from functools import cache
 from pathlib import Path
@@ -11,6 +12,7 @@ import pandas as pd
 
 from allocation.asset import Asset
 from allocation.asset.mistakes import nearest
+from allocation.asset.tags import auxiliary_tags
 from allocation.measurements import Measurements, among, with_history
 from allocation.quality.suites import Failure, load_checks
 from allocation.quality.tables import analyses_table, readings_table
@@ -30,6 +32,9 @@ def check_measurements(
     from allocation.quality.runner import running
 
     measurements = with_history(asset, measurements)
+    is_auxiliary = among(measurements.readings["tag"], auxiliary_tags(asset))
+    auxiliary = measurements.readings[is_auxiliary]  # the suites are about flows
+    measurements = replace(measurements, readings=measurements.readings[~is_auxiliary])
     readings, analyses = readings_table(asset, measurements.readings), analyses_table(asset, measurements.analyses)
     with running(docs) as runner:
         of_readings = runner.failures("readings", readings, load_checks(asset, "readings"))
@@ -57,8 +62,9 @@ def check_measurements(
     screened.loc[rows, ["value", "uncertainty"]] = np.nan
     dropped = pd.MultiIndex.from_frame(analyses.iloc[list(rejected_analyses)][["day", "tag"]])
     kept = measurements.analyses[~pd.MultiIndex.from_frame(measurements.analyses[["day", "tag"]]).isin(dropped)]
+    screened = screened[among(screened["tag"], asset.meters)]
     return Measurements(
-        screened[among(screened["tag"], asset.meters)].reset_index(drop=True),
+        (pd.concat([screened, auxiliary]) if len(auxiliary) else screened).reset_index(drop=True),
         kept[among(kept["tag"], asset.analysers)].reset_index(drop=True),
         {day: tuple(found) for day, found in findings.items()},
     )

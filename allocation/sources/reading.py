@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from allocation.asset import Asset
+from allocation.asset.tags import auxiliary_tags
 from allocation.measurements import ANALYSIS_COLUMNS, READING_COLUMNS, Measurements, among, with_history
 from allocation.results import Finding
 from allocation.sources.connections import Connections
 from allocation.sources.daily import counters, series
 from allocation.sources.daily.analyses import Note, daily_analyses
+from allocation.sources.daily.auxiliary import daily_values
 from allocation.sources.daily.conversion import in_asset_unit, needs_analysis
 from allocation.sources.daily.meters import daily_totals
 from allocation.sources.days import Calendar, Span
@@ -39,8 +41,11 @@ def read_measurements(
     of_meters = reading_rows["known"] & among(reading_rows["tag"], asset.meters)
     totals = daily_totals(asset, reading_rows[of_meters], calendar)
     analysed, notes = daily_analyses(asset, analysis_rows[analysis_rows["known"]], totals, calendar)
-    readings = in_asset_unit(asset, totals, reading_rows[reading_rows["known"] & ~of_meters], analysed, calendar)
+    other_rows = reading_rows[reading_rows["known"] & ~of_meters]
+    readings = in_asset_unit(asset, totals, other_rows, analysed, calendar)
     readings = readings[readings["day"].isin(readings["day"][~readings["opening"]].unique())]
+    if auxiliary_tags(asset):
+        readings = pd.concat([readings, daily_values(asset, other_rows, totals, calendar)])
 
     readings = pd.concat([readings, _strangers(reading_rows).assign(problem=_UNKNOWN, estimated=False)])
     analyses = analysed.melt(var_name="component", ignore_index=False).dropna().reset_index()

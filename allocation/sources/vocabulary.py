@@ -6,10 +6,10 @@ from fnmatch import fnmatchcase
 from typing import Literal
 
 from allocation.asset import Asset
-from allocation.asset.checks.metering import reading_tags
 from allocation.asset.components import short_name
 from allocation.asset.inputs import Source
 from allocation.asset.names import ROLES, fold
+from allocation.asset.tags import auxiliary_tags, reading_tags
 from allocation.sources.formats.grid import text_of
 
 Table = Literal["readings", "analyses"]
@@ -52,6 +52,7 @@ class Vocabulary:
     def __init__(self, asset: Asset, table: Table, source: Source) -> None:
         self.table, self.source, self.components = table, source, asset.components
         self.own_tags = dict.fromkeys(reading_tags(asset) if table == "readings" else asset.analysers)
+        self.percent_tags = [tag for tag, quantity in auxiliary_tags(asset).items() if quantity == "water_cut"]
         self.roles = [role for role in ROLES if role != ("component" if table == "readings" else "uncertainty")]
         self._tags = {fold(tag): tag for tag in self.own_tags if tag not in source.tags}
         self._tags |= {fold(theirs): tag for tag, theirs in source.tags.items()}

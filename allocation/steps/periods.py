@@ -13,7 +13,7 @@ from allocation.asset import Asset
 from allocation.asset.mistakes import figure
 from allocation.asset.model import Meter
 from allocation.asset.timeline import Timeline, succession
-from allocation.measurements import Measurements
+from allocation.measurements import Measurements, metered_days
 from allocation.results import DayResult, Finding
 
 
@@ -166,7 +166,7 @@ def _history(
             continue  # they would break a constraint that did not bind them
         part = only(checked, set(some))
         readings, there = part.readings, _places(then)
-        metered, shut_in = sorted(set(readings["day"][readings["value"].notna()])), []
+        metered, shut_in = sorted(metered_days(then, readings)), []
         for place, tag in _places(seen).items():
             if tag and place not in there:
                 readings = readings[readings["tag"] != tag]

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from allocation.asset import Asset
 from allocation.asset.timeline import Timeline
-from allocation.measurements import Correction, Measurements
+from allocation.measurements import Correction, Measurements, metered_days
 from allocation.results import DayResult, Finding
 from allocation.steps import periods
 from allocation.steps.corrected_readings import corrected
@@ -49,7 +49,7 @@ def check(
 
 
 def allocate(asset: Asset, checked: Measurements, days: Sequence[date], watch: Progress = tuple) -> list[DayResult]:
-    metered = set(checked.readings["day"][checked.readings["value"].notna()])
+    metered = metered_days(asset, checked.readings)
     results = {day: DayResult(day, findings=(_NOT_IN_FORCE,)) for day in days}
     timeline = Timeline(asset)
     running = [day for day in days if not timeline.changes or any(s.meter for s in timeline.on(day).streams.values())]

@@ -3,18 +3,14 @@
 from collections.abc import Collection, Iterator
 from typing import Literal
 
-from allocation.asset import units
+from allocation.asset import conditions, units
 from allocation.asset.checks.references import Damage
 from allocation.asset.inputs import Source
 from allocation.asset.mistakes import Key, Mistake, quoted, suggestion
 from allocation.asset.model import Asset, Meter, Stream
 from allocation.asset.names import ROLES, fold
+from allocation.asset.tags import auxiliary_tags, reading_tags
 from allocation.asset.timeline import streams_by_meter
-
-
-def reading_tags(asset: Asset) -> list[str]:
-    """The meters and their densities."""
-    return list(dict.fromkeys([*asset.meters, *(meter.density for meter in asset.meters.values() if meter.density)]))
 
 
 def check_metering(asset: Asset, damage: Damage) -> Iterator[Mistake]:
@@ -34,10 +30,22 @@ def check_metering(asset: Asset, damage: Damage) -> Iterator[Mistake]:
             yield Mistake(("meters", tag, "density"), f"{quoted(meter.density)} is a flow meter: name a density's tag")
         if not damage.at("unit") and (meter.unit or meter.density):
             yield from _converts(asset, ("meters", tag), meter, stream)
+    if not damage.within("nodes") and not damage.within("meters"):
+        yield from _tag_units(asset)
     for position, source in enumerate(asset.sources.readings):
         yield from _source(asset, "readings", position, source)
     for position, source in enumerate(asset.sources.analyses):
         yield from _source(asset, "analyses", position, source)
+
+
+def _tag_units(asset: Asset) -> Iterator[Mistake]:
+    quantities = {tag: kind for tag, kind in auxiliary_tags(asset).items() if kind in ("bara", "celsius")}
+    for tag, unit in asset.tag_units.items():
+        if (kind := quantities.get(tag)) is None:
+            advice = suggestion(tag, quantities, "remove it")
+            yield Mistake(("tag_units", tag), f"{quoted(tag)} is not the tag of a pressure or a temperature: {advice}")
+        elif conditions.scale_of(kind, unit) is None:
+            yield Mistake(("tag_units", tag), f"{quoted(unit)} is not clear: write {conditions.EXAMPLES[kind]}")
 
 
 def _distinct(section: str, tags: Collection[str]) -> Iterator[Mistake]:

@@ -10,6 +10,7 @@ from allocation.asset.mistakes import figure, quoted
 from allocation.asset.model import Meter, Stream
 from allocation.asset.timeline import streams_by_meter
 from allocation.sources.daily.analyses import closes
+from allocation.sources.daily.auxiliary import day_mean
 from allocation.sources.daily.duplicates import resolve
 from allocation.sources.daily.meters import Totals, own_unit
 from allocation.sources.daily.series import Profile
@@ -78,21 +79,8 @@ def _in_kg(asset: Asset, rows: pd.DataFrame, volume: units.Unit) -> pd.DataFrame
 
 
 def _measured(tag: str, rows: pd.DataFrame | None, profile: Profile | None, calendar: Calendar) -> _Density:
-    """Each sample stands for what flowed until the next, as an analysis does."""
-    if rows is None:
-        return np.nan, f"needs the density {tag}, which has no reading"
-    good = rows[rows["value"].notna() & (rows["problem"] == "")]
-    if good.empty:
-        return np.nan, f"needs the density {tag}, which {rows['problem'].max() or 'has no value'}"
-    if len(good) == 1:
-        return good["value"].iloc[0], ""
-    if good["time"].isna().any():
-        return np.nan, f"needs the density {tag}, which has both a day's row and timestamped ones"
-    day, times = int(good["day"].iloc[0]), good["time"].to_numpy()
-    inner = times[:-1] if good["closing"].all() else times[1:]
-    cuts = np.concatenate([[calendar.start(day)], inner, [calendar.start(day + 1)]])
-    weights = profile.between(cuts) if profile else np.zeros(1)
-    return float(np.average(good["value"], weights=weights if weights.any() else np.diff(cuts))), ""
+    density, problem = day_mean(rows, [profile] if profile else [], calendar)
+    return density, problem and f"needs the density {tag}, which {problem}"
 
 
 def _analysed(

@@ -20,6 +20,7 @@ from allocation.asset import Asset
 from allocation.asset.mistakes import figure, quoted
 from allocation.asset.names import fold
 from allocation.errors import SourceError
+from allocation.measurements import among
 from allocation.sources.connections import Connections
 from allocation.sources.days import Calendar, Span
 from allocation.sources.formats.files import read_files
@@ -183,7 +184,9 @@ class _Tidying:
         if self.analyses:
             value[numbers.below & ~np.isnan(value)] = 0
         else:
-            value[numbers.below | numbers.percent] = np.nan
+            refused = np.flatnonzero(numbers.percent)
+            value[refused[~among(pd.Series(self.tag[refused]), self.vocabulary.percent_tags)]] = np.nan
+            value[numbers.below] = np.nan
         words = np.flatnonzero(np.isnan(value) & self.known)
         found, codes = distinct(self.cells[words])
         written = [text_of(cell) for cell in found]

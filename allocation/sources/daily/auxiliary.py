@@ -1,0 +1,77 @@
+"""Rows of the tags that are not flow meters, such as a separator's pressure, to one value a day."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from allocation.asset import Asset, conditions
+from allocation.asset.mistakes import figure, quoted
+from allocation.asset.tags import Quantity, auxiliary_tags
+from allocation.measurements import among
+from allocation.sources.daily.duplicates import resolve
+from allocation.sources.daily.meters import Totals
+from allocation.sources.daily.series import Profile
+from allocation.sources.days import Calendar
+
+_COLUMNS = ["day", "tag", "value", "problem", "estimated"]
+
+
+def daily_values(asset: Asset, rows: pd.DataFrame, totals: Totals, calendar: Calendar) -> pd.DataFrame:
+    """A day's row stands as it is. Timestamped hours are added up, and other samples averaged as the feeds flowed."""
+    quantities = auxiliary_tags(asset)
+    rows = resolve(in_usual_units(asset, rows[among(rows["tag"], quantities)], quantities))
+    rows = rows[rows["value"].notna() | (rows["problem"] != "")]
+    timed = rows["time"].notna().groupby([rows["tag"], rows["day"]]).transform("any").astype(bool)
+    feeds = [stream.meter for stream in asset.streams.values() if stream.meter and not stream.source]
+    made = []
+    for (tag, day), some in rows[timed].sort_values("time").groupby(["tag", "day"]):
+        profiles = [totals.profiles[meter, day] for meter in feeds if (meter, day) in totals.profiles]
+        value, problem = day_mean(some, profiles, calendar)
+        if quantities[tag] == "hours":  # a gap would make the sum short
+            value, problem = some["value"].sum(), problem or some["problem"].max()
+        made.append((day, tag, value, problem, some["estimated"].any()))
+    table = pd.concat([rows.loc[~timed, _COLUMNS], *([pd.DataFrame(made, columns=_COLUMNS)] if made else [])])
+    return table.assign(value=table["value"].where(table["problem"] == ""))
+
+
+def in_usual_units(asset: Asset, rows: pd.DataFrame, quantities: Mapping[str, Quantity]) -> pd.DataFrame:
+    """Pressures in bara and temperatures in °C. One that no plant has is a problem."""
+    rows = rows.copy()
+    of_conditions = among(rows["tag"], [tag for tag, kind in quantities.items() if kind in conditions.LIMITS])
+    for (tag, written), some in rows[of_conditions & (rows["problem"] == "")].groupby(["tag", "unit"]):
+        condition: conditions.Condition = "bara" if quantities[tag] == "bara" else "celsius"
+        stated = conditions.scale_of(condition, asset.tag_units.get(tag, condition))
+        scale = conditions.scale_of(condition, written) or (stated if not written or tag in asset.tag_units else None)
+        if scale is None:
+            advice = f"state its unit under `tag_units`, as {conditions.EXAMPLES[condition]}"
+            rows.loc[some.index, "problem"] = f"is in {quoted(written)}, which is not clear ({advice})"
+            continue
+        value, (low, high) = some["value"] * scale.size + scale.zero, conditions.LIMITS[condition]
+        rows.loc[some.index, "value"] = value
+        wild, unit = value[(value < low) | (value > high)], "bara" if condition == "bara" else "°C"
+        rows.loc[wild.index, "problem"] = [f"reads {figure(one)} {unit}, outside {low:g} to {high:g}" for one in wild]
+    return rows
+
+
+def day_mean(rows: pd.DataFrame | None, profiles: Sequence[Profile], calendar: Calendar) -> tuple[float, str]:
+    """Of one tag's rows for one day, in order of time, or NaN and the problem.
+
+    Each sample stands for what flowed until the next, as an analysis does. With no profile, it stands for that time.
+    """
+    if rows is None:
+        return np.nan, "has no reading"
+    good = rows[rows["value"].notna() & (rows["problem"] == "")]
+    if good.empty:
+        return np.nan, rows["problem"].max() or "has no value"
+    if len(good) == 1:
+        return good["value"].iloc[0], ""
+    if good["time"].isna().any():
+        return np.nan, "has both a day's row and timestamped ones"
+    day, times = int(good["day"].iloc[0]), good["time"].to_numpy()
+    inner = times[:-1] if good["closing"].all() else times[1:]
+    cuts = np.concatenate([[calendar.start(day)], inner, [calendar.start(day + 1)]])
+    flowed = [passed for profile in profiles if (passed := profile.between(cuts)).any()]
+    # Meters have units of their own, so each of several counts alike.
+    weights = flowed[0] if len(flowed) == 1 else sum(passed / passed.sum() for passed in flowed)
+    return float(np.average(good["value"], weights=weights if flowed else np.diff(cuts))), ""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from allocation.asset.model import BackupMethod
 from allocation.engine.backup import certainty
 from allocation.engine.backup.estimates import Estimate, MeteredDay, Unusable, estimate
-from allocation.engine.ownership.contracts import settle_inlets
+from allocation.engine.ownership.contracts import settle_inlets, without_negative_inlets
 from allocation.engine.ownership.quantities import Allocation, allocate, product_settlement
 from allocation.engine.ownership.tracing import CannotAllocate, Owners, TracedFlows
 from allocation.engine.problem import feasibility
@@ -59,6 +59,7 @@ def _attempt(metered: MeteredDay, chosen: Estimate, corrected: bool, owners: Own
         if len(held):
             findings = feasibility.zeroed_flows(layout, chosen.solution, held.tolist())
             chosen = replace(chosen, solution=bounded)
+    chosen = replace(chosen, solution=without_negative_inlets(layout, chosen.solution, metered.sound))
     if negative := feasibility.negative_values(layout, chosen.solution):
         return Attempt(chosen, findings + negative)
 

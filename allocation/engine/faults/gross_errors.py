@@ -42,8 +42,12 @@ def false_zeros(observation: Observation, plain: Solution) -> list[Finding]:
         return []
     case, findings = case_of(observation, plain, zeros=True), []
     for fault in identify(case, "weighed", alpha).faults:
-        streams = case.suspects.variable[[fault.suspect, *fault.alternatives]].tolist()
-        zeros = [i for i in streams if 0 <= i < len(layout.streams) and observation.flows[i] == 0]
+        suspects = [fault.suspect, *fault.alternatives]
+        streams = case.suspects.variable[suspects].tolist()
+        # The error that each would need in this one's place. Flow that would only widen the gap explains nothing.
+        needed = fault.size * case.evidence().cross_information(np.array([fault.suspect]))[suspects, 0]
+        possible = np.compress(needed * case.suspects.sign[suspects] >= 0, streams).tolist()
+        zeros = [i for i in possible if 0 <= i < len(layout.streams) and observation.flows[i] == 0]
         if not zeros:
             continue
         # A stream that is shut in for months stands beside every small bias of its neighbours, and must not hold those.

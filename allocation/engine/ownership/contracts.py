@@ -1,21 +1,25 @@
 """The contract methods of settling a node's inlets, in place of their reconciled flows.
 
-Each inlet starts from its reading. `pro_rata` leaves them so, and the products are shared in proportion.
-`by_difference` gives the whole imbalance to one named inlet, and `uncertainty_based` shares it by variance.
-A stream with no sound reading counts at its backup or reconciled figure.
+Each inlet starts from its raw reading, and a pipe with none from the readings before it. `pro_rata` leaves them so,
+and the products are shared in proportion. `by_difference` gives the whole imbalance to one named inlet, and
+`uncertainty_based` shares it by variance. What an unmetered pipe takes is handed on to the node that it comes from.
+A feed with no reading, and a corrected meter, count at their backup or reconciled figure.
 """
 
 import numpy as np
 from scipy import sparse
 
 from allocation.apportion.settlement import Settlement
+from allocation.engine.ownership.theoretical import theoretical_flows
 from allocation.engine.ownership.tracing import CannotAllocate
 from allocation.engine.problem.feasibility import infeasible
 from allocation.engine.problem.layout import Layout
 from allocation.engine.problem.observations import Observation
-from allocation.reconciliation.signs import oriented
+from allocation.reconciliation.signs import oriented, zero_noise
 from allocation.reconciliation.solver import Solution
-from allocation.support.arrays import Floats, Mask, assemble, divide, selector
+from allocation.support.arrays import Floats, Indices, Mask, assemble, divide, selector
+
+_HOWEVER_FAR = 1e9  # standard deviations
 
 
 def node_methods(layout: Layout) -> list[str]:
@@ -28,18 +32,28 @@ def method_label(layout: Layout) -> str:
     return "+".join(sorted(used)) or layout.asset.allocation.method
 
 
+def without_negative_inlets(layout: Layout, solution: Solution, sound: Mask) -> Solution:
+    """A large imbalance can reconcile an inlet below zero. If it counts at its reading, that must not hold the day."""
+    by_contract = np.array([*node_methods(layout), "reconciled"])[layout.network.target] != "reconciled"
+    if not by_contract.any():
+        return solution
+    bounded, held = zero_noise(layout.network, solution, layout.reversible, _HOWEVER_FAR)
+    streams = held[held < len(sound)]
+    return bounded if len(streams) and (by_contract & (sound | ~layout.feeds))[streams].all() else solution
+
+
 def settle_inlets(
     observation: Observation, solution: Solution, sound: Mask, backup: Settlement | None
 ) -> Settlement | None:
     """`backup` holds the figures that a contract's backup method has already given."""
-    layout, network, count = observation.layout, observation.layout.network, len(sound)
+    layout, count = observation.layout, len(sound)
     by_node = node_methods(layout)
     if all(method == "reconciled" for method in by_node):
         return backup
     methods = np.array([*by_node, "reconciled"])  # the last is the outside's
     backward = layout.reversible & (solution.values[:count] < 0)
     direction = np.where(backward, -1.0, 1.0)
-    source, target = oriented(network, backward)
+    source, target = oriented(layout.network, backward)
 
     read, given = sound & (observation.flows * direction >= 0), np.zeros(count, dtype=bool)
     figures = np.where(read, observation.flows, solution.reconciled[:count])
@@ -47,22 +61,29 @@ def settle_inlets(
     if backup:
         given[backup.streams] = True
         figures[backup.streams], sigma[backup.streams] = backup.flows, backup.sigma(observation.flow_sigma)
-    shares = _imbalance_shares(layout, methods, np.where(figures == 0, -1, target), np.nan_to_num(sigma))
 
-    into, out_of = np.flatnonzero(target >= 0), np.flatnonzero(source >= 0)
-    streams, nodes = np.concatenate([out_of, into]), np.concatenate([source[out_of], target[into]])
-    imbalance = assemble(
-        np.concatenate([direction[out_of], -direction[into]]), nodes, streams, (network.nodes, count), False
+    derived, terms = layout.memo.of(
+        theoretical_flows, layout, np.isnan(observation.flows) & (source >= 0) & ~given, backward
     )
-    takers = np.flatnonzero(shares)
-    spread = assemble((shares * direction)[takers], takers, target[takers], (count, network.nodes), False)
-    settled = np.flatnonzero(given | (shares > 0) | (read & (methods[target] != "reconciled")))
-    mapping = (sparse.eye_array(count, format="csr") + spread @ imbalance)[settled]
+    inputs = np.append(figures, 1)
+    contracted = methods[np.where((target < 0) & ~layout.metered, source, target)] != "reconciled"
+    derived = derived & contracted & (terms @ inputs * direction >= 0)
+    start = _only(derived) @ terms + _only(~derived) @ sparse.eye_array(count, count + 1)
+    start.eliminate_zeros()
+    starting, spread = start @ inputs, np.sqrt((start * start) @ np.append(np.nan_to_num(sigma), 0) ** 2)
+
+    # An opening stock is not prorated, unless it is a first day's guess, which may be out by a whole flow.
+    firm = layout.carried & read & (sigma < np.nanmax(np.abs(observation.flows), initial=0))
+    inlets = np.where(starting == 0, -1, target)
+    shares = _imbalance_shares(layout, methods, (source, inlets), derived, firm, np.abs(starting), spread)
+    gauged = read & layout.retained & (methods[source] == "pro_rata")
+    settled = np.flatnonzero(given | (shares > 0) | derived | gauged | (read & (methods[target] != "reconciled")))
+    mapping = _with_imbalances(start, shares, (source, target), direction, derived, len(layout.nodes))[settled]
     mapping.eliminate_zeros()
-    flows = mapping @ figures
+    flows, mapping = mapping @ inputs, mapping[:, :count]
     _refuse_impossible(layout, settled, flows * direction[settled], target, methods)
 
-    gain = mapping @ sparse.diags_array(1.0 * (read & ~given))
+    gain = mapping @ _only(read & ~given)
     estimated = np.flatnonzero(~read & ~given & (abs(mapping).sum(axis=0) > 0))
     doubt = mapping[:, estimated].toarray() * sigma[estimated]
     if backup:
@@ -71,16 +92,54 @@ def settle_inlets(
     return Settlement(settled, flows, sparse.csr_array(gain), doubt)
 
 
-def _imbalance_shares(layout: Layout, methods: np.ndarray, target: np.ndarray, sigma: Floats) -> Floats:
-    """How much of its node's imbalance each stream takes. One that is shut in has no `target`, and takes none."""
-    variance = sigma**2 * (methods[target] == "uncertainty_based")
-    shares = divide(variance, np.bincount(target + 1, variance)[target + 1])
-    asset = layout.asset
+def _only(streams: Mask) -> sparse.csr_array:
+    kept = np.flatnonzero(streams)
+    return sparse.csr_array(assemble(np.ones(len(kept)), kept, kept, (len(streams),) * 2, False))
+
+
+def _imbalance_shares(
+    layout: Layout,
+    methods: np.ndarray,
+    ends: tuple[Indices, Indices],
+    derived: Mask,
+    firm: Mask,
+    figures: Floats,
+    sigma: Floats,
+) -> Floats:
+    """How much of its node's imbalance each stream takes. One that is shut in has no target, and takes none."""
+    (source, target), asset = ends, layout.asset
+    weights = sigma**2 * (methods[target] == "uncertainty_based")
     for index, node in enumerate(asset.nodes.values()):
         named = layout.stream_index.get(node.difference or asset.allocation.difference or "")
         if methods[index] == "by_difference" and named is not None and target[named] == index:
-            shares[named] = 1
-    return shares
+            weights[named] = 1
+
+    # Tracing shares pro rata by itself. The figures are needed only beside a firm inlet, or to be handed upstream.
+    while True:
+        sharing = np.append(np.bincount(target + 1, weights, len(methods))[1:] > 0, False)
+        handing_on, waiting = derived & sharing[source], ~sharing[target] & (methods[target] != "reconciled")
+        prorated = np.isin(target, target[handing_on | firm]) & (methods[target] == "pro_rata") & ~firm
+        takers = waiting & (figures > 0) & (prorated | (handing_on & (methods[target] == "by_difference")))
+        if not takers.any():
+            return divide(weights, np.bincount(target + 1, weights)[target + 1])
+        weights[takers] = figures[takers]
+
+
+def _with_imbalances(
+    start: sparse.csr_array, shares: Floats, ends: tuple[Indices, Indices], direction: Floats, derived: Mask, nodes: int
+) -> sparse.csr_array:
+    """Each stream's settled flow in terms of the figures. A derived outlet counts at what its own node gave it."""
+    count, takers = len(shares), np.flatnonzero(shares)
+    leaving, entering = (
+        assemble(direction[end >= 0], end[end >= 0], np.flatnonzero(end >= 0), (nodes, count), False) for end in ends
+    )
+    spread = assemble((shares * direction)[takers], takers, ends[1][takers], (count, nodes), False)
+    settled, taken = start, spread @ (leaving - entering) @ start
+    for _ in range(nodes):
+        settled, taken = settled + taken, spread @ leaving @ _only(derived) @ taken
+        if not taken.nnz:
+            break
+    return settled
 
 
 def _refuse_impossible(

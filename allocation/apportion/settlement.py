@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from allocation.support.arrays import Floats, Indices, Matrix, divide, selector, squares, stack, to_form
-from allocation.support.compiled import compiled
 
 
 @dataclass(frozen=True)
@@ -51,26 +50,14 @@ class SettledFlows:
 
     def changes(self, flow_changes: Floats, reading_errors: Floats) -> Floats:
         """`flow_changes` is stream by component by column, and is overwritten."""
-        settlement = self._settlement
-        _settle(flow_changes, settlement.streams, self._fractions, self._ratio, settlement.gain @ reading_errors)
+        streams, fractions = self._settlement.streams, self._fractions[..., None]
+        # A settled stream keeps the change in its composition, and takes that of its total from its figure.
+        scaled = flow_changes[streams] * self._ratio[:, None, None]
+        in_total = self._settlement.gain @ reading_errors - scaled.sum(axis=1)
+        flow_changes[streams] = scaled + fractions * in_total[:, None]
         return flow_changes
 
     def own_changes(self) -> Floats:
         changes = np.zeros((*self.flows.shape, self._settlement.doubt.shape[1]))
         changes[self._settlement.streams] = self._fractions[..., None] * self._settlement.doubt[:, None, :]
         return changes
-
-
-@compiled
-def _settle(changes: Floats, streams: Indices, fractions: Floats, ratio: Floats, in_total: Floats) -> None:
-    """A settled stream keeps the change in its composition, and takes that of its total from its figure."""
-    _, width, count = changes.shape
-    for i in range(len(streams)):
-        stream, total = streams[i], np.zeros(count)
-        for c in range(width):
-            for k in range(count):
-                total[k] += changes[stream, c, k]
-        for c in range(width):
-            for k in range(count):
-                in_composition = changes[stream, c, k] - fractions[i, c] * total[k]
-                changes[stream, c, k] = ratio[i] * in_composition + fractions[i, c] * in_total[i, k]

@@ -74,8 +74,7 @@ class Blend:
             return Split(np.full(self.feeds, np.nan), np.full((self.feeds, 1), np.nan))
         chosen, weighted = self._chosen(method, components), method == "weighted"
         inner = fit_shares(fractions[None], variance[None], chosen, weighted)[0]
-        gain = np.zeros((len(inner), len(chosen)))
-        if not find_gain(inner, fractions, variance, chosen, weighted, gain):
+        if (gain := find_gain(inner, fractions, variance, chosen, weighted)) is None:
             return Split(_whole(inner, totals), np.full((self.feeds, 1), np.nan))
         if not bounded:
             inner = inner + gain @ (inner @ fractions[:-1] - fractions[-1])
@@ -96,7 +95,7 @@ class Blend:
         """The standard deviation of each share, over trials that add noise to these analyses."""
         draws = np.random.default_rng(seed).standard_normal((trials, len(self.fractions), self._errors.shape[2]))
         fractions, variance, totals = self._compare(self.fractions + np.einsum("ack,nak->nac", self._errors, draws))
-        variance = np.broadcast_to(variance, fractions.shape).copy()
+        variance = np.broadcast_to(variance, fractions.shape)
         inner = fit_shares(fractions, variance, self._chosen(method, components), method == "weighted")
         return np.asarray(_whole(inner, totals).std(axis=0, ddof=1))
 
@@ -132,21 +131,18 @@ class Blend:
     def _chosen(self, method: Method, components: Indices | None) -> Mask:
         """Among the kept components."""
         fractions, variance, _ = self._compared
-        chosen = np.zeros(fractions.shape[1], dtype=bool)
         if method != "component":
-            return ~chosen
+            return np.ones(fractions.shape[1], dtype=bool)
         if components is not None:
             return np.asarray(np.bincount(components, minlength=len(self.kept))[self.kept] > 0)
-        choose_components(fractions, variance, chosen)
-        return chosen
+        return choose_components(fractions, variance)
 
     def _compare(self, fractions: Floats) -> _Compared:
-        """In C order, so that the loops are compiled only once."""
         kept, sigma, totals = fractions.compress(self.kept, -1), self.sigma.compress(self.kept, -1), None
         if kept.shape != fractions.shape:
             totals = kept.sum(axis=-1) / (self.whole or self.fractions.sum(axis=-1))
             kept, sigma = kept / totals[..., None], sigma / totals[..., None]
-        return _Compared(np.ascontiguousarray(kept), np.ascontiguousarray(sigma * sigma), totals)
+        return _Compared(kept, sigma * sigma, totals)
 
     @cached_property
     def _compared(self) -> _Compared:

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allocation.support.arrays import DENSE_LIMIT, Floats, Indices, Matrix, stack, to_form
-from allocation.support.compiled import compiled
-from allocation.support.compressed import Compressed, by_rows
+from allocation.support.compressed import Compressed, add_up, by_rows
 from allocation.support.memo import Memo
 
 
@@ -64,7 +63,20 @@ class Balances:
         return len(self.terms.by_flow) > 0
 
     def at(self, variables: Floats) -> Point:
-        return Point(*evaluate(self.terms, self.equals, variables))
+        columns, (row, flow, fraction, sign), by_flow, by_fraction = self.terms
+        count, cells = columns.width, len(columns.values)
+        parts = columns.values * variables[columns.lines]
+        residual = add_up(columns.places, parts, count) - self.equals
+        magnitude = add_up(columns.places, np.abs(parts), count) + np.abs(self.equals)
+        if not len(row):
+            return Point(residual, magnitude, columns)
+        signed, share = sign * variables[flow], variables[fraction]
+        parts, entries = signed * share, add_up(by_fraction, signed, cells)
+        # Flows in and out that share an analyser cancel. What rounding leaves would pass for a real constraint.
+        entries[np.abs(entries) <= 1e-9 * add_up(by_fraction, np.abs(signed), cells)] = 0
+        entries += add_up(by_flow, sign * share, cells) + columns.values
+        residual += add_up(row, parts, count)
+        return Point(residual, magnitude + add_up(row, np.abs(parts), count), columns.holding(entries))
 
     def with_rows(self, linear: Matrix, equals: Floats) -> "Balances":
         if not len(equals):
@@ -77,39 +89,12 @@ def _terms(linear: Compressed, products: Products) -> Terms:
     if not len(products.row):
         return Terms(linear, products, products.flow, products.fraction)
     size, count = len(linear.starts) - 1, len(linear.values)
-    columns = np.concatenate([np.repeat(np.arange(size), np.diff(linear.starts)), products.flow, products.fraction])
+    columns = np.concatenate([linear.lines, products.flow, products.fraction])
     cells, slots = np.unique(
         columns * linear.width + np.concatenate([linear.places, products.row, products.row]), return_inverse=True
     )
     values = np.zeros(len(cells))
     values[slots[:count]] = linear.values
     starts = np.searchsorted(cells, np.arange(size + 1) * linear.width)
-    pattern = Compressed(starts, (cells % linear.width).astype(np.uint32), values, linear.width)
+    pattern = Compressed(starts, (cells % linear.width).astype(np.uint32), values, linear.width, cells // linear.width)
     return Terms(pattern, products, *np.split(slots[count:], 2))
-
-
-@compiled
-def evaluate(terms: Terms, equals: Floats, variables: Floats) -> tuple[Floats, Floats, Compressed]:
-    starts, rows, constants, count = terms.columns
-    residual, magnitude = np.zeros(count), np.zeros(count)
-    entries, gross = np.zeros(len(rows)), np.zeros(len(rows))
-    for i in range(count):
-        residual[i], magnitude[i] = -equals[i], abs(equals[i])
-    row, flow, fraction, sign = terms.products
-    for k in range(len(row)):
-        signed, share = sign[k] * variables[np.uint32(flow[k])], variables[np.uint32(fraction[k])]
-        residual[np.uint32(row[k])] += signed * share
-        magnitude[np.uint32(row[k])] += abs(signed * share)
-        entries[np.uint32(terms.by_flow[k])] += sign[k] * share
-        entries[np.uint32(terms.by_fraction[k])] += signed
-        gross[np.uint32(terms.by_fraction[k])] += abs(signed)
-    for j in range(len(variables)):
-        for p in range(np.uint32(starts[j]), np.uint32(starts[j + 1])):
-            # Flows in and out that share an analyser cancel. What rounding leaves would pass for a real constraint.
-            if abs(entries[p]) <= 1e-9 * gross[p]:
-                entries[p] = 0
-            if constants[p]:
-                entries[p] += constants[p]
-                residual[rows[p]] += constants[p] * variables[j]
-                magnitude[rows[p]] += abs(constants[p] * variables[j])
-    return residual, magnitude, Compressed(starts, rows, entries, count)

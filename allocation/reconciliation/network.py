@@ -13,7 +13,6 @@ from scipy import sparse
 
 from allocation.reconciliation.balances import Balances, Products
 from allocation.support.arrays import Floats, Indices, Mask, Matrix, assemble, divide
-from allocation.support.compiled import compiled
 
 OUTSIDE = -1
 _CONSTANTS = np.array([0.0, 1.0])
@@ -128,7 +127,13 @@ class Network:
 
     def component_changes(self, values: Floats, changes: Floats) -> Floats:
         """How the component flows follow each column of changes: stream by component by column."""
-        return _changes(*self._factors, np.concatenate([values, _CONSTANTS]), np.ascontiguousarray(changes))
+        values, (held, flow) = np.concatenate([values, _CONSTANTS]), self._factors
+        changes = np.concatenate([changes, np.zeros((len(_CONSTANTS), changes.shape[1]))])
+        moved: Floats = changes[held]
+        if self.analyses:
+            moved *= values[flow, None]
+            moved += values[held, None] * changes[flow]
+        return moved
 
     def component_gradients(self, values: Floats) -> Matrix:
         """Of the component flows, as rows."""
@@ -152,16 +157,3 @@ class Network:
             self.balances.dense,
         )
         return fractions, gradients
-
-
-@compiled
-def _changes(held: Indices, flow: Indices, values: Floats, changes: Floats) -> Floats:
-    size, count = changes.shape
-    moved = np.zeros((held.shape[0], held.shape[1], count))
-    for s in range(held.shape[0]):
-        for c in range(held.shape[1]):
-            for variable, other in ((held[s, c], flow[s, 0]), (flow[s, 0], held[s, c])):
-                factor = values[other]
-                for k in range(count if variable < size else 0):
-                    moved[s, c, k] += factor * changes[variable, k]
-    return moved

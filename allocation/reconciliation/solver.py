@@ -11,15 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from allocation.reconciliation import steps
-from allocation.reconciliation.approach import approach
-from allocation.reconciliation.balances import Balances
-from allocation.reconciliation.errors import Covariance, Errors
+from allocation.reconciliation.balances import Balances, Point
+from allocation.reconciliation.errors import Errors
 from allocation.reconciliation.linear.dense import DenseLinearisation
 from allocation.reconciliation.linear.linearisation import Linearisation
-from allocation.reconciliation.linear.sparse import SparseLinearisation
-from allocation.reconciliation.linear.structure import Structure, structure_of
 from allocation.support.arrays import Floats, Indices, Mask, Matrix, divide, or_zero, selector, squares, to_dense
-from allocation.support.compressed import as_rows
+from allocation.support.compressed import Compressed, by_rows, combine
 
 _MAX_STEPS = 300
 _EXACT_DIRECTIONS = 2000  # with more measurements than this, seeded draws stand in for them
@@ -38,35 +35,36 @@ class Problem:
     start: Floats  # where to linearise first
 
     @cached_property
-    def covariance(self) -> Covariance:
-        return self.errors.covariance()
+    def root(self) -> Matrix:
+        return self.errors.root(self.balances.dense)
 
     @cached_property
-    def root(self) -> Matrix:
-        return as_rows(self.covariance.root, self.balances.dense)
+    def _root_rows(self) -> Compressed:
+        return by_rows(self.root)
 
     @cached_property
     def unmeasured(self) -> Indices:
         return np.isnan(self.measured).nonzero()[0]
 
-    @cached_property
-    def structure(self) -> Structure:
-        return structure_of(self.balances, self.covariance.root, self.unmeasured)
-
-    def linearise(self, values: Floats) -> tuple[Linearisation, Floats]:
+    def linearise(self, values: Floats, point: Point | None = None) -> tuple[Linearisation, Floats]:
         """The balances as linearised at `values`, and the measurements' imbalance in them."""
-        residual, _, jacobian = self.balances.at(values)
-        residual = steps.imbalance(residual, jacobian, self.measured, values)
+        residual, _, jacobian = point or self.balances.at(values)
+        residual = residual + combine(jacobian, or_zero(self.measured - values))
         try:
             if self.balances.dense:
-                return DenseLinearisation(jacobian, self.covariance.root, self.root, self.unmeasured), residual
-            return SparseLinearisation(jacobian, self.covariance.root, self.unmeasured, self.structure), residual
+                return DenseLinearisation(jacobian, self.root, self.unmeasured), residual
+            # Only a large problem imports the compiler.
+            from allocation.reconciliation.linear.sparse import SparseLinearisation
+            from allocation.reconciliation.linear.structure import structure_of
+
+            structure = structure_of(self.balances, self._root_rows, self.unmeasured)
+            return SparseLinearisation(jacobian, self._root_rows, self.unmeasured, structure), residual
         except np.linalg.LinAlgError as error:
             raise NoSolution(str(error)) from error
 
     def residual_near(self, values: Floats, linear: Linearisation) -> Floats:
         """The measurements' imbalance, in balances with the values and the derivatives given."""
-        return steps.imbalance(self.balances.at(values).residual, linear.columns, self.measured, values)
+        return self.balances.at(values).residual + combine(linear.columns, or_zero(self.measured - values))
 
     def with_zeros(self, variables: Indices) -> "Problem":
         """The same problem with some variables held at zero. Their measurements still count."""
@@ -161,27 +159,25 @@ class Solution:
 
 
 def solve(problem: Problem) -> Solution:
-    balances, values = problem.balances, problem.start
-    if balances.bilinear:
-        known = problem.measured, problem.covariance, problem.unmeasured, problem.structure
-        values = approach(balances.terms, balances.equals, values, *known)
-    stride, last_step = 1.0, np.zeros(0)
+    balances, values, unread = problem.balances, problem.start, np.isnan(problem.measured)
+    stride, last_step, point = 1.0, np.zeros(0), None
     for _ in range(_MAX_STEPS):
-        linear, residual = problem.linearise(values)
+        linear, residual = problem.linearise(values, point)
         change, errors = linear.adjust(residual)
-        target = steps.target(problem.measured, values, change)
-        scale = balances.at(target).magnitude
-        step, longest = steps.relative(linear.columns, scale, values, target)
-        if not np.isfinite(longest):
+        target = steps.target(np.where(unread, values, problem.measured), change)
+        point = balances.at(target)
+        step = (target - values) * steps.weights(linear.columns, point.magnitude)
+        if not np.isfinite(longest := np.abs(step).max(initial=0)):
             break
         if not balances.bilinear or longest < steps.SETTLED:
-            steps.sweep_dust(linear.columns, scale, problem.unmeasured, target)
+            steps.sweep_dust(linear.columns, point.magnitude, problem.unmeasured, target)
             return Solution(problem, target, float(errors @ errors), linear)
 
         # Large residuals make the plain iteration overshoot to and fro; a shorter stride settles it.
         overshot = len(last_step) and step @ last_step < -0.7 * (last_step @ last_step)
         stride = max(stride / 2, 0.05) if overshot else min(stride * 1.2, 1.0)
-        values, last_step = target if stride == 1 else values + stride * (target - values), step
+        values, point = (target, point) if stride == 1 else (values + stride * (target - values), None)
+        last_step = step
     raise NoSolution(
         f"the component balances did not settle in {_MAX_STEPS} steps; look for a wild reading or analysis"
     )

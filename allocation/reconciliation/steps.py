@@ -3,62 +3,27 @@
 import numpy as np
 
 from allocation.support.arrays import Floats, Indices
-from allocation.support.compiled import compiled
-from allocation.support.compressed import Compressed
+from allocation.support.compressed import Compressed, gather
 
 SETTLED = 1e-10  # a step that changes no balance by more than this share of its terms
 
 
-@compiled
-def imbalance(residual: Floats, jacobian: Compressed, measured: Floats, values: Floats) -> Floats:
-    """The residual at `values` becomes, in place, that of the measurements in the balances as linearised there."""
-    starts, rows, entries, _ = jacobian
-    for j in range(len(values)):
-        if not np.isnan(measured[j]):
-            for p in range(np.uint64(starts[j]), np.uint64(starts[j + 1])):
-                residual[rows[p]] += entries[p] * (measured[j] - values[j])
-    return residual
-
-
-@compiled
-def target(measured: Floats, values: Floats, change: Floats) -> Floats:
+def target(base: Floats, change: Floats) -> Floats:
     """What cancels to within rounding is zero, and must not show as a negative flow or a new constraint."""
-    moved = np.zeros(len(values))
-    for j in range(len(values)):
-        base = values[j] if np.isnan(measured[j]) else measured[j]
-        if not abs(base + change[j]) <= 1e-11 * abs(base):
-            moved[j] = base + change[j]
+    moved = base + change
+    moved[np.abs(moved) <= 1e-11 * np.abs(base)] = 0
     return moved
 
 
-@compiled
-def relative(jacobian: Compressed, magnitude: Floats, values: Floats, moved: Floats) -> tuple[Floats, float]:
-    """Each variable's step as a share of the terms of its balances, and the longest; NaN if any is."""
-    starts, rows, entries, count = jacobian
-    step, weights, largest, longest = np.zeros(len(values)), np.zeros(count), 0.0, 0.0
-    for row in range(count):
-        largest = max(largest, magnitude[row])
-    for row in range(count if largest else 0):
-        weights[row] = 1 / (magnitude[row] + 1e-4 * largest)
-    for j in range(len(values)):
-        weight = 0.0
-        for p in range(np.uint64(starts[j]), np.uint64(starts[j + 1])):
-            weight += abs(entries[p]) * weights[rows[p]]
-        step[j] = (moved[j] - values[j]) * weight
-        if abs(step[j]) > longest or np.isnan(step[j]):
-            longest = abs(step[j])
-    return step, longest
+def weights(jacobian: Compressed, magnitude: Floats) -> Floats:
+    """What turns each variable's step into a share of the terms of its balances."""
+    largest = magnitude.max(initial=0)
+    return gather(jacobian.holding(np.abs(jacobian.values)), 1 / (magnitude + 1e-4 * largest) if largest else magnitude)
 
 
-@compiled
 def sweep_dust(jacobian: Compressed, magnitude: Floats, unmeasured: Indices, values: Floats) -> None:
     """Unmeasured values whose whole effect on the balances is rounding error become zero."""
-    largest = 0.0
-    for row in range(len(magnitude)):
-        largest = max(largest, magnitude[row])
-    for j in unmeasured:
-        length = 0.0
-        for p in range(jacobian.starts[j], jacobian.starts[j + 1]):
-            length += jacobian.values[p] ** 2
-        if 0 < abs(values[j]) * np.sqrt(length) < 1e-13 * largest:
-            values[j] = 0
+    if len(unmeasured):
+        lengths = gather(jacobian.holding(jacobian.values**2), np.ones(jacobian.width))
+        effect = np.abs(values[unmeasured]) * np.sqrt(lengths[unmeasured])
+        values[unmeasured[(effect > 0) & (effect < 1e-13 * magnitude.max(initial=0))]] = 0

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from allocation.support.arrays import Floats, Indices, Matrix
-from allocation.support.compiled import compiled
 
 Places: TypeAlias = NDArray[np.uint32]  # unsigned, so that compiled code need not check for indices from the end
 
@@ -22,6 +21,11 @@ class Compressed(NamedTuple):
     places: Places
     values: Floats
     width: int
+    lines: Indices  # the line of each value
+
+    def holding(self, values: Floats) -> "Compressed":
+        """Other values in the same places."""
+        return Compressed(self.starts, self.places, values, self.width, self.lines)
 
 
 def by_rows(matrix: Matrix) -> Compressed:
@@ -29,59 +33,30 @@ def by_rows(matrix: Matrix) -> Compressed:
     if not rows.has_canonical_format:
         rows = rows.copy()
         rows.sum_duplicates()
-    return Compressed(rows.indptr.astype(np.intp), rows.indices.astype(np.uint32), rows.data * 1.0, rows.shape[1])
+    starts = rows.indptr.astype(np.intp)
+    lines = np.repeat(np.arange(rows.shape[0]), np.diff(starts))
+    return Compressed(starts, rows.indices.astype(np.uint32), rows.data * 1.0, rows.shape[1], lines)
 
 
 def as_rows(lines: Compressed, dense: bool) -> Matrix:
+    shape = len(lines.starts) - 1, lines.width
     if dense:
-        return _spread(lines)
+        matrix = np.zeros(shape)
+        matrix[lines.lines, lines.places] = lines.values
+        return matrix
     index = np.int32 if len(lines.values) < 2**31 else np.intp
-    arrays = lines.values, lines.places.astype(index), lines.starts.astype(index)
-    return sparse.csr_array(arrays, shape=(len(lines.starts) - 1, lines.width))
+    return sparse.csr_array((lines.values, lines.places.astype(index), lines.starts.astype(index)), shape=shape)
 
 
-@compiled
-def _spread(lines: Compressed) -> Floats:
-    matrix = np.zeros((len(lines.starts) - 1, lines.width))
-    for i in range(len(matrix)):
-        for p in range(lines.starts[i], lines.starts[i + 1]):
-            matrix[i, lines.places[p]] = lines.values[p]
-    return matrix
-
-
-@compiled
 def gather(lines: Compressed, x: Floats) -> Floats:
     """Each line's product with x."""
-    starts, places, values, _ = lines
-    out = np.zeros(len(starts) - 1)
-    for i in range(len(out)):
-        total = 0.0
-        for p in range(np.uint32(starts[i]), np.uint32(starts[i + 1])):
-            total += values[p] * x[places[p]]
-        out[i] = total
-    return out
+    return add_up(lines.lines, lines.values * x.take(lines.places), len(lines.starts) - 1)
 
 
-@compiled
 def combine(lines: Compressed, x: Floats) -> Floats:
     """The sum of the lines, each times its x."""
-    starts, places, values, width = lines
-    out = np.zeros(width)
-    for i in range(len(x)):
-        factor = x[i]
-        for p in range(np.uint32(starts[i]), np.uint32(starts[i + 1])):
-            out[places[p]] += values[p] * factor
-    return out
+    return add_up(lines.places, lines.values * x.take(lines.lines), lines.width)
 
 
-@compiled
-def combine_rows(lines: Compressed, x: Floats) -> Floats:
-    """`combine`, for each column of x."""
-    starts, places, values, width = lines
-    out = np.zeros((width, x.shape[1]))
-    for i in range(len(x)):
-        for p in range(starts[i], starts[i + 1]):
-            at, factor = places[p], values[p]
-            for c in range(x.shape[1]):
-                out[at, c] += factor * x[i, c]
-    return out
+def add_up(places: Indices | Places, values: Floats, size: int) -> Floats:
+    return np.bincount(places, values, size).astype(float, copy=False)

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.speed import bare_factor, ipopt, neqsim_engine, scalar_minimiser, slsqp
+from benchmarks.speed import bare_factor, ipopt, neqsim_engine, scalar_minimiser
 from benchmarks.speed.comparison import Disagreement, Effort, MissingPeer
 from benchmarks.speed.machine import description
 from benchmarks.speed.table import HEADER, Row
@@ -21,7 +21,6 @@ JOBS: dict[str, Callable[[Effort], Iterator[Row]]] = {
     "loops": bare_factor.loops,
     "ipopt-days": ipopt.many_days,
     "ipopt-large": ipopt.large_day,
-    "slsqp": slsqp.rows,
     "splits": scalar_minimiser.rows,
 }
 

@@ -1,4 +1,4 @@
-"""Days of flows and analyses, and the problem that they least_squares_problem to a general optimiser.
+"""Days of flows and analyses, and the problem that they pose to a general optimiser.
 
 The unknowns are the adjustments in standard deviations, which start at zero and scale the problem well. The sum of
 their squares is least, subject to each node's component balances and to each analysis summing to one.

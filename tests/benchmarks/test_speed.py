@@ -15,7 +15,7 @@ def table(capsys, *jobs):
     return [line for line in capsys.readouterr().out.splitlines() if line.startswith("| ")][1:]
 
 
-@pytest.mark.parametrize(("job", "compared"), [("trees", 4), ("loops", 4), ("slsqp", 2), ("splits", 1)])
+@pytest.mark.parametrize(("job", "compared"), [("trees", 4), ("loops", 4), ("splits", 1)])
 def test_the_peers_agree(capsys, job, compared):
     assert sum(row.endswith(" sd |") for row in table(capsys, job)) == compared
 

@@ -1,7 +1,8 @@
-"""The compiled factor against NumPy's dense algebra, and the compiled iteration against the general one."""
+"""The compiled factor against NumPy's dense algebra, and who needs it."""
 
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,17 +12,13 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import allocation
-from allocation.engine.problem.layout import Layout
-from allocation.engine.problem.observations import Observations
 from allocation.reconciliation import balances as balances_module
-from allocation.reconciliation import solver
 from allocation.reconciliation.balances import Balances
 from allocation.reconciliation.errors import Errors
 from allocation.reconciliation.linear import ldl, system
 from allocation.reconciliation.linear.structure import structure_of
-from allocation.support.compressed import as_rows, by_rows
+from allocation.support.compressed import by_rows
 from simulation import networks
-from simulation.north_sea import Fault, north_sea, simulate
 
 SEEDED = settings(max_examples=40, deadline=None, derandomize=True, database=None)
 
@@ -34,12 +31,13 @@ def test_the_factor_solves_and_inverts_on_any_pattern(seed, rows, density):
     balances = Balances(matrix, np.zeros(rows), Balances.of(matrix, np.zeros(rows)).terms)
     analyses = rows + np.arange(24).reshape(6, 4)[:3]
     errors = Errors(random.uniform(0.5, 2, rows + 24), None, analyses)
-    structure = structure_of(balances, errors.covariance().root, np.arange(0))
+    root = by_rows(errors.root(dense=False))
+    structure = structure_of(balances, root, np.arange(0))
     order = np.argsort(structure.place)
-    in_errors = (matrix @ as_rows(errors.covariance().root, dense=True))[order]
+    in_errors = (matrix @ errors.root(dense=True))[order]
     inverse = np.linalg.inv(in_errors @ in_errors.T)
 
-    values, _ = system.of_measured(structure, balances.terms.columns, errors.covariance().root)
+    values, _ = system.of_measured(structure, balances.terms.columns, root)
     reciprocals = ldl.factor(structure.columns, values, np.ones(rows), np.zeros(rows))
 
     one, many = np.ones(rows), np.eye(rows)
@@ -57,26 +55,16 @@ def test_the_factor_solves_and_inverts_on_any_pattern(seed, rows, density):
     assert not np.isnan(forms[np.count_nonzero(vectors, axis=1) <= 1]).any()
 
 
-@pytest.mark.parametrize(
-    "fault",
-    [None, Fault("outage", "FT-103", 0), Fault("outage", "GC-102", 0), Fault("bias", "FT-101", 0, size=2)],
-    ids=["clean", "a meter out", "an analyser out", "a wild reading"],
-)
-def test_the_compiled_iteration_only_saves_steps(fault, monkeypatch):
-    simulation = simulate(1, seed=1, faults=[fault] if fault else [])
-    problem = Observations(Layout(north_sea()), simulation.measurements())[simulation.days[0]].problem
-    steps, linearise = [], solver.Problem.linearise
-    monkeypatch.setattr(solver.Problem, "linearise", lambda *given: steps.append(1) or linearise(*given))
-
-    quick, taken = solver.solve(problem), len(steps)
-    monkeypatch.setattr(solver, "approach", lambda terms, equals, start, *rest: start)
-    plain = solver.solve(problem)
-
-    assert taken == 1 or fault
-    assert taken < len(steps) - taken or fault.size  # it may give up on a wild reading
-    np.testing.assert_allclose(quick.values, plain.values, rtol=1e-8)
-    np.testing.assert_allclose(quick.sigma, plain.sigma, rtol=1e-7)
-    assert (quick.chi_square, quick.dof) == (pytest.approx(plain.chi_square, rel=1e-8), plain.dof)
+def test_a_small_asset_never_imports_the_compiler():
+    script = (
+        "import sys, allocation.cli.commands.run, allocation.pipeline, allocation.api.diagnosis\n"
+        "from allocation.engine import allocate_days\n"
+        "from simulation.north_sea import Fault, north_sea, simulate\n"
+        "made = simulate(12, seed=1, faults=[Fault('bias', 'FT-103', 4, size=0.05), Fault('outage', 'FT-101', 10)])\n"
+        "assert any(day.findings for day in allocate_days(north_sea(), made.measurements(), made.days))\n"
+        "assert 'numba' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(__file__).parents[2])
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -96,14 +84,3 @@ def test_rounding_error_in_an_absent_component_does_not_sway_the_diagnosis(seed,
         assert not result.compositions["sigma"].xs("c", level="component").any()
         diagnoses.append(result.diagnose().corrected)
     pd.testing.assert_frame_equal(*diagnoses, rtol=1e-6)
-
-
-def test_a_loop_is_compiled_again_when_a_module_that_it_calls_has_changed(tmp_path):
-    (tmp_path / "caller.py").write_text(
-        "import callee\nfrom allocation.support.compiled import compiled_with\n"
-        "@compiled_with(callee)\ndef answer(): return callee.answer()\nprint(answer())\n"
-    )
-    for answer in (1, 22):
-        source = f"from allocation.support.compiled import compiled\n@compiled\ndef answer(): return {answer}\n"
-        (tmp_path / "callee.py").write_text(source)
-        assert int(subprocess.check_output([sys.executable, tmp_path / "caller.py"])) == answer

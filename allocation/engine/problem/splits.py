@@ -9,8 +9,7 @@ from allocation.chemometrics.splits import METHODS, Blend, Method, Split
 from allocation.engine.problem.observations import Observation
 from allocation.engine.problem.tables import nullable
 from allocation.results import InferredSplit
-from allocation.support.arrays import Floats, Indices, Mask
-from allocation.support.compiled import compiled
+from allocation.support.arrays import Floats, Indices, Mask, divide, or_zero
 
 
 @dataclass(frozen=True)
@@ -108,45 +107,18 @@ def _recipe(analyses: list[int], amounts: list[float]) -> dict[int, float]:
 
 def _blend(observation: Observation, recipes: list[dict[int, float]], kept: Mask, spare: int) -> Blend:
     """One row a recipe. The roots end in `spare` empty columns."""
-    shape = len(recipes), len(kept)
-    fractions, variance = np.zeros(shape), np.zeros(shape)
-    roots = np.zeros((*shape, len(kept) * max(map(len, recipes)) + spare))
-    analyses = observation.all_fractions, observation.fraction_sigma, observation.spread
+    # As in `Errors`, an analysis's errors sum to zero, and `spread` may say how. A fixed composition is exact.
+    width, most = len(kept), max(map(len, recipes))
+    analyses, weights = np.zeros((len(recipes), most), np.intp), np.zeros((len(recipes), most, 1))
     for row, recipe in enumerate(recipes):
-        for place, (analysis, weight) in enumerate(recipe.items()):
-            _add_analysis(*analyses, analysis, weight, row, place * len(kept), fractions, variance, roots)
+        analyses[row, : len(recipe)], weights[row, : len(recipe), 0] = list(recipe), list(recipe.values())
+    fractions = (weights * or_zero(observation.all_fractions[analyses])).sum(axis=1)
+    exact = np.zeros((len(observation.all_fractions) - len(observation.fractions), width))
+    errors = weights * or_zero(np.concatenate([observation.fraction_sigma, exact])[analyses])
+    spread = np.concatenate([observation.spread, exact])[analyses]
+    shares = np.where(np.isnan(spread), errors**2, spread)
+    parts = errors[..., None, :] * (np.eye(width) - divide(shares, shares.sum(axis=2, keepdims=True))[..., None])
+    variance = np.where(errors > 0, errors**2, np.vecdot(parts, parts)).sum(axis=1)
+    roots = np.zeros((len(recipes), width, width * most + spare))
+    roots[..., : width * most] = parts.transpose(0, 2, 1, 3).reshape(len(recipes), width, -1)
     return Blend(fractions, np.sqrt(variance), kept, roots, whole=1.0)  # a partial assay may lack some components
-
-
-@compiled
-def _add_analysis(
-    measured: Floats,
-    sigma: Floats,
-    spread: Floats,
-    analysis: int,
-    weight: float,
-    row: int,
-    column: int,
-    fractions: Floats,
-    variance: Floats,
-    roots: Floats,
-) -> None:
-    """Add to a row of a blend. As in `Errors`, an analysis's errors sum to zero, and `spread` may say how."""
-    width, total = measured.shape[1], 0.0
-    for c in range(width):
-        if not np.isnan(measured[analysis, c]):
-            fractions[row, c] += weight * measured[analysis, c]
-    if analysis >= len(sigma):  # a fixed composition is exact
-        return
-    errors, shares = np.zeros(width), np.zeros(width)
-    for c in range(width):
-        errors[c] = 0 if np.isnan(sigma[analysis, c]) else weight * sigma[analysis, c]
-        shares[c] = errors[c] * errors[c] if np.isnan(spread[analysis, c]) else spread[analysis, c]
-        total += shares[c]
-    for c in range(width):
-        share, square = shares[c] / total if total else 0.0, 0.0
-        for k in range(width):
-            entry = errors[k] * ((k == c) - share)
-            roots[row, c, column + k] = entry
-            square += entry * entry
-        variance[row, c] += errors[c] * errors[c] if errors[c] > 0 else square

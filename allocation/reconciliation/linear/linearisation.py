@@ -10,8 +10,25 @@ from functools import cached_property
 
 import numpy as np
 
-from allocation.support.arrays import Floats, Indices, Mask, Matrix
+from allocation.support.arrays import Floats, Indices, Mask, Matrix, divide
 from allocation.support.compressed import Compressed, as_rows
+
+
+def natural_units(absorbing: Matrix, spread: Floats) -> tuple[Floats, Floats]:
+    """For each unmeasured variable, the change that is one standard deviation of its tightest balance.
+
+    `absorbing` has those variables' columns of the Jacobian, and `spread` is each balance's variance. That is also
+    returned with the unmeasured variables' part, in those units.
+    """
+    squared, variances, reached = absorbing * absorbing, np.zeros(absorbing.shape[1]), spread
+    for _ in range(4):  # a variable with no measurement in its balances takes its unit from its neighbours
+        variances = np.where(variances, variances, divide(1, divide(1, reached) @ squared))
+        reached = spread + squared @ variances
+        if variances.all():
+            return np.sqrt(variances), reached
+    known = variances > 0
+    variances[~known] = np.exp(np.log(variances[known]).sum() / max(known.sum(), 1))
+    return np.sqrt(variances), spread + squared @ variances
 
 
 class Linearisation(ABC):

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from allocation.reconciliation.linear import ldl, system
-from allocation.reconciliation.linear.linearisation import Linearisation
+from allocation.reconciliation.linear.linearisation import Linearisation, natural_units
 from allocation.reconciliation.linear.structure import Structure
 from allocation.support.arrays import (
     Floats,
@@ -40,7 +40,9 @@ class SparseLinearisation(Linearisation):
         self.columns, self._root, self._structure, self._count = jacobian, root, structure, jacobian.width
         self._transposed, self.root, self.unmeasured = self.jacobian.T, as_rows(root, False), unmeasured
         measured, spread = system.of_measured(structure, jacobian, root)
-        self._units, spread = system.natural_units(jacobian, unmeasured, spread)
+        self._units, spread = (
+            natural_units(self._transposed[unmeasured].T, spread) if len(unmeasured) else (np.zeros(0), spread)
+        )
         self._precision = divide(1, spread, 1)
 
         kept = self._factor(measured, self._units, _CLEAR_PIVOT)
@@ -139,7 +141,7 @@ class SparseLinearisation(Linearisation):
 
     @cached_property
     def _lengths(self) -> Floats:
-        return gather(self.columns._replace(values=self.columns.values**2), self._precision)
+        return gather(self.columns.holding(self.columns.values**2), self._precision)
 
     @cached_property
     def _by_variable(self) -> tuple[Floats, Floats, Floats]:

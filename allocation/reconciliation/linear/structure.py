@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import qdldl
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from allocation.reconciliation.balances import Balances
 from allocation.support.arrays import Indices
@@ -39,7 +40,7 @@ def structure_of(balances: Balances, root: Compressed, unmeasured: Indices) -> S
 def _analyse(balances: Balances, root_starts: Indices, root_places: Places, unmeasured: Indices) -> Structure:
     """Balances go by approximate minimum degree, and each unmeasured variable straight after its last balance."""
     jacobian, count, extra = balances.terms.columns, len(balances.equals), len(unmeasured)
-    labels = _correlated(Lists(root_starts, root_places), int(root_places.max(initial=0)) + 1)
+    labels = _correlated(root_starts, root_places)
     # A flow has the same balances as an analysis of its own, so one block serves both.
     _, flow, fraction, _ = balances.terms.products
     own = (np.diff(jacobian.starts)[fraction] <= 2) & (np.bincount(labels)[labels[flow]] == 1)
@@ -51,7 +52,7 @@ def _analyse(balances: Balances, root_starts: Indices, root_places: Places, unme
     members = Lists(np.concatenate([firsts, len(measured) + np.arange(extra + 1)]), variables.astype(np.uint32))
 
     touched = _touched(members, jacobian)
-    rank = np.arange(count) if balances.dense else _minimum_degree(touched, count)
+    rank = _minimum_degree(touched, count)
     groups, owners = len(touched.starts) - 1, np.repeat(np.arange(len(touched.starts) - 1), np.diff(touched.starts))
     after = np.full(groups, -1)
     np.maximum.at(after, owners, rank[touched.items])
@@ -78,25 +79,16 @@ def _minimum_degree(touched: Lists, count: int) -> Indices:
     return rank
 
 
-@compiled
-def _correlated(root: Lists, width: int) -> Indices:
-    """For each variable, the first of those that its errors are linked to."""
-    size = len(root.starts) - 1
-    label, first = np.zeros(size, np.intp), np.zeros(width, np.intp)
-    for i in range(size):
-        label[i] = i
-        for p in range(root.starts[i], root.starts[i + 1]):
-            if not first[root.items[p]]:
-                first[root.items[p]] = i + 1
-            one, other = i, first[root.items[p]] - 1
-            while label[one] != one:
-                one = label[one]
-            while label[other] != other:
-                other = label[other]
-            label[one] = label[other] = label[i] = min(one, other)
-    for i in range(size):
-        label[i] = label[label[i]]
-    return label
+def _correlated(root_starts: Indices, root_places: Places) -> Indices:
+    """A label for each variable, which is the same for those whose errors are linked."""
+    size, width = len(root_starts) - 1, int(root_places.max(initial=0)) + 1
+    if np.bincount(root_places).max(initial=0) <= 1:
+        return np.arange(size)
+    starts = np.concatenate([root_starts, np.full(width, len(root_places))])
+    links = sparse.csr_array(
+        (np.ones(len(root_places)), root_places.astype(np.intp) + size, starts), (size + width,) * 2
+    )
+    return np.asarray(csgraph.connected_components(links, directed=False)[1][:size])
 
 
 @compiled

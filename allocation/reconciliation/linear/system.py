@@ -85,36 +85,6 @@ def add_unmeasured(
 
 
 @compiled
-def natural_units(jacobian: Compressed, unmeasured: Indices, spread: Floats) -> tuple[Floats, Floats]:
-    """For each unmeasured variable, the change that is one standard deviation of its tightest balance.
-
-    `spread` is each balance's variance. It is also returned with the unmeasured variables' part, in those units.
-    """
-    starts, rows, entries, count = jacobian
-    units, reached = np.zeros(len(unmeasured)), np.zeros(count)
-    for step in range(6):  # a variable with no measurement in its balances takes its unit from its neighbours
-        for row in range(count):
-            reached[row] = spread[row]
-        known, logarithms = 0, 0.0
-        for u in range(len(units)):
-            if units[u]:
-                known, logarithms = known + 1, logarithms + np.log(units[u])
-                for p in range(starts[unmeasured[u]], starts[unmeasured[u] + 1]):
-                    reached[rows[p]] += (entries[p] * units[u]) ** 2
-        if known == len(units):
-            break
-        for u in range(len(units)):
-            precision = 0.0
-            for p in range(starts[unmeasured[u]], starts[unmeasured[u] + 1]):
-                precision += entries[p] ** 2 / reached[rows[p]] if reached[rows[p]] else 0
-            if not units[u] and step < 4 and precision:
-                units[u] = 1 / np.sqrt(precision)
-            elif not units[u] and step == 4:
-                units[u] = np.exp(logarithms / max(known, 1))
-    return units, reached
-
-
-@compiled
 def variances(
     structure: Structure, jacobian: Compressed, root: Compressed, inverse: Floats, lengths: Floats
 ) -> tuple[Floats, Floats, Floats]:

@@ -1,4 +1,4 @@
-"""Connections, transactions and locks. Only this file and `bulk.py` know how the two databases differ."""
+"""Connections, transactions and locks. Only this file, `bulk` and `placement` know how the two databases differ."""
 
 import hashlib
 import sqlite3
@@ -10,7 +10,7 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from allocation.errors import WarehouseError
-from allocation.warehouse import schema
+from allocation.warehouse import placement, schema
 from allocation.warehouse.address import describe, parse_url
 
 _PATIENCE_SECONDS = 600  # for SQLite's one writer, which may be publishing years of days
@@ -19,8 +19,11 @@ _PATIENCE_SECONDS = 600  # for SQLite's one writer, which may be publishing year
 class Warehouse:
     """A database, which is not touched until it is used. `str` names it without its password."""
 
-    def __init__(self, url: str | sa.URL | None = None, *, default_folder: Path = Path()) -> None:
-        self._url = parse_url(url, default_folder)
+    def __init__(
+        self, url: str | sa.URL | None = None, *, default_folder: Path = Path(), schema_name: str | None = None
+    ) -> None:
+        self._url = parse_url(url, default_folder, schema_name)
+        self._schema = next(iter(self._url.normalized_query.get("schema", ())), None)
         self._file = Path(str(self._url.database)) if self._url.drivername == "sqlite" else None
 
     def __str__(self) -> str:
@@ -32,7 +35,7 @@ class Warehouse:
             self._check_folder()
             return
         with self._connection() as connection:
-            schema.is_current(connection, str(self))
+            placement.check_room(connection, str(self))
 
     @contextmanager
     def transaction(self) -> Iterator[sa.Connection]:
@@ -44,6 +47,7 @@ class Warehouse:
             if not schema.is_current(connection, str(self)):
                 lock(connection, "schema")
                 if not schema.is_current(connection, str(self)):  # another process may have been first
+                    placement.check_room(connection, str(self))
                     schema.upgrade(connection)
             yield connection
             connection.commit()
@@ -81,11 +85,9 @@ class Warehouse:
         if not current:
             with self.transaction():
                 pass
-        with self._connection() as connection:
+        with self._connection("REPEATABLE READ") as connection:
             if self._file:
                 connection.exec_driver_sql("BEGIN")
-            else:
-                connection.execution_options(isolation_level="REPEATABLE READ")
             yield connection
 
     def _check_folder(self) -> None:
@@ -93,16 +95,19 @@ class Warehouse:
             raise WarehouseError(f"Cannot use the warehouse {self}: there is no folder {self._file.parent}.")
 
     @contextmanager
-    def _connection(self) -> Iterator[sa.Connection]:
+    def _connection(self, isolation: str = "READ COMMITTED") -> Iterator[sa.Connection]:
+        """Whatever the server's default isolation: who has waited for a lock must see what its holder committed."""
         try:
-            with self._engine().connect() as connection:
+            with self._engine(isolation).connect() as connection:
+                if not self._file:
+                    placement.check_schema(connection, str(self), self._schema)
                 yield connection
         except sa.exc.DBAPIError as error:
             # Not chained: a traceback through the driver would hold the password in its variables.
             cause = " ".join(str(error.orig).split())
             raise WarehouseError(f"Cannot use the warehouse {self}: {cause}") from None
 
-    def _engine(self) -> sa.Engine:
+    def _engine(self, isolation: str) -> sa.Engine:
         # No pool: Airflow forks, and a run opens only a few connections.
         if self._file:
             # With no isolation level the driver begins no transaction of its own, so that ours covers DDL too.
@@ -110,8 +115,13 @@ class Warehouse:
             return sa.create_engine(self._url, poolclass=sa.NullPool, connect_args=arguments)
         url = self._url.set(query={"connect_timeout": "30", "client_encoding": "utf8", **self._url.query})
         try:
-            # Whoever has waited for a lock must then see what its holder committed, whatever the server's default.
-            return sa.create_engine(url, poolclass=sa.NullPool, isolation_level="READ COMMITTED")
+            engine = sa.create_engine(
+                url.difference_update_query(["schema"]),
+                poolclass=sa.NullPool,
+                isolation_level=isolation,
+                # A prepared statement outlives its client in the session of a pooler such as PgBouncer.
+                connect_args={"prepare_threshold": None},
+            )
         except ImportError:
             raise WarehouseError(
                 f"Cannot use the warehouse {self}: PostgreSQL's driver is missing. "
@@ -119,6 +129,9 @@ class Warehouse:
             ) from None
         except sa.exc.ArgumentError:
             raise WarehouseError(f"Cannot use the warehouse {self}: its URL's host or port is not valid.") from None
+        if self._schema is not None:
+            placement.keep_to_schema(engine, self._schema)
+        return engine
 
 
 def lock(connection: sa.Connection, name: str) -> None:

@@ -15,22 +15,26 @@ VERSION_TABLE = "ledger_schema"  # not Alembic's default, which another applicat
 
 
 def is_current(connection: sa.Connection, name: str) -> bool:
-    """Raises `WarehouseError` for a schema that this release does not know."""
+    return version_of(connection, name) == VERSIONS[-1]
+
+
+def version_of(connection: sa.Connection, name: str) -> str | None:
+    """None if there is no ledger yet. Raises `WarehouseError` for a schema that this release does not know."""
     if not sa.inspect(connection).has_table(VERSION_TABLE):
-        return False
-    version = connection.scalar(sa.select(sa.column("version_num")).select_from(sa.table(VERSION_TABLE)))
+        return None
+    version: str | None = connection.scalar(sa.select(sa.column("version_num")).select_from(sa.table(VERSION_TABLE)))
     if version is not None and version not in VERSIONS:
         raise WarehouseError(
             f"The warehouse {name} was written by a newer release: its schema is {version}, and this release knows "
             f"up to {VERSIONS[-1]}. Upgrade airflow-allocation."
         )
-    return version == VERSIONS[-1]
+    return version
 
 
-def upgrade(connection: sa.Connection) -> None:
+def upgrade(connection: sa.Connection, version: str = "head") -> None:
     """Migrate inside the caller's transaction."""
     from alembic import command, config  # late: a warehouse is nearly always up to date
 
     settings = config.Config(attributes={"connection": connection})
     settings.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
-    command.upgrade(settings, "head")
+    command.upgrade(settings, version)

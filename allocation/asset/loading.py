@@ -12,6 +12,7 @@ from allocation.asset.checks.compositions import check_compositions
 from allocation.asset.checks.correlations import check_correlations
 from allocation.asset.checks.metering import check_metering
 from allocation.asset.checks.references import Damage, check_network
+from allocation.asset.checks.repeatability import check_repeatability
 from allocation.asset.checks.terms import check_terms
 from allocation.asset.checks.unsupported import unsupported
 from allocation.asset.document import Document, Mapping, Unreadable
@@ -58,7 +59,14 @@ def parse_asset(text: str, file: Path, suite_texts: dict[str, str] | None = None
 
 
 def _disagreements(asset: Asset, damage: Damage) -> Iterator[Mistake]:
-    for check in (check_network, check_compositions, check_correlations, check_metering, check_terms):
+    for check in (
+        check_network,
+        check_compositions,
+        check_correlations,
+        check_metering,
+        check_repeatability,
+        check_terms,
+    ):
         yield from check(asset, damage)
     yield from unsupported(asset)
 

@@ -1,6 +1,8 @@
 """An asset file as a frozen model."""
 
+from collections.abc import Iterable
 from datetime import date, timedelta
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -14,6 +16,11 @@ from allocation.asset.values import Day, Duration, Percent, Section, StatedUncer
 REMAINDER = "other"  # the component that stands for whatever partial assays leave out
 START_DAYS = 7  # with no readings for this long before it, a day is the start of a history
 STOCK_DAYS = 180  # over which a stock's ownership is followed, at most
+STOCK_MEMORY = 60  # days of inflow that say what an unanalysed stock holds
+BLOCK_DAYS = 15  # that pass from the monitoring window into its memory together
+MEMORY_STEP = 60  # days by which the start of that memory moves on
+LIKE_DAYS = 7  # back to a day with the same instruments, so that weekly samples meet
+_MOST_OFFSETS, _MOST_VARIABLES = 300, 4000  # with which offsets are learnt, as that takes dense matrices
 AllocationMethod = Literal["reconciled", "pro_rata", "by_difference", "uncertainty_based"]
 Strategy = Literal["weighed", "sicc", "serial_elimination", "glr", "pca"]
 FaultAction = Literal["correct", "report", "hold"]
@@ -69,6 +76,8 @@ class Replacement(Section):
 
 class Meter(MeterInput, Suspicion):
     uncertainty: StatedUncertainty
+    repeatability: StatedUncertainty | None = None
+    calibrated: tuple[Day, ...] = ()
     replaced: tuple[Replacement, ...] = ()
     out_of_service: tuple[Period, ...] = ()
 
@@ -81,12 +90,17 @@ def _one_or_each(value: object) -> Uncertainty | dict[str, Uncertainty]:
 
 class Analyser(AnalyserInput, Suspicion):
     uncertainty: Annotated[Uncertainty | dict[str, Uncertainty], PlainValidator(_one_or_each)]
+    repeatability: Annotated[Uncertainty | dict[str, Uncertainty], PlainValidator(_one_or_each)] | None = None
+    calibrated: tuple[Day, ...] = ()
     stated_for: Literal["normalised", "raw"] = "normalised"
     max_age: Duration = timedelta(days=7)
 
     def uncertainty_of(self, component: str) -> Uncertainty | None:
         """None for a component that a partial assay does not measure."""
         return self.uncertainty.get(component) if isinstance(self.uncertainty, dict) else self.uncertainty
+
+    def repeatability_of(self, component: str) -> Uncertainty | None:
+        return self.repeatability.get(component) if isinstance(self.repeatability, dict) else self.repeatability
 
 
 class Constraint(Section):
@@ -122,6 +136,7 @@ class BackupSettings(Section):
 
 class MonitoringSettings(Section):
     window: Annotated[Duration, Field(le=timedelta(days=120))] = timedelta(days=30)
+    memory: Annotated[Duration, Field(le=timedelta(days=1100))] = timedelta(days=180)
     neural: bool = False
 
 
@@ -162,6 +177,21 @@ class Asset(AssetInput):
         return "report" if methods & {"pro_rata", "by_difference", "uncertainty_based"} else "correct"
 
     @property
+    def has_offsets(self) -> bool:
+        """Whether any part of an instrument's error is taken to be steady."""
+        instruments: Iterable[Meter | Analyser] = chain(self.meters.values(), self.analysers.values())
+        return self.version > 1 or any(one.repeatability is not None for one in instruments)
+
+    @property
+    def learns_offsets(self) -> bool:
+        return (
+            len(self.meters) + len(self.analysers) * len(self.components) <= _MOST_OFFSETS
+            and (len(self.streams) + 2 * len(self.nodes)) * (len(self.components) + 2) <= _MOST_VARIABLES
+            and self.monitoring.window.days >= 3
+            and self.has_offsets
+        )
+
+    @property
     def history_days(self) -> int:
         """How many earlier days of data a day's result may depend on."""
         ages = [self.monitoring.window, *(analyser.max_age for analyser in self.analysers.values())]
@@ -169,7 +199,11 @@ class Asset(AssetInput):
         days += self.monitoring.window.days  # each day of the window looks back for its own last analyses
         lags = [node.lag.days + 1 for node in self.nodes.values() if node.lag]
         stocked = any(node.stock for node in self.nodes.values())
-        return days + sum(lags) + START_DAYS * bool(lags) + STOCK_DAYS * stocked
+        days += STOCK_DAYS * stocked
+        if self.learns_offsets:
+            learning = max(self.monitoring.memory.days + MEMORY_STEP, self.monitoring.window.days + BLOCK_DAYS)
+            days = max(days, learning + LIKE_DAYS + (STOCK_MEMORY + 1) * stocked)
+        return days + sum(lags) + START_DAYS * bool(lags)
 
     def molar_mass(self, component: str) -> float | None:
         return self.molar_masses.get(component) or components.molar_mass(component)

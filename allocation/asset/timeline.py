@@ -78,12 +78,15 @@ def streams_by_meter(asset: Asset) -> dict[str, Stream]:
 
 def _resolved(asset: Asset, day: date, also: frozenset[str]) -> Asset:
     serving: dict[str, Meter] = {}
+    steady = asset.has_offsets
 
     def in_place_of(tag: str | None) -> str | None:
         if tag is None:
             return None
-        *_, (_, tag, uncertainty) = (entry for entry in succession(asset, tag) if entry[0] <= day)
-        serving[tag] = asset.meters[tag].model_copy(update={"uncertainty": uncertainty, "replaced": ()})
+        *_, (first, tag, uncertainty) = (entry for entry in succession(asset, tag) if entry[0] <= day)
+        meter = asset.meters[tag]
+        renewed = (*meter.calibrated, first) if steady and first > date.min else meter.calibrated
+        serving[tag] = meter.model_copy(update={"uncertainty": uncertainty, "replaced": (), "calibrated": renewed})
         return tag
 
     streams = {

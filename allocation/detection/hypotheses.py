@@ -1,12 +1,13 @@
 """Every way in which one suspect can have been at fault over a window: each shape, span of days and prior size."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
 
-from allocation.support.arrays import Floats, Indices, Mask
+from allocation.support.arrays import Floats, Indices, Mask, squares
 
 Shape = Literal["bias", "drift", "noise", "frozen", "line_pack", "glitch"]
 SHAPES: tuple[Shape, ...] = ("bias", "drift", "noise", "frozen", "line_pack", "glitch")
@@ -24,6 +25,7 @@ FROZEN_DAYS = 2
 class Spans:
     shape: Indices
     onset: Indices
+    end: Indices
     profile: Floats  # span by day
     log_odds: Floats  # as a share of the suspect's own odds or, for a node's `swings`, of its odds of line pack
     swings: Mask
@@ -52,41 +54,71 @@ class Hypotheses:
     variance: Floats
 
 
-@lru_cache(maxsize=16)
-def _spans(days: int, node: bool, frozen_days: int) -> Spans:
-    """A fault on the window's first day may well be older, so that onset stands for many."""
-    day, rows = np.arange(days), []
+@lru_cache(maxsize=48)
+def _spans(days: int, node: bool, frozen_days: int, past: bool = False) -> Spans:
+    """A fault on the window's first day may well be older, so that onset stands for many.
+
+    With a `past`, the first day stands for all before the window, and only a bias can be in it.
+    """
+    day, first, rows = np.arange(days), int(past), []
     for shape, shortest, longest in ((BIAS, 3, days), (DRIFT, 5, 10**6), (NOISE, 5, days), (GLITCH, 1, 2)):
-        for onset in [-60, -30, -15, -5] * (shape == DRIFT) + list(range(days)):
-            older = 10 if onset < 0 else 30 if onset == 0 and shape in (BIAS, NOISE) else 1
-            for end in range(max(onset, 0) + shortest - 1, min(onset + longest, days)):
+        start = 0 if shape == BIAS else first
+        for onset in [-60, -30, -15, -5] * (shape == DRIFT) + list(range(start, days)):
+            older = 10 if onset < 0 else 30 if onset == start and shape in (BIAS, NOISE) else 1
+            least = 0 if past and onset == 0 else max(onset, 0) + shortest - 1
+            for end in range(least, min(onset + longest, days)):
                 rows.append((shape, onset, end, older * (_REPAIR_ODDS if end < days - 1 and shape != GLITCH else 1)))
-    rows += [(LINE_PACK, first, days, 30 if first == 0 else 5) for first in range(0, days - 4, 5) if node]
-    rows += [(FROZEN, max(days - frozen_days, 0), days, 1)] * (frozen_days > 0)
+    rows += [(LINE_PACK, onset, days, 30 if onset == first else 5) for onset in range(first, days - 4, 5) if node]
+    rows += [(FROZEN, max(days - frozen_days, first), days, 1)] * (frozen_days > 0)
     shapes, onsets, ends, odds = (np.array(column) for column in zip(*rows, strict=True))
     height = np.where((shapes == DRIFT)[:, None], (day - onsets[:, None] + 1) / _DRIFT_DAYS, 1)
     profile = height * ((day >= onsets[:, None]) & (day <= ends[:, None]))
+    profile[shapes != BIAS, :first] = 0
     swings = np.isin(shapes, (NOISE, LINE_PACK)) & node
-    return Spans(shapes, np.maximum(onsets, 0), profile, np.log(_ONSET_ODDS[shapes] * odds), swings)
+    return Spans(
+        shapes, np.maximum(onsets, first * (shapes != BIAS)), ends, profile, np.log(_ONSET_ODDS[shapes] * odds), swings
+    )
 
 
 def hypotheses(
-    score: Floats, information: Floats, odds: float, swing_odds: float, lasting: bool, frozen_days: int
+    score: Floats,
+    information: Floats,
+    odds: float,
+    swing_odds: float,
+    lasting: bool,
+    frozen_days: int,
+    shared: Floats | None = None,
+    calibrated: Sequence[int] = (),
 ) -> Hypotheses:
-    """From the suspect's column of each part of a `persistent.Window`."""
+    """From the suspect's column of each part of a `persistent.Window`, and of its `pooling.Pooled` evidence.
+
+    With errors that are `shared` between the days, the first day stands for the past. A calibration ends any bias.
+    """
     node = bool(swing_odds > 0)
-    spans = _spans(len(score), node, int(frozen_days) if frozen_days >= FROZEN_DAYS else 0)
+    spans = _spans(len(score), node, int(frozen_days) if frozen_days >= FROZEN_DAYS else 0, shared is not None)
+    together = spans.squared @ information
+    if shared is not None:
+        steady_spans = slice(np.count_nonzero(spans.steady))
+        profile = spans.profile[steady_spans]
+        together[steady_spans] = np.maximum(
+            together[steady_spans] - np.vecdot(profile @ (shared @ shared.T), profile), 0
+        )
+        information = np.maximum(information - squares(shared, 1), 0)
     daily = spans.profile @ _daily(score, information)
     for row in (spans.shape == LINE_PACK).nonzero()[0] if node else ():
         daily[row] = _line_pack(score[spans.onset[row] :], information[spans.onset[row] :])
     log_odds = spans.log_odds + (np.where(spans.swings, np.log(swing_odds), np.log(odds)) if node else np.log(odds))
+    for day in calibrated:
+        log_odds[spans.steady & (spans.end == day - 1)] -= np.log(_REPAIR_ODDS)
+        log_odds[spans.steady & (spans.onset == day)] += np.log(10)  # a calibration can go wrong
+        log_odds[spans.steady & (spans.onset < day) & (spans.end >= day)] = -np.inf
     # A node only loses gas steadily. A stock gauge's steady bias cancels from one day to the next.
     least = np.inf if not lasting else 0.0 if node else -np.inf
 
     # A steady fault has one size, above `least`. Any other has a size each day, and the log-likelihood `daily`.
     steady, today = spans.steady[:, None], spans.today[:, None]
     pooled = np.where(steady, (spans.profile @ score)[:, None], score[-1])
-    spread = 1 / (np.where(steady, (spans.squared @ information)[:, None], information[-1]) + 1 / VARIANCES)
+    spread = 1 / (np.where(steady, together[:, None], information[-1]) + 1 / VARIANCES)
     size = pooled * spread
     once = np.where(size > least, (pooled * size + np.log(spread / VARIANCES)) / 2, -np.inf)
     log_weight = np.where(steady, once, daily) + log_odds[:, None] + _VARIANCE_ODDS
@@ -114,8 +146,7 @@ def _by_kind(days: int) -> tuple[Floats, Floats, Floats, Floats]:
     """The steady spans' profiles, their squares and their odds; and the others' odds by first and last day."""
     spans, passing_odds = _spans(days, False, 0), np.zeros((days, days))
     odds, steady = np.exp(spans.log_odds), spans.steady
-    ends = spans.onset + np.count_nonzero(spans.profile, axis=1) - 1
-    np.add.at(passing_odds, (spans.onset[~steady], ends[~steady]), odds[~steady])
+    np.add.at(passing_odds, (spans.onset[~steady], spans.end[~steady]), odds[~steady])
     return spans.profile[steady], spans.squared[steady], odds[steady], passing_odds
 
 

@@ -9,8 +9,8 @@ weighed again given the others.
 Sizes are in standard deviations of the suspect's ordinary noise.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
@@ -25,25 +25,29 @@ from allocation.detection.hypotheses import (
     hypotheses,
     most_weights,
 )
+from allocation.detection.pooling import Days, Event
 from allocation.support.arrays import Floats, Indices, Mask
 
 _STANDS_OUT = 10  # odds against no fault
 _CONFIRMED = 1000  # odds against no fault or a glitch
+# Where offsets are allowed for, the noise and the offsets are each taken at their worst, so lower odds are as sure.
+_CONFIRMED_BESIDE_OFFSETS = 30
+_SPECIFICATION = 2  # standard deviations: a steady error within it is no fault, however clearly it shows
 _NAMED = 0.8
+_RIVAL = 0.001  # of the likeliest suspect's chance
 _MOST_FAULTS, _MOST_SUSPECTS = 8, 40
 
 
 @dataclass(frozen=True)
 class Window:
-    """Day by suspect, with today last. A day that says nothing of a suspect has zeros."""
+    """Today is the last of its days. The rest is by suspect."""
 
-    score: Floats
-    information: Floats
-    cross: Callable[[int], Floats]  # the information between one suspect and each of them
+    days: Days
     odds: Floats
     swing_odds: Floats  # of line pack; 0 for all but nodes
     lasting: Mask  # whether a steady bias would show
     frozen_days: Indices  # for how many days the reading has repeated itself
+    calibrated: Mapping[int, Sequence[int]] = field(default_factory=dict)  # on which days
 
 
 @dataclass(frozen=True)
@@ -63,78 +67,47 @@ class Persistent:
     square: Floats
 
 
-@dataclass(frozen=True)
-class _Event:
-    """The best hypothesis, as a known size and a free variance on each day."""
-
-    suspect: int
-    shift: Floats
-    variance: Floats
-    in_force: bool
-    confirmed: Persistent | None
-
-
-def persistent_faults(window: Window) -> tuple[list[Persistent], bool]:
-    """Those in force today, and whether anything at all stands out in the window."""
-    events: list[_Event] = []
-    while len(events) < _MOST_FAULTS and (event := _strongest(window, events)):
-        events.append(event)
-    for _ in range(2 * len(events) if len(events) > 1 else 0):
-        if events and (event := _strongest(window, events := events[1:])):
-            events.append(event)
-    return [event.confirmed for event in events if event.confirmed], bool(events)
+def persistent_faults(window: Window) -> tuple[list[Persistent], list[Event]]:
+    """Those confirmed and in force today, and all that stands out in the window."""
+    found: list[tuple[Event, Persistent | None]] = []
+    while len(found) < _MOST_FAULTS and (one := _strongest(window, [event for event, _ in found])):
+        found.append(one)
+    for _ in range(2 * len(found) if len(found) > 1 else 0):
+        if not found:
+            break
+        del found[0]
+        if one := _strongest(window, [event for event, _ in found]):
+            found.append(one)
+    return [fault for _, fault in found if fault], [event for event, _ in found]
 
 
-def _given(window: Window, events: list[_Event]) -> tuple[Floats, Floats]:
-    if not events:
-        return window.score, window.information
-    score, information = window.score.copy(), window.information.copy()
-    crosses = [window.cross(event.suspect) for event in events]
-    for event, cross in zip(events, crosses, strict=True):
-        score -= cross * event.shift[:, None]
-    earlier: list[tuple[Floats, Floats]] = []
-    for event, cross in zip(events, crosses, strict=True):
-        column = cross - sum(c * (c[:, event.suspect] * gain)[:, None] for c, gain in earlier)
-        gain = event.variance / (1 + event.variance * information[:, event.suspect])
-        score -= column * (gain * score[:, event.suspect])[:, None]
-        information = np.maximum(information - column**2 * gain[:, None], 0)
-        earlier.append((column, gain))
-    return score, information
-
-
-def _strength(score: Floats, information: Floats) -> Floats:
-    """Each suspect's largest statistic for a bias, or for extra noise, over the spans that end today."""
-    score, information = score[::-1], information[::-1]
-    bias = score.cumsum(axis=0) ** 2 / (information.cumsum(axis=0) + 1e-3)
-    noise = np.maximum(score**2 / (information + 1e-3) - 3, -1).cumsum(axis=0)
-    return np.asarray(np.maximum(bias, noise).max(axis=0, initial=0))
-
-
-def _screen(window: Window, score: Floats, information: Floats) -> Indices:
-    """The suspects with any sign of a fault that reaches today, strongest first."""
-    strength = _strength(score, information) * (window.odds > 0)
-    if strength.max() < 13:
+def _screen(strength: Floats, close: bool) -> Indices:
+    """The suspects with any sign of a fault, strongest first. A `close` screen is for dear evidence."""
+    if (most := strength.max()) < 13:
         return np.arange(0)
     order = np.argsort(-strength, kind="stable")[:_MOST_SUSPECTS]
-    return np.asarray(order[strength[order] > max(6, strength.max() / 2 - 10)])
+    return np.asarray(order[strength[order] > max(6, 0.8 * most - 8 if close else most / 2 - 10)])
 
 
-def _strongest(window: Window, others: list[_Event]) -> _Event | None:
-    score, information = _given(window, others)
-    suspects = _screen(window, score, information)
+def _strongest(window: Window, others: list[Event]) -> tuple[Event, Persistent | None] | None:
+    score, information, strength, shared = window.days.given(others)
+    suspects = _screen(strength * (window.odds > 0), shared is not None)
     if not len(suspects):
         return None
     priors = window.odds, window.swing_odds, window.lasting, window.frozen_days
 
     @cache
     def of(j: int) -> Hypotheses:
-        return hypotheses(score[:, j], information[:, j], *(part[j] for part in priors))
+        odds, swing_odds, lasting, frozen_days = (part[j] for part in priors)
+        own = shared(j) if shared else None, window.calibrated.get(j, ())
+        return hypotheses(score[:, j], information[:, j], odds, swing_odds, lasting, frozen_days, *own)
 
-    most = most_weights(score[:, suspects], information[:, suspects]) * window.odds[suspects]
-    for i in np.flatnonzero((window.swing_odds[suspects] > 0) | (window.frozen_days[suspects] >= FROZEN_DAYS)):
-        most[i] = np.exp(np.minimum(of(suspects[i]).log_weight, 100)).sum()
-    if most.sum() < _STANDS_OUT:
-        return None
+    if shared is None:
+        most = most_weights(score[:, suspects], information[:, suspects]) * window.odds[suspects]
+        for i in np.flatnonzero((window.swing_odds[suspects] > 0) | (window.frozen_days[suspects] >= FROZEN_DAYS)):
+            most[i] = np.exp(np.minimum(of(suspects[i]).log_weight, 100)).sum()
+        if most.sum() < _STANDS_OUT:
+            return None
     found = [of(j) for j in suspects]
     for suspect, one in zip(suspects, found, strict=True):
         # Two faults of one suspect would share the evidence, and neither would be confirmed.
@@ -146,24 +119,33 @@ def _strongest(window: Window, others: list[_Event]) -> _Event | None:
     if sum(weight.sum() for weight in weights) < _STANDS_OUT * none:
         return None
 
-    best = int(np.argmax([weight.sum() for weight in weights]))
+    chances = np.array([weight.sum() for weight in weights])
+    best = int(chances.argmax())
     row, column = np.unravel_index(weights[best].argmax(), weights[best].shape)
-    profile, steady = found[best].spans.profile[row], found[best].spans.steady[row]
-    shift, variance = profile * found[best].size[row, column] * steady, profile * VARIANCES[column] * (not steady)
+    spans = found[best].spans
+    event = Event(
+        suspect=int(suspects[best]),
+        rivals=suspects[chances > _RIVAL * chances.max()],
+        profile=spans.profile[row],
+        steady=bool(spans.steady[row]),
+        size=float(found[best].size[row, column]),
+        variance=float(VARIANCES[column]),
+        in_force=bool(spans.today[row] > 0 and spans.shape[row] != GLITCH),
+    )
 
     passing = none + sum(weight[one.spans.shape == GLITCH].sum() for one, weight in zip(found, weights, strict=True))
     lasting = [weight * (one.spans.shape != GLITCH)[:, None] for one, weight in zip(found, weights, strict=True)]
     active = [weight * (one.spans.today[:, None] > 0) for one, weight in zip(found, lasting, strict=True)]
     total, in_force = sum(weight.sum() for weight in lasting), np.array([weight.sum() for weight in active])
     confirmed = None
-    if total > _CONFIRMED * passing and in_force.sum() > total / 2:
+    if total > (_CONFIRMED_BESIDE_OFFSETS if shared else _CONFIRMED) * passing and in_force.sum() > total / 2:
         confirmed = _summary(suspects, found, [weight / total for weight in active], score, information)
         # Behind a lag the error starts a day before the readings repeat, so noise can fit a frozen meter better.
         if confirmed.shape == "noise" and window.frozen_days[confirmed.suspects[0]] >= FROZEN_DAYS:
             confirmed = replace(confirmed, shape="frozen")
-    return _Event(
-        int(suspects[best]), shift, variance, profile[-1] > 0 and found[best].spans.shape[row] != GLITCH, confirmed
-    )
+        if shared and confirmed.shape in ("bias", "drift") and abs(confirmed.size) < _SPECIFICATION:
+            confirmed = None
+    return event, confirmed
 
 
 def _summary(

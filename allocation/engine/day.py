@@ -9,9 +9,11 @@ from allocation.engine.backup.estimates import MeteredDay
 from allocation.engine.backup.fallback import Attempt, first_that_serves
 from allocation.engine.faults.confirmed import ConfirmedFault
 from allocation.engine.faults.history import History
-from allocation.engine.faults.monitoring import FEWEST_DAYS, Monitor, Verdict
+from allocation.engine.faults.monitoring import Monitor
 from allocation.engine.faults.search import correct_gross_errors
 from allocation.engine.faults.trends import Trends
+from allocation.engine.faults.verdict import Verdict
+from allocation.engine.faults.windows import FEWEST_DAYS
 from allocation.engine.ownership.contracts import method_label
 from allocation.engine.ownership.quantities import allocation_rows
 from allocation.engine.ownership.stocks import StockLedger
@@ -44,7 +46,7 @@ class StageRunner:
                 for day in days:
                     step(day)
             for day in days:
-                if self._monitor.verdict(day).quiet:
+                if (verdict := self._monitor.verdict(day)).quiet and not verdict.errors:
                     self._trends.components(day)
 
     def run(self, day: date, inherited: tuple[ConfirmedFault, ...] = ()) -> StageResult:
@@ -70,7 +72,7 @@ class StageRunner:
         return replace(outcome, result=replace(outcome.result, findings=(*notes, *outcome.result.findings)))
 
     def _allocate(self, day: date, observation: Observation, inherited: tuple[ConfirmedFault, ...]) -> StageResult:
-        # 1. Monitor: which faults does the window confirm?
+        # 1. Monitor: what are the instruments' offsets, and which faults does the window confirm?
         verdict = self._monitor.verdict(day)
         observation, known = verdict.without_frozen(observation), verdict.in_force(self._layout, inherited)
 
@@ -80,8 +82,10 @@ class StageRunner:
         if uncorrected.reasons:
             return _held(day, observation, None if len(plain.contradicted) else plain, uncorrected.reasons)
 
-        # 3. Correct gross errors.
-        corrected = correct_gross_errors(day, observation, uncorrected.case, verdict, known, self._trends)
+        # 3. Correct offsets and gross errors.
+        corrected = correct_gross_errors(
+            day, observation, uncorrected.case, verdict, known, self._trends, self._history.repeats
+        )
         metered = MeteredDay(self._history, day, observation, corrected.solution, corrected.sound(observation))
         findings = [*corrected.findings, *certainty.not_mixtures(metered, corrected.accused)]
 
@@ -93,7 +97,8 @@ class StageRunner:
         attempt = first_that_serves(metered, bool(corrected.named), owners)
 
         # 6. Round.
-        return _rounded(_unallocated(metered, plain, verdict, attempt, findings), attempt, verdict)
+        result = replace(_unallocated(metered, plain, verdict, attempt, findings), offsets=corrected.offsets)
+        return _rounded(result, attempt, verdict)
 
 
 def _unallocated(
@@ -118,9 +123,11 @@ def _rounded(result: DayResult, attempt: Attempt, verdict: Verdict) -> StageResu
     if attempt.allocation is None:
         return StageResult(result, known=verdict.known)
     traced, method = attempt.allocation.traced, attempt.estimate.method
+    # What stands in for a failed meter errs much the same way for as long as the meter is out.
+    steady = None if verdict.errors is None else 1.0 if result.backup else verdict.errors.steady_share
     try:
         totals, fields, components = allocation_rows(
-            attempt.allocation, method_label(traced.layout) if method == "reconciled" else method
+            attempt.allocation, method_label(traced.layout) if method == "reconciled" else method, steady
         )
     except CannotAllocate as error:
         return StageResult(replace(result, findings=(*result.findings, error.finding)), known=verdict.known)

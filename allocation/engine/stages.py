@@ -12,7 +12,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from allocation.asset.model import START_DAYS, Asset, Stream
+from allocation.asset.model import START_DAYS, STOCK_MEMORY, Asset, Stream
 from allocation.asset.zones import Delay, Zones
 from allocation.engine.faults.history import History
 from allocation.engine.problem import inventory_streams
@@ -24,7 +24,6 @@ from allocation.support.arrays import Floats, divide
 Source = Callable[[date], Observation]
 _GUESS = 0.1  # the relative standard deviation of a flow or a stock's composition that nothing measured
 _WILD_GUESS = 1.0
-_STOCK_MEMORY = 60  # days of inflow that say what an unanalysed stock holds
 
 
 @dataclass(frozen=True)
@@ -155,7 +154,7 @@ def _stock_composition(source: Source, day: date, node: int, end: int) -> tuple[
     if not np.isnan(left).any():
         return left, _GUESS * left
     inlets, held = np.setdiff1d(layout.inlets[node], [layout.openings[node]]), None
-    for back in range(_STOCK_MEMORY, -1, -1):
+    for back in range(STOCK_MEMORY, -1, -1):
         then = source(day - timedelta(days=back))
         entered = np.maximum(then.flows[inlets], 0) @ then.all_fractions[analysis[inlets]]
         if entered.sum() > 0 and (back or held is None):

@@ -74,15 +74,24 @@ class Problem:
 
 @dataclass(frozen=True)
 class Doubt:
-    """Independent errors, one a column, that the weights know nothing of: the uncertainty of a correction."""
+    """Independent errors, one a column, that the weights know nothing of: the uncertainty of a correction.
+
+    `in_readings` is what each leaves in a figure that goes by a raw reading. By default that is nothing.
+    """
 
     in_measured: Floats
     in_balances: Floats
+    in_readings: Floats | None = None
+
+    @property
+    def read(self) -> Floats:
+        return np.zeros_like(self.in_measured) if self.in_readings is None else self.in_readings
 
     def joined(self, other: "Doubt | None") -> "Doubt":
         if other is None:
             return self
-        return Doubt(np.hstack([self.in_measured, other.in_measured]), np.hstack([self.in_balances, other.in_balances]))
+        pairs = (self.in_measured, other.in_measured), (self.in_balances, other.in_balances), (self.read, other.read)
+        return Doubt(*map(np.hstack, pairs))
 
 
 @dataclass(frozen=True)
@@ -155,7 +164,7 @@ class Solution:
         raw = self.doubt.in_measured
         residual = self.linearisation.jacobian @ raw
         residual[: len(self.doubt.in_balances)] += self.doubt.in_balances
-        return np.zeros_like(raw), raw + self.linearisation.adjust(residual)[0]
+        return self.doubt.read, raw + self.linearisation.adjust(residual)[0]
 
 
 def solve(problem: Problem) -> Solution:

@@ -20,6 +20,7 @@ class ConfirmedFault:
     mean: Floats
     root: Floats
     since: date
+    strength: float  # its size in standard deviations of that size
 
 
 def true_values(layout: Layout, case: Case, values: Floats) -> Floats:

@@ -6,19 +6,27 @@ import numpy as np
 
 from allocation.detection.evidence import Evidence
 from allocation.detection.identification import Case
+from allocation.detection.offsets import Imbalances
+from allocation.detection.principal import Normals
+from allocation.detection.scatter import Level, level, typical_level
 from allocation.engine.faults.confirmed import true_values
+from allocation.engine.faults.instruments import Instruments
 from allocation.engine.problem.layout import Layout
 from allocation.reconciliation.signs import oriented
-from allocation.support.arrays import Floats, divide
+from allocation.support.arrays import Floats, divide, to_dense
 
 
 class DayEvidence:
     """A day's evidence for relative faults, by the monitor's list of suspects.
 
     The rows of `table` are the score, the information, the log of the noise, 1 where there is noise, and the odds.
+    `instruments` are those whose offsets are learnt, if any are.
     """
 
-    def __init__(self, layout: Layout, index: dict[str, int], case: Case, evidence: Evidence) -> None:
+    def __init__(
+        self, layout: Layout, index: dict[str, int], case: Case, evidence: Evidence, instruments: Instruments | None
+    ) -> None:
+        self._instruments = instruments
         self._layout, self._case, self.evidence, self._count = layout, case, evidence, len(index)
         self._places = np.fromiter(map(index.__getitem__, case.suspects.names), np.intp, len(case.suspects.names))
         self._truth = truth = true_values(layout, case, evidence.near.values)
@@ -32,6 +40,24 @@ class DayEvidence:
     @cached_property
     def _own(self) -> dict[int, int]:
         return {place: i for i, place in enumerate(self._places.tolist())}
+
+    @cached_property
+    def read(self) -> bytes:
+        """Which measurements the day has."""
+        return (self.evidence.problem.errors.sigma > 0).tobytes()
+
+    @cached_property
+    def imbalances(self) -> Imbalances:
+        assert self._instruments is not None
+        evidence, normals = self.evidence, Normals(self.evidence)
+        offsets = self._instruments.effects(evidence.problem, evidence.near.values, evidence.problem.errors.sigma)
+        faults = np.zeros((len(normals.values), self._count))
+        faults[:, self._places] = normals.of(to_dense(evidence.signatures)) * self._truth * (evidence.information > 0)
+        return Imbalances(normals.values, normals.of(evidence.linear.jacobian @ offsets), faults)
+
+    @cached_property
+    def level(self) -> Level:
+        return level(self.imbalances) if self._instruments else typical_level(self.evidence.z[self.evidence.testable])
 
     def cross(self, suspect: int) -> Floats:
         if suspect not in self._crosses:

@@ -33,7 +33,9 @@ class History:
     ) -> None:
         self.layout, self.observation, self.repeats = layout, observation, repeats
         self._production = lru_cache(maxsize=layout.asset.history_days + 2)(self._find_production)
-        self.remembered = layout.asset.monitoring.window.days + layout.ahead + 2  # days
+        self.learns = layout.asset.learns_offsets
+        reach = layout.asset.history_days if self.learns else layout.asset.monitoring.window.days
+        self.remembered = reach + layout.ahead + 2  # days
         self.judged, lately = lru_cache(maxsize=self.remembered)(self._judge), lru_cache(maxsize=layout.ahead + 2)
         self._plain, self.window = lately(self._reconcile), lately(self._window)
 
@@ -113,6 +115,7 @@ class History:
         if today.analysed.all():
             return today, []
         fractions, sigma, findings = today.fractions.copy(), today.fraction_sigma.copy(), []
+        fresh = sigma.copy()
         for index in np.flatnonzero(~today.analysed & ~layout.imagined).tolist():
             tag = layout.analysers[index]
             max_age = layout.asset.analysers[tag].max_age
@@ -123,10 +126,12 @@ class History:
                 message = f"{tag} has no analysis{limit}. Its composition is left to the balances: supply one."
             else:
                 age, then = (day - last).days, self.observation(last)
-                noise = then.fraction_sigma[index]
+                noise = fresh[index] = then.fraction_sigma[index]
                 drift = drift_per_day(np.array([self.observation(d).fractions[index] for d in days]), noise)
                 drift[len(layout.asset.components) :] = 0  # a partial assay's remainder follows from the rest
                 fractions[index], sigma[index] = then.fractions[index], np.sqrt(noise**2 + age * (noise**2 + drift))
+                if layout.asset.version > 1:  # it stands in as planned
+                    continue
                 message = (
                     f"{tag} has no analysis, so that of {last} stands in, with a wider uncertainty. "
                     f"It serves until {last + timedelta(days=max_age.days)}."
@@ -134,7 +139,7 @@ class History:
             if (today.flows[layout.streams_of_block(index)] != 0).any():
                 findings.append(Finding("quality", tag, message))
         stale = frozenset(np.array(layout.analysers)[~today.analysed].tolist())
-        return replace(today, fractions=fractions, fraction_sigma=sigma, stale=stale), findings
+        return replace(today, fractions=fractions, fraction_sigma=sigma, stale=stale, fresh_sigma=fresh), findings
 
 
 def production(layout: Layout, solution: Solution) -> float:

@@ -1,7 +1,5 @@
 """What to tell an engineer about a persistent fault."""
 
-from datetime import date
-
 from allocation.detection.persistent import Persistent
 from allocation.engine.faults.gross_errors import ACTIONS
 from allocation.engine.problem.layout import Layout
@@ -12,13 +10,14 @@ def persistent_message(
     layout: Layout,
     fault: Persistent,
     names: list[str],
-    since: date,
+    when: str,
     size: float,
     spread: float,
     effects: list[tuple[str, float]],
+    counted: str,
 ) -> str:
+    """`when` says since when, and `counted` on which days the `effects` are."""
     name, amount, way = names[0], f"{abs(size):.2%} ± {spread:.2%}", "high" if size > 0 else "low"
-    when = f"since {since} or before" if fault.onset == 0 else f"since about {since}"
     remedy = "check the analyser" if name not in layout.stream_of_meter else "have the meter checked"
     if name in layout.node_index and not effects:
         claim, remedy = f"{name} has been packing and unpacking {when}", "give the node a `lag` or a `stock` that fits"
@@ -41,7 +40,7 @@ def persistent_message(
         message = f"{claim[0].upper() + claim[1:] if name in layout.assumed else claim} {odds}: {remedy}."
     if largest := sorted(effects, key=lambda effect: -abs(effect[1]))[:4]:
         parts = [f"{field} {'+' if quantity > 0 else '-'}{layout.amount(abs(quantity))}" for field, quantity in largest]
-        message += f" Uncorrected, those days misallocate {listed(parts)}; days already published are left as they are."
+        message += f" Uncorrected, {counted} misallocate {listed(parts)}; days already published are left as they are."
     action = layout.asset.fault_action
     return (
         f"{message} {ACTIONS['correct' if action == 'hold' and name in layout.node_index and not effects else action]}"

@@ -88,8 +88,11 @@ class Trends:
                 spread[self._layout.node_index[case.suspects.names[suspect]]] += z[suspect] ** 2
         return self._layout.nodes[int(spread.argmax())]
 
-    def composition_drift(self, today: date) -> Iterator[Finding]:
-        """Stockton's sum of squared residuals (3.6), weighted so that it has a chi-square limit, over the last days."""
+    def composition_drift(self, today: date, steady: float | None = None) -> Iterator[Finding]:
+        """Stockton's sum of squared residuals (3.6), weighted so that it has a chi-square limit, over the last days.
+
+        With `steady` errors of up to that many times the stated variances, many days are no surer than one.
+        """
         layout, window = self._layout, self._history.window(today)
         if len(window) < _FEWEST_DAYS or (self._all_sampled and self._history.observation(today).analysed.all()):
             return
@@ -100,8 +103,11 @@ class Trends:
             for day in window[::-1]:
                 if not set(assumed) & set(self._assumed(day, node)):
                     break
-                misfits.append(self._misfit(day, node))
+                misfits.append(self._misfit(day, node, _ALPHA / 1000 if steady else 0.001))
             chi_square, dof = np.cumsum(misfits, axis=0).T
+            if steady:
+                days = np.arange(1, len(dof) + 1)
+                chi_square, dof = chi_square / days / steady, dof / days
             p_values = np.where(dof > 0, special.chdtrc(np.maximum(dof, 1), chi_square), 1)
             if len(misfits) >= 3 and p_values[2] < 0.2 and p_values[2:].min() < _ALPHA:
                 back = 2 + int(p_values[2:].argmin())
@@ -126,11 +132,11 @@ class Trends:
         ]
         return [layout.streams[inlet] for inlet in layout.inlets[node][stale]]
 
-    def _find_misfit(self, day: date, node: int) -> tuple[float, int]:
+    def _find_misfit(self, day: date, node: int, cap: float) -> tuple[float, int]:
         observation = self._history.with_last_analyses(day)[0]
         mixed = commingling(observation, node, observation.flows)
         chi_square, dof, _ = mixed.blend.mixture_test() if mixed else (0.0, 0, 1.0)
-        return (min(chi_square, float(special.chdtri(dof, 0.001))), dof) if dof else (0.0, 0)  # one bad day is no drift
+        return (min(chi_square, float(special.chdtri(dof, cap))), dof) if dof else (0.0, 0)  # one bad day is no drift
 
     def neural_statistics(self, today: date) -> dict[str, float]:
         layout = self._layout

@@ -1,8 +1,8 @@
 """From a day's solution to each field's quantity of each product, with its uncertainty."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import chain, compress, repeat
+from itertools import compress, repeat
 
 import numpy as np
 
@@ -27,6 +27,7 @@ class Allocation:
     traced: TracedFlows
     component_sigma: Floats  # NaN where the balances leave a component's quantity open
     field_sigma: Floats
+    doubt_sigma: Floats  # the part of `field_sigma` that is no noise of the day's readings
     shares: Floats  # each field's, of all that is sold
     share_sigma: Floats
 
@@ -52,30 +53,38 @@ def allocate(traced: TracedFlows) -> Allocation:
     total = sales.sum()
     shares = sales / (total or 1)
     component, field, share = np.zeros(quantities.shape), np.zeros(quantities.shape[:2]), np.zeros(len(shares))
-    # The guess at a new history's stock is no reason to hold its first backup days.
-    guesses = ((changes, traced.lost_track) for changes in traced.ownership_changes())
-    for changes, counts in chain(zip(_changes(traced), repeat(True)), guesses):
+    doubt = np.zeros(field.shape)
+    for changes, noise, counts in _changes(traced):
         component += np.vecdot(changes, changes)
         by_field = changes.sum(axis=2)
-        field += np.vecdot(by_field, by_field)
+        field += (variance := np.vecdot(by_field, by_field))
+        doubt += variance * (not noise)
         if counts and total:
             in_sales = by_field[sold].sum(axis=0)
             share += squares(in_sales - shares[:, None] * in_sales.sum(axis=0), 1) / total**2
     component[traced.open_components] = np.nan
-    return Allocation(traced, np.sqrt(component), np.sqrt(field), shares, np.sqrt(share))
+    return Allocation(traced, np.sqrt(component), np.sqrt(field), np.sqrt(doubt), shares, np.sqrt(share))
 
 
-def _changes(traced: TracedFlows) -> Iterator[Floats]:
-    for variation in traced.solution.variations(max(_BLOCK_CELLS // traced.cells, 1)):
-        yield traced.changes(*variation)
+def _changes(traced: TracedFlows) -> Iterator[tuple[Floats, bool, bool]]:
+    """Independent changes of the quantities; whether they are noise; and whether they count towards holding a day."""
+    solution = traced.solution
+    for variation in solution.variations(max(_BLOCK_CELLS // traced.cells, 1)):
+        yield traced.changes(*variation), not (solution.doubt and variation is solution.doubted), True
     if traced.settlement.doubt.size:
-        yield traced.settlement_changes()
+        yield traced.settlement_changes(), False, True
+    for changes in traced.ownership_changes():
+        # The guess at a new history's stock is no reason to hold its first backup days.
+        yield changes, False, traced.lost_track
 
 
 def allocation_rows(
-    allocation: Allocation, method: str
+    allocation: Allocation, method: str, steady_share: float | None = None
 ) -> tuple[tuple[ProductTotal, ...], tuple[FieldAllocation, ...], tuple[ComponentAllocation, ...]]:
-    """Rounded so that fields add up to their product, and components to their field."""
+    """Rounded so that fields add up to their product, and components to their field.
+
+    `steady_share` is the part of the readings' own variance that is steady. With None, no steady part is given.
+    """
     layout, routes, quantities = allocation.traced.layout, allocation.traced.routes, allocation.traced.quantities
     coverage, unit = layout.asset.coverage, 10**layout.asset.allocation.decimals
     # The inner rounding keeps the solver's last digits from deciding a total that lies on a half.
@@ -87,7 +96,11 @@ def allocation_rows(
     listing = routes.memo.of(_Listing, (layout, routes), routes.connected | (by_field > 0))
     pairs, rounded = listing.pairs, by_field[listing.pairs]
     figures = (rounded / unit).tolist(), (coverage * allocation.field_sigma[pairs]).tolist()
-    field_rows = rows_of(FieldAllocation, *listing.names, *figures, repeat(method), repeat(None), repeat(None))
+    steady: Iterable[float | None] = repeat(None)
+    if steady_share is not None:
+        variance = steady_share * allocation.field_sigma**2 + (1 - steady_share) * allocation.doubt_sigma**2
+        steady = (coverage * np.sqrt(variance[pairs])).tolist()
+    field_rows = rows_of(FieldAllocation, *listing.names, *figures, repeat(method), repeat(None), steady)
 
     component_rows: tuple[ComponentAllocation, ...] = ()
     if layout.components:

@@ -24,6 +24,7 @@ class Observation:
     fraction_sigma: Floats
     problems: dict[int, str] = field(default_factory=dict)  # why a stream's meter failed
     stale: frozenset[str] = frozenset()  # analysers whose analysis is an earlier day's
+    fresh_sigma: Floats | None = None  # `fraction_sigma` without what the age of those analyses adds
     starting: bool = False  # some flows are guesses, from before the first readings
 
     @cached_property

@@ -1,0 +1,193 @@
+"""A run of days as a window of evidence, and the search for lasting faults in it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from allocation.asset.model import LIKE_DAYS
+from allocation.detection.offsets import Imbalances, SteadyDays, no_past
+from allocation.detection.persistent import Persistent, Window, persistent_faults
+from allocation.detection.pooling import AlikeDays, Days, Event, IndependentDays
+from allocation.detection.scatter import USUAL_NOISE, Change, change, scatter
+from allocation.engine.faults.day_evidence import DayEvidence
+from allocation.engine.faults.history import History
+from allocation.engine.faults.instruments import Instruments
+from allocation.engine.faults.offsets import ErrorModel
+from allocation.engine.faults.suspects import LINE_PACK_ODDS
+from allocation.support.arrays import Floats, Indices, Mask, divide
+
+FEWEST_DAYS = 3
+_SWING_ODDS = 10  # of line pack at a node, against a leak there
+_LEAST_NOISE = 0.3  # that the tests allow for, which also covers what the offsets drift within a window
+
+
+@dataclass(frozen=True)
+class Past:
+    """The days before a window, from `first` on. A suspect's evidence there may begin later."""
+
+    rows: Imbalances
+    first: date
+    begins: Mapping[int, date] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class SearchedWindow:
+    """What a window shows. Where offsets are allowed for, its first day is blank and stands for the past."""
+
+    names: list[str]
+    dates: list[date]
+    days: list[DayEvidence | None]
+    unit: Floats  # the relative size of each suspect's noise
+    faults: list[Persistent] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    errors: ErrorModel | None = None
+    past: Past | None = None
+    steady: SteadyDays | None = None
+
+    def onset(self, fault: Persistent) -> tuple[date, bool]:
+        """A fault's first day, and whether it may be older."""
+        if self.past and fault.onset == 0:
+            begun = self.past.begins.get(int(fault.suspects[0]))
+            return begun or self.past.first, begun is None
+        return self.dates[fault.onset], fault.onset <= (self.errors is not None and fault.shape != "bias")
+
+
+class Windows:
+    def __init__(self, history: History) -> None:
+        self._history, self._layout = history, history.layout
+        remember = lru_cache(maxsize=history.remembered)
+        self.day, self._change = remember(self._day), remember(self._find_change)
+
+    @cached_property
+    def instruments(self) -> Instruments:
+        return Instruments(self._layout)
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return [*self._layout.instruments.values(), *self._layout.nodes]
+
+    @cached_property
+    def _index(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self._names)}
+
+    def _day(self, day: date) -> DayEvidence | None:
+        judged = self._history.judged(day)
+        if judged is None or not judged[1].dof:
+            return None
+        learnt = self.instruments if self._history.learns else None
+        return DayEvidence(self._layout, self._index, judged[0], judged[0].evidence(judged[1]), learnt)
+
+    def search(self, dates: list[date], past: Past | None = None) -> SearchedWindow:
+        steady, today = self._layout.asset.has_offsets, dates[-1]
+        if not (steady or self._history.has_days(dates, FEWEST_DAYS)):
+            return SearchedWindow([], dates, [], np.zeros(0))
+        days = list(map(self.day, dates))
+        errors = self._errors(dates) if steady else None
+        if len(days) - days.count(None) < (1 if past else FEWEST_DAYS):
+            return SearchedWindow([], dates, days, np.zeros(0), errors=errors)
+        start = 0 if past else next(i for i, day in enumerate(days) if day)
+        dates, days = [dates[start]] * steady + dates[start:], [None] * steady + days[start:]
+
+        blank = np.zeros((5, len(self._names)))
+        tables = np.concatenate([day.table if day else blank for day in days]).reshape(len(days), *blank.shape)
+        unit = np.exp(divide(*tables[:, 2:4].sum(axis=0)))  # the geometric mean of each suspect's noise
+        calibrated = self._calibrated(dates)
+        pool: Days
+        if errors and self._history.learns:
+            unit *= errors.widest**0.5
+            pool = self._steady_days(days[1:], past, errors, unit, calibrated)
+        else:
+            scale = unit / errors.widest**0.5 if errors else unit
+            pool = alone = IndependentDays(
+                tables[:, 0] * scale,
+                tables[:, 1] * unit**2,
+                lambda j: np.array([day.cross(j) if day else blank[0] for day in days]) * unit * unit[j],
+            )
+            if errors:
+                pool, unit = AlikeDays(alone), unit * errors.widest**0.5
+
+        by_suspect: dict[int, list[int]] = {}
+        for day, renewed in calibrated.items():
+            for instrument in renewed.tolist():
+                by_suspect.setdefault(self._index[self.instruments.names[instrument]], []).append(day)
+        odds, (of_odds, of_swings, lasting) = tables[:, 4].max(axis=0), self._priors
+        window = Window(pool, odds * of_odds, odds * of_swings, lasting, self._frozen_days(today), by_suspect)
+        faults, events = persistent_faults(window)
+        if errors and isinstance(pool, SteadyDays):
+            offsets = pool.estimate(events, np.sqrt(errors.variances()[1]))
+            errors = ErrorModel(self.instruments, errors.scatter, offsets)
+            return SearchedWindow(self._names, dates, days, unit, faults, events, errors, past, pool)
+        return SearchedWindow(self._names, dates, days, unit, faults, events, errors)
+
+    def _steady_days(
+        self,
+        days: list[DayEvidence | None],
+        past: Past | None,
+        errors: ErrorModel,
+        unit: Floats,
+        calibrated: dict[int, Indices],
+    ) -> SteadyDays:
+        """For the tests, the noise and the offsets are each as large as they may be."""
+        seen, stated = errors.scatter, self.instruments.noise
+        noise = max(seen.most_noise, min(max(seen.by_kind), seen.total), _LEAST_NOISE * seen.total)
+        if self._history.repeats is not None:  # a lag smooths the noise, and a sum over days undoes that
+            noise = min(2 * noise, seen.total)
+        spread = np.sqrt(errors.widest * (1 if seen.misfit else np.where(np.isnan(stated), 1, 1 - stated)))
+        return SteadyDays.of(
+            past.rows if past else no_past(len(stated), len(self._names)),
+            [day.imbalances if day else None for day in days],
+            noise * errors.widest / seen.total,
+            unit,
+            spread * np.ones(len(stated)),
+            calibrated,
+        )
+
+    def _errors(self, dates: list[date]) -> ErrorModel:
+        levels = [day.level for day in map(self.day, dates) if day]
+        changes = list(filter(None, map(self._change, dates))) if self._history.learns else []
+        stated = self.instruments.noise
+        usual = float(np.where(np.isnan(stated), USUAL_NOISE, stated).mean()) if len(stated) else 1.0
+        return ErrorModel(self.instruments, scatter(levels, changes, max(usual, 0.01)))
+
+    def _find_change(self, day: date) -> Change | None:
+        """Neighbouring days share readings where a node holds gas, so they are no pair there."""
+        if (today := self.day(day)) is None:
+            return None
+        for back in range(1 + bool(self._layout.holding_nodes), min(LIKE_DAYS + 1, day.toordinal())):
+            before = self.day(day - timedelta(days=back))
+            if before and before.read == today.read:
+                return change(today.imbalances, before.imbalances, self.instruments.meters)
+        return None
+
+    def _calibrated(self, dates: list[date]) -> dict[int, Indices]:
+        """By the day's place in the window."""
+        known = self.instruments.calibrated
+        return {place: np.array(known[day]) for place, day in enumerate(dates) if place and day in known}
+
+    @cached_property
+    def _priors(self) -> tuple[Floats, Floats, Mask]:
+        """What turns a single day's odds into those of a lasting fault, and of line pack; and `Window.lasting`."""
+        nodes = list(self._layout.asset.nodes.values())
+        odds, swing_odds, first = np.ones(len(self._names)), np.zeros(len(self._names)), len(self._names) - len(nodes)
+        # At a node with a lag, a single day's odds are those of line pack, and not of a leak.
+        lagged = np.array([bool(node.lag) and node.prior is None for node in nodes], dtype=bool)
+        swing_odds[first:] = np.where(lagged, 1, _SWING_ODDS)
+        odds[first:] = np.where(lagged, self._layout.usual_odds / _SWING_ODDS / LINE_PACK_ODDS, 1)
+        gauges = {node.stock for node in nodes}
+        return odds, swing_odds, np.array([name not in gauges for name in self._names])
+
+    def _frozen_days(self, today: date) -> Indices:
+        """A steady plant repeats its readings too, so a repeat only counts while most other meters move."""
+        layout, history, frozen = self._layout, self._history, np.zeros(len(self._names), dtype=np.intp)
+        dates = history.window(today)
+        if not np.count_nonzero(history.observation(today).flows == history.observation(dates[-2]).flows):
+            return frozen
+        readings = np.array([history.observation(day).flows for day in dates])
+        same = (readings[1:] == readings[:-1]) & (readings[1:] != 0)
+        moving = (~same & (np.abs(readings[1:]) > 0)).sum(axis=1) > same.sum(axis=1)
+        runs = np.cumprod((same & moving[:, None])[::-1], axis=0).sum(axis=0)
+        frozen[[self._index[tag] for tag in layout.stream_of_meter]] = runs[list(layout.stream_of_meter.values())]
+        return frozen

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import Literal, NamedTuple
 
-Status = Literal["allocated", "backup", "held"]
+Status = Literal["allocated", "backup", "partial", "held"]
 FindingKind = Literal[
     "bias",
     "leak",
@@ -21,6 +21,7 @@ FindingKind = Literal[
     "unsteady",
     "quality",
     "misfit",
+    "withheld",
 ]
 
 
@@ -140,6 +141,36 @@ class OwnerAllocation(NamedTuple):
     steady_uncertainty: float | None = None
 
 
+class WellAllocation(NamedTuple):
+    """What a well produced of a phase. `theoretical` is its test's rate for its hours on stream."""
+
+    well: str
+    field: str
+    phase: str
+    hours: float | None
+    test_day: date | None
+    theoretical: float | None
+    quantity: float
+    uncertainty: float | None
+    unit: str
+
+
+class ProrationFactor(NamedTuple):
+    node: str
+    phase: str
+    theoretical: float
+    metered: float
+    factor: float | None
+
+
+class PhasePart(NamedTuple):
+    """The phase and the unit of a stream, a stock or a meter that the other rows name."""
+
+    subject: str
+    phase: str
+    unit: str
+
+
 @dataclass(frozen=True)
 class DayResult:
     """A held day keeps its allocations where it has usable ones, but they are not published."""
@@ -160,10 +191,15 @@ class DayResult:
     component_allocations: tuple[ComponentAllocation, ...] = ()
     owner_allocations: tuple[OwnerAllocation, ...] = ()
     offsets: tuple[MeterOffset, ...] = ()
+    well_allocations: tuple[WellAllocation, ...] = ()
+    proration_factors: tuple[ProrationFactor, ...] = ()
+    phases: tuple[PhasePart, ...] = ()
 
     def without_allocations(self) -> "DayResult":
         """For a held day whose figures nobody may approve."""
-        return replace(self, totals=(), field_allocations=(), component_allocations=(), owner_allocations=())
+        return replace(
+            self, totals=(), field_allocations=(), component_allocations=(), owner_allocations=(), well_allocations=()
+        )
 
     @property
     def reasons(self) -> list[str]:
@@ -174,4 +210,6 @@ class DayResult:
     def status(self) -> Status:
         if self.reasons:
             return "held"
+        if any(finding.kind == "withheld" for finding in self.findings):  # a phase that is not published
+            return "partial"
         return "backup" if self.backup else "allocated"

@@ -69,6 +69,8 @@ def _disagreements(asset: Asset, damage: Damage) -> Iterator[Mistake]:
     ):
         yield from check(asset, damage)
     yield from unsupported(asset)
+    if asset.phases or asset.period != "day":
+        yield Mistake(("phases" if asset.phases else "period",), "it is not supported yet: remove the key")
 
 
 def _read_suites(asset: Asset, folder: Path) -> Iterator[Mistake]:

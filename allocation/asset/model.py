@@ -4,14 +4,15 @@ from collections.abc import Iterable
 from datetime import date, timedelta
 from itertools import chain
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, PlainValidator, PrivateAttr, field_validator, model_validator
 
 from allocation.asset import calorific, components
 from allocation.asset.commercial import EnergySettings, Owners
-from allocation.asset.inputs import AnalyserInput, AssetInput, MeterInput
+from allocation.asset.inputs import AnalyserInput, AssetInput, MeterInput, Name
 from allocation.asset.values import Day, Duration, Percent, Section, StatedUncertainty, Uncertainty, parse_uncertainty
+from allocation.asset.wells import WELL_MEMORY, Charge, Shrinkages, WaterCut, Well, WellSettings, by_phase
 
 REMAINDER = "other"  # the component that stands for whatever partial assays leave out
 START_DAYS = 7  # with no readings for this long before it, a day is the start of a history
@@ -39,6 +40,12 @@ class Node(Suspicion):
     stock: str | None = None
     method: AllocationMethod | None = None
     difference: str | None = None  # the inlet that takes the imbalance under `by_difference`
+    stocks: dict[str, str] = Field(default_factory=dict)  # a `stock` that is written by phase
+
+    @model_validator(mode="before")
+    @classmethod
+    def _by_phase(cls, data: object) -> object:
+        return by_phase(data, "stock")
 
 
 class Stream(Section):
@@ -51,6 +58,17 @@ class Stream(Section):
     reversible: bool = False
     starts: Day | None = None
     ends: Day | None = None  # its last day
+    phase: str | None = None
+    meters: dict[str, str] = Field(default_factory=dict)  # a `meter` that is written by phase
+    well: Well | None = None
+    shrinkage: Shrinkages = ()
+    imported: bool = False
+    charged: Charge | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _by_phase(cls, data: object) -> object:
+        return by_phase(data, "meter")
 
 
 class Period(Section):
@@ -80,6 +98,7 @@ class Meter(MeterInput, Suspicion):
     calibrated: tuple[Day, ...] = ()
     replaced: tuple[Replacement, ...] = ()
     out_of_service: tuple[Period, ...] = ()
+    water_cut: WaterCut | None = None
 
 
 def _one_or_each(value: object) -> Uncertainty | dict[str, Uncertainty]:
@@ -160,8 +179,28 @@ class Asset(AssetInput):
     monitoring: MonitoringSettings = MonitoringSettings()
     owners: dict[str, Owners] = Field(default_factory=dict)  # by field
     energy: EnergySettings = EnergySettings()
+    period: Literal["day", "month"] = "day"
+    phases: dict[Name, Name] = Field(default_factory=dict)  # each with its unit
+    wells: WellSettings = WellSettings()
 
     _path: Path = PrivateAttr(default=Path("asset.yml"))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_unit(cls, data: object) -> object:
+        """The first phase's unit stands in where one is asked of the whole asset."""
+        if isinstance(data, dict) and "unit" not in data and (phases := data.get("phases")):
+            first = next(iter(phases.values())) if isinstance(phases, dict) else None
+            return {**data, "unit": first if first and isinstance(first, str) else "t"}
+        return data
+
+    @model_validator(mode="after")
+    def _in_whole_months(self) -> Self:
+        """A stream that starts within a month is in force for that month."""
+        for name, stream in self.streams.items() if self.period == "month" else ():
+            if stream.starts:
+                self.streams[name] = stream.model_copy(update={"starts": stream.starts.replace(day=1)})
+        return self
 
     @property
     def path(self) -> Path:
@@ -194,11 +233,32 @@ class Asset(AssetInput):
     @property
     def history_days(self) -> int:
         """How many earlier days of data a day's result may depend on."""
+        if self.period == "day" and not self.phases:
+            return self._engine_days
+        wells = [stream for stream in self.streams.values() if stream.well]
+        # A month's first day repeats the well tests that stand then.
+        learning = WELL_MEMORY[self.period] + (31 if self.period == "day" else 0) if wells else 0
+        if self.period == "month":
+            ages = [self.backup.max_age, *(analyser.max_age for analyser in self.analysers.values())]
+            return max(ages).days + 31 * (1 + learning + STOCK_DAYS * self._stocked)
+        monitored = all(well.phase for well in wells)
+        return learning + (self if monitored else self.unmonitored())._engine_days
+
+    def unmonitored(self) -> Self:
+        """With each period judged on its own."""
+        return self.model_copy(update={"monitoring": MonitoringSettings(window=timedelta(0))})
+
+    @property
+    def _stocked(self) -> bool:
+        return any(node.stock or node.stocks for node in self.nodes.values())
+
+    @property
+    def _engine_days(self) -> int:
         ages = [self.monitoring.window, *(analyser.max_age for analyser in self.analysers.values())]
         days = max(*ages, self.backup.max_age * ("last_good" in self.backup.method)).days
         days += self.monitoring.window.days  # each day of the window looks back for its own last analyses
         lags = [node.lag.days + 1 for node in self.nodes.values() if node.lag]
-        stocked = any(node.stock for node in self.nodes.values())
+        stocked = self._stocked
         days += STOCK_DAYS * stocked
         if self.learns_offsets:
             learning = max(self.monitoring.memory.days + MEMORY_STEP, self.monitoring.window.days + BLOCK_DAYS)

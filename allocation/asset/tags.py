@@ -10,6 +10,8 @@ Quantity = Literal["bara", "celsius", "hours", "water_cut"]
 def auxiliary_tags(asset: Asset) -> dict[str, Quantity]:
     """Those whose daily values are rows of `Measurements.readings`, beside the meters' totals."""
     tags: dict[str, Quantity] = {}
+    tags |= {stream.well.hours: "hours" for stream in asset.streams.values() if stream.well and stream.well.hours}
+    tags |= {meter.water_cut: "water_cut" for meter in asset.meters.values() if isinstance(meter.water_cut, str)}
     return tags
 
 

@@ -21,7 +21,7 @@ _READING_NOISE = 1e-9  # no solver touches these
 _QUANTITY_NOISE = 1e-15  # quantities are rounded and invoiced: any digit that a float can hold counts
 
 _SCORES = ("chi_square", "z", "probability")
-_SHARES = ("compositions", "persistent_faults", "splits")  # the rest are amounts, of which the largest is a flow
+_SHARES = ("compositions", "offsets", "persistent_faults", "splits")  # the rest are amounts, on the scale of a flow
 
 
 def is_same(old: Content, new: Content) -> bool:
@@ -76,7 +76,7 @@ def _closeness(column: str, values: Sequence[Any], largest: float) -> Callable[[
         relative, absolute = _READING_NOISE, _READING_NOISE
     elif column in _SCORES:
         absolute = _SCORE_NOISE
-    elif column == "uncertainty":
+    elif column in ("uncertainty", "steady_uncertainty"):
         # The noise is in the variance, and near zero a root makes far more of it.
         floor = NOISE_AT_ZERO * max(value or 0 for value in values) ** 2 + absolute**2
         return lambda a, b: math.isclose(a * a, b * b, rel_tol=2 * relative, abs_tol=floor)

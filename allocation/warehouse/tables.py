@@ -36,8 +36,9 @@ def _detail(name: str, *columns: sa.Column[Any]) -> sa.Table:
     return sa.Table(name, metadata, revision, sa.Column("line", sa.Integer, primary_key=True), *columns)
 
 
-def _allocation(name: str, *parts: str) -> sa.Table:
+def _allocation(name: str, *parts: str, steady: bool = True) -> sa.Table:
     figures = [_rounded("quantity"), *_numbers("uncertainty"), *_texts("method"), _rounded("energy")]
+    figures += _numbers("steady_uncertainty") if steady else []
     return _detail(name, *_texts("product", "field", *parts), *figures)
 
 
@@ -163,9 +164,10 @@ details = {
         *_numbers("percent", "uncertainty"),
     ),
     "misallocations": _detail("ledger_misallocations", *_texts("subject", "field"), _rounded("quantity")),
+    "offsets": _detail("ledger_offsets", *_texts("subject"), *_numbers("percent", "uncertainty")),
     "totals": _detail("ledger_totals", *_texts("product"), _rounded("quantity")),
     "field_allocations": _allocation("ledger_field_allocations"),
-    "component_allocations": _allocation("ledger_component_allocations", "component"),
+    "component_allocations": _allocation("ledger_component_allocations", "component", steady=False),
     "owner_allocations": _allocation("ledger_owner_allocations", "owner"),
 }
 

@@ -21,6 +21,9 @@ CONTRACT = {
 }
 COLUMNS = {
     **{view: f"{names} energy energy_unit" if "allocations" in view else names for view, names in CONTRACT.items()},
+    "field_allocations": f"{ALLOCATION} energy energy_unit steady_uncertainty",
+    "owner_allocations": f"{ALLOCATION} owner energy energy_unit steady_uncertainty",
+    "meter_offsets": "subject percent uncertainty",
     "field_stocks": "node field opening inflow outflow closing unit",
     "persistent_faults": "kind subject since percent uncertainty",
     "misallocations": "subject field quantity unit",
@@ -42,7 +45,9 @@ def shown(url, view):
 def test_the_views_have_the_columns_of_the_contract(warehouse_url):
     store(warehouse_url, result())
     inspector = sa.inspect(engine(warehouse_url))
-    columns = {view: [c["name"] for c in inspector.get_columns(view)] for view in inspector.get_view_names()}
+    views = [view for view in inspector.get_view_names() if not view.startswith("ledger_")]
+    columns = {view: [c["name"] for c in inspector.get_columns(view)] for view in views}
+    assert columns.pop("incidents") == ["asset", "kind", "subject", "first_day", "last_day", "days", "size", "message"]
     assert columns == {view: ["asset", "day", *names.split()] for view, names in COLUMNS.items()}
 
 

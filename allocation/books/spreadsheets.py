@@ -32,7 +32,7 @@ def save(statement: Statement, file: Path, decimals: int) -> None:
 
 def _csv(statement: Statement, decimals: int) -> bytes:
     def shown(cell: Cell) -> Cell:
-        if isinstance(cell, Decimal):
+        if isinstance(cell, Decimal | float):
             return f"{cell:.{decimals}f}"
         # A spreadsheet would run these as formulas, in quotes or not.
         return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
@@ -64,7 +64,8 @@ def _workbook(statement: Statement, decimals: int) -> bytes:
                 elif isinstance(cell, str):
                     sheet.write_string(row, column, cell, text)
                 elif cell is not None:
-                    sheet.write_number(row, column, float(cell), figure if isinstance(cell, Decimal) else None)
+                    number = round(float(cell), decimals)
+                    sheet.write_number(row, column, number, None if isinstance(cell, int) else figure)
         sheet.freeze_panes(1, 0)
         sheet.autofilter(0, 0, len(statement.lines), len(statement.columns) - 1)
         sheet.set_column(0, len(statement.columns) - 1, 18)

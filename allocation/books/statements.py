@@ -11,15 +11,16 @@ import sqlalchemy as sa
 from allocation.asset.mistakes import quoted, suggestion
 from allocation.errors import AllocationError
 from allocation.support.figures import Tally
+from allocation.support.uncertainty import period_uncertainty
 from allocation.warehouse import Warehouse, months
 from allocation.warehouse.history import revisions_between
 
-Cell = str | int | Decimal | None
+Cell = str | int | float | Decimal | None  # a Decimal is exact, and a float is rounded when it is written
 
 
 @dataclass(frozen=True)
 class Statement:
-    """No line is the total of others, so any column of figures may be summed."""
+    """No line is the total of others, so its quantities and energies may be summed."""
 
     columns: list[str]
     lines: list[tuple[Cell, ...]]
@@ -39,7 +40,9 @@ def statement(
     """A month's adjustments go with its first day, so that statements of adjoining ranges never repeat one."""
     names = ["owner", "field"] if by == "owner" else ["field"]
     with warehouse.snapshot() as connection:
-        produced = _rows(connection, f"{by}_allocations", "day", names, asset, first, last)
+        produced = _rows(
+            connection, f"{by}_allocations", "day", [*names, "uncertainty", "steady_uncertainty"], asset, first, last
+        )
         adjusted = _rows(connection, f"{by}_adjustments", "booked_in", names, asset, first, last)
         closed, histories = months.closed(connection, asset), revisions_between(connection, asset, first, last)
     if not produced and not adjusted:
@@ -55,7 +58,7 @@ def statement(
 
     width = len("YYYY-MM-DD" if period == "day" else "YYYY-MM")
     tallies: dict[tuple[Any, ...], Tally] = defaultdict(Tally)
-    days = defaultdict(set)
+    days, spreads = defaultdict(set), defaultdict(list)
     for entry, rows in (("production", produced), ("adjustment", adjusted)):
         for row in rows:
             if name in (None, getattr(row, by)):
@@ -64,18 +67,21 @@ def statement(
                 key = (*when, *(getattr(row, column) for column in names), row.product, row.unit, row.energy_unit or "")
                 tallies[key].add(row.quantity, row.energy)
                 days[key].add(row.day)
+                if entry == "production":
+                    spreads[key].append((row.uncertainty, row.steady_uncertainty))
     lines: list[tuple[Cell, ...]] = []
     for key in sorted(tallies, key=lambda key: (key[0], key[2] == "adjustment", key[3:])):
         (*labels, unit, energy_unit), tally = key, tallies[key]
         energy_unit = None if tally.energy is None else energy_unit
-        lines.append((asset, *labels, tally.quantity, unit, tally.energy, energy_unit, len(days[key])))
+        spread = period_uncertainty(spreads[key]) if key in spreads else None
+        lines.append((asset, *labels, tally.quantity, unit, tally.energy, energy_unit, len(days[key]), spread))
 
     covered = {row.day for row in produced}
     start, end = first or min(histories, default=date.max), last or max(histories, default=date.min)
     expected = (start + timedelta(days=n) for n in range((end - start).days + 1))
     held = [day for day in sorted(covered) if histories[day][-1].status == "held" and day.replace(day=1) not in closed]
     columns = ["asset", period, "status", "entry", "produced", *names, "product"]
-    columns += ["quantity", "unit", "energy", "energy_unit", "days"]
+    columns += ["quantity", "unit", "energy", "energy_unit", "days", "uncertainty"]
     return Statement(columns, lines, [day for day in expected if day not in covered], held)
 
 

@@ -1,6 +1,6 @@
 """Who got what: the range's totals, and each field's share of each product by day."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from allocation.report.stored import Stored
 from allocation.report.wording import series
+from allocation.support.uncertainty import period_uncertainty
 
 _MOST_PRODUCTS, _MOST_FIELDS = 12, 8  # in the chart
 _MOST_COLUMNS, _MOST_ROWS = 6, 25  # in the table
@@ -18,6 +19,7 @@ class Table(NamedTuple):
     unit: str
     headings: list[str]
     rows: list[list[str]]  # the last is the total
+    uncertainties: list[list[str]]  # the headings, then a row for each field that `rows` has on its own
 
 
 def totals_of(stored: Stored) -> pd.DataFrame:
@@ -47,8 +49,27 @@ def tables_of(stored: Stored, totals: pd.DataFrame) -> list[Table]:
                     cells[i][j] += quantity
         lines = [[name, *(f"{q:,.{stored.decimals}f}" for q in line)] for name, line in zip(rows, cells, strict=True)]
         shown = slice(None if len(products) > 1 else -1)  # one product is its own total
-        tables.append(Table(str(unit), ["Field", *columns][shown], [line[shown] for line in lines]))
+        named = [name for name in fields if name in rows], [name for name in products if name in columns]
+        uncertainties = _uncertainties(stored, str(unit), *named)
+        tables.append(Table(str(unit), ["Field", *columns][shown], [line[shown] for line in lines], uncertainties))
     return tables
+
+
+def _uncertainties(stored: Stored, unit: str, fields: list[str], products: list[str]) -> list[list[str]]:
+    """With no sums across fields or products, whose errors are correlated."""
+    columns = ("field", "product", "uncertainty", "steady_uncertainty")
+    query = stored.select("field_allocations", *map(sa.column, columns)).where(
+        sa.column("unit") == unit, sa.column("field").in_(fields), sa.column("product").in_(products)
+    )
+    days = defaultdict(list)
+    for field, product, uncertainty, steady in stored.connection.execute(query):
+        days[field, product].append((uncertainty, steady))
+
+    def cell(field: str, product: str) -> str:
+        spread = period_uncertainty(days[field, product])
+        return "unknown" if spread is None else f"± {spread:,.{stored.decimals}f}"
+
+    return [["Field", *products], *([field, *(cell(field, product) for product in products)] for field in fields)]
 
 
 def chart_of(stored: Stored, totals: pd.DataFrame) -> list[dict[str, Any]]:

@@ -1,6 +1,5 @@
 """What must be done about these days."""
 
-from collections import defaultdict
 from datetime import date
 from typing import NamedTuple
 
@@ -50,41 +49,34 @@ def _for_held(stored: Stored, notes: list[Note], held: list[date]) -> list[Actio
 
 def _for_faults(stored: Stored, notes: list[Note]) -> list[Action]:
     """One for each culprit, which takes in the days on which it was only the likeliest."""
-    by_subject = defaultdict(list)
-    for note in notes:
-        if note.kind in FAULTS:
-            by_subject[note.subject].append(note)
-    named, suspected = [], []
-    for some in by_subject.values():
-        if any(note.kind != "ambiguous" for note in some):
-            named.append(some)
-        else:
-            suspected += some
     last = stored.days.index[-1]
-    named.sort(key=lambda some: max(note.last for note in some) != last)
+    faults = [note for note in notes if note.kind in FAULTS]
+    named = sorted((note for note in faults if note.kind != "ambiguous"), key=lambda note: note.last != last)
+    misfits = [note for note in notes if note.kind == "misfit"]
+    explained = {day for note in (*named, *misfits) for day in note.messages}
     return [
-        *_capped([_for_culprit(stored, some) for some in named], "fault"),
-        *_for_doubts(stored, suspected, {day for some in named for note in some for day in note.messages}),
+        *(Action(f"{note.name} {_when(set(note.messages))}", _latest(note)) for note in misfits),
+        *_capped([_for_culprit(stored, note) for note in named], "fault"),
+        *_for_doubts(stored, [note for note in faults if note.kind == "ambiguous"], explained),
         *_for_warnings(stored, [note for note in notes if note.kind in ("quality", "unsteady")]),
     ]
 
 
-def _for_culprit(stored: Stored, notes: list[Note]) -> Action:
-    main = next(note for note in notes if note.kind != "ambiguous")
-    days = {day for note in notes for day in note.messages}
-    title = _REMEDIES.get(main.kind, "Have {} checked").format(main.subject) if main.subject else main.name
-    if len(days) == 1 and not main.persistent:
-        return Action(title, f"On {main.last}: {main.messages[main.last]}")
+def _for_culprit(stored: Stored, note: Note) -> Action:
+    days = set(note.messages)
+    title = _REMEDIES.get(note.kind, "Have {} checked").format(note.subject) if note.subject else note.name
+    if len(days) == 1 and not note.persistent:
+        return Action(title, f"On {note.last}: {note.messages[note.last]}")
 
-    text = f"{main.name} found{' or suspected' * any(note.kind == 'ambiguous' for note in notes)} {_when(days)}"
-    if main.persistent and main.kind != "noise":
-        latest = main.persistent[max(main.persistent)]
+    text = f"{note.name} found{' or suspected' * note.suspected} {_when(days)}"
+    if sized := [day for day, estimate in note.persistent.items() if estimate.kind not in ("noise", "ambiguous")]:
+        latest = note.persistent[max(sized)]
         text += f", last put at {latest.percent:+.2f}% ± {latest.uncertainty:.2f}%"
     sentences = [text, *["It is still in force on the last day"] * (max(days) == stored.days.index[-1])]
     if uncorrected := sum(stored.asset_on(day).fault_action == "report" for day in days):
         sentences.append(f"As gross_errors.action asks, it is left uncorrected on {count(uncorrected, 'day')}")
     since = {
-        earlier for day, estimate in main.persistent.items() for earlier in stored.days.loc[estimate.since : day].index
+        earlier for day, estimate in note.persistent.items() for earlier in stored.days.loc[estimate.since : day].index
     }
     if unseen := since - days:
         sentences.append(f"It seems to have gone unnoticed {_when(unseen)}: review what was allocated then")
@@ -101,7 +93,7 @@ def _for_doubts(stored: Stored, suspected: list[Note], explained: set[date]) -> 
     if days := {day for note in suspected for day in note.messages}:
         names = listed([str(note.subject) for note in suspected], most=5)
         title = f"A fault with no clear culprit is suspected on {count(len(days), 'day')}"
-        actions.append(Action(title, f"See the findings on {names} for what to check."))
+        actions.append(Action(title, f"See the incidents of {names} for what to check."))
     limits = limits_of(stored).drop(list(explained)).dropna()
     tested, alpha = stored.days.loc[limits.index], stored.asset.gross_errors.alpha
     if failed := int((tested["chi_square"] > limits).sum()):
@@ -122,7 +114,7 @@ def _for_warnings(stored: Stored, notes: list[Note]) -> list[Action]:
     if earlier := [note for note in notes if note.last != last]:
         titles = listed(list(dict.fromkeys(note.title for note in earlier)), most=3)
         days = {day for note in earlier for day in note.messages}
-        actions.append(Action(f"Read the warnings {_when(days)}", f"See the findings under {titles}."))
+        actions.append(Action(f"Read the warnings {_when(days)}", f"See the incidents under {titles}."))
     return actions
 
 
@@ -148,7 +140,7 @@ def _for_decisions(stored: Stored) -> list[Action]:
     actions = []
     if len(approved):
         text = (
-            f"Held, then approved by {listed(sorted(set(approved['approved_by'])))}. The findings say what was wrong."
+            f"Held, then approved by {listed(sorted(set(approved['approved_by'])))}. The incidents say what was wrong."
         )
         actions.append(Action(f"Published on approval: {spans(stretches(approved['day']))}", text))
     if len(booked):
@@ -164,5 +156,5 @@ def _latest(note: Note) -> str:
 def _capped(actions: list[Action], noun: str) -> list[Action]:
     if len(actions) <= _MOST_OF_A_KIND + 1:
         return actions
-    more = Action(f"And {count(len(actions) - _MOST_OF_A_KIND, f'more {noun}')}", "See the findings.")
+    more = Action(f"And {count(len(actions) - _MOST_OF_A_KIND, f'more {noun}')}", "See the incidents.")
     return [*actions[:_MOST_OF_A_KIND], more]

@@ -1,17 +1,16 @@
-"""The findings, with each that recurs told once."""
+"""The incidents, with those of one thing told together."""
 
-import re
 from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
-import sqlalchemy as sa
-
 from allocation.report.stored import Stored
-from allocation.support.wording import Stretch, stretches
-from allocation.warehouse import tables
+from allocation.report.wording import spans
+from allocation.support.wording import Stretch, count, span, stretches
+from allocation.warehouse.incidents import Incident, incidents_between
 
 FAULTS = ("bias", "leak", "drift", "noise", "composition_drift", "ambiguous")
+_MOST_SPANS = 4
 _NAMES = {
     "bias": "Bias",
     "leak": "Leak",
@@ -24,12 +23,14 @@ _NAMES = {
     "composition_drift": "Composition drift",
     "unsteady": "Unsteady",
     "quality": "Data quality",
+    "misfit": "The model does not fit",
 }
 
 
 class Estimate(NamedTuple):
     """A day's row of the view `persistent_faults`."""
 
+    kind: str
     since: date
     percent: float
     uncertainty: float
@@ -37,12 +38,14 @@ class Estimate(NamedTuple):
 
 @dataclass(eq=False)
 class Note:
-    """One finding, on all the days that have it."""
+    """One thing that is amiss, with its message on each day of the range. Its kind is the latest that is sure."""
 
     kind: str
     subject: str | None
     holds: bool
+    incidents: list[Incident] = field(default_factory=list)  # whole, though they may reach beyond the range
     messages: dict[date, str] = field(default_factory=dict)
+    suspected: bool = False  # whether on some day it was only the likeliest culprit
     persistent: dict[date, Estimate] = field(default_factory=dict)
 
     @property
@@ -61,17 +64,34 @@ class Note:
     def stretches(self) -> list[Stretch]:
         return stretches(self.messages)
 
+    @property
+    def when(self) -> str:
+        """Its latest incidents, or for a reason to hold, the days that are held."""
+        if self.holds:
+            days, text = len(self.messages), spans(self.stretches)
+        else:
+            days = sum(one.days for one in self.incidents)
+            text = ", ".join(span(one.first_day, one.last_day) for one in self.incidents[-_MOST_SPANS:])
+            text += f" and {len(self.incidents) - _MOST_SPANS:,} earlier" * (len(self.incidents) > _MOST_SPANS)
+        several = f"{count(len(self.incidents), 'incident')}, " * (len(self.incidents) > 1)
+        return f"{several}{count(days, 'day')}: {text}" if days > 1 else text
+
 
 def notes_of(stored: Stored) -> list[Note]:
     """The most pressing first."""
-    reasons = _reasons(stored)
+    held = set(stored.with_status("held"))
     notes: dict[object, Note] = {}
-    for day, kind, subject, message in stored.view("findings", "kind", "subject", "message").to_numpy().tolist():
-        holds = (day, message) in reasons
-        # These kinds cover many different things. The same words with other figures are the same thing.
-        words = re.sub(r"[-+]?\d[\d,.]*", "", message) if kind in ("quality", "infeasible") else ""
-        said = notes.setdefault((kind, subject, holds, words), Note(kind, subject, holds)).messages
-        said[day] = f"{said[day]} {message}" if day in said else message
+    for incident in incidents_between(stored.connection, stored.name, stored.first, stored.last):
+        for day, kind, message, holding, _ in incident.findings:
+            holds = holding and day in held
+            note = notes.setdefault((incident.subject, incident.topic, holds), Note(kind, incident.subject, holds))
+            if not note.incidents or note.incidents[-1] is not incident:
+                note.incidents.append(incident)
+            note.messages[day] = f"{note.messages[day]} {message}" if day in note.messages else message
+            if kind == "ambiguous":
+                note.suspected = True
+            else:
+                note.kind = kind
     _add_estimates(stored, list(notes.values()))
     return sorted(notes.values(), key=_urgency)
 
@@ -81,20 +101,13 @@ def _urgency(note: Note) -> tuple[object, ...]:
     return not note.holds, chance, not note.persistent, -len(note.messages), -note.last.toordinal(), note.title
 
 
-def _reasons(stored: Stored) -> set[tuple[date, str]]:
-    """Which findings hold their day: the view does not say."""
-    findings, revisions = tables.details["findings"], tables.revisions.c
-    query = sa.select(revisions.day, revisions.revision, findings.c.message).join_from(tables.revisions, findings)
-    rows = stored.connection.execute(query.where(stored.in_range, revisions.status == "held", findings.c.holds))
-    latest = stored.days["revision"].to_dict()
-    return {(day, message) for day, revision, message in rows if revision == latest[day]}
-
-
 def _add_estimates(stored: Stored, notes: list[Note]) -> None:
     rows = stored.view("persistent_faults", "kind", "subject", "since", "percent", "uncertainty").to_numpy().tolist()
     estimates = {
-        (day, kind, subject): Estimate(date.fromisoformat(str(since)), *rest)
+        (day, subject): Estimate(kind, date.fromisoformat(str(since)), *rest)
         for day, kind, subject, since, *rest in rows
     }
     for note in notes:
-        note.persistent = {day: one for day in note.messages if (one := estimates.get((day, note.kind, note.subject)))}
+        kinds = FAULTS if note.kind in FAULTS else (note.kind,)
+        found = {day: estimates.get((day, note.subject)) for day in note.messages}
+        note.persistent = {day: one for day, one in found.items() if one and one.kind in kinds}

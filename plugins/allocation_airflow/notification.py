@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import logging
 from collections.abc import Callable
-from datetime import timedelta
 from typing import TYPE_CHECKING, Any, cast
 
 from airflow.sdk import Context
@@ -18,8 +17,6 @@ if TYPE_CHECKING:
 Notifier = Callable[[Context], None]
 
 _log = logging.getLogger(__name__)
-# These come and go on a sound plant, and name nothing to mend.
-_NO_FAULTS = ("imbalance", "unsteady")
 
 
 def report_day(asset: Asset, result: DayResult, outcome: Outcome, warehouse: Warehouse) -> dict[str, Any]:
@@ -30,6 +27,9 @@ def report_day(asset: Asset, result: DayResult, outcome: Outcome, warehouse: War
     )
     for finding in result.findings:
         _log.warning("%s: %s", finding.kind, finding.message)
+    incidents, new_faults = _incidents(asset, result, warehouse)
+    # A held day waits for someone. A backup day is news only with its incident, though version 1 tells of each.
+    routine = ("allocated",) if asset.version == 1 else ("allocated", "backup")
     return {
         "asset": asset.name,
         "day": result.day.isoformat(),
@@ -37,13 +37,15 @@ def report_day(asset: Asset, result: DayResult, outcome: Outcome, warehouse: War
         "revision": outcome.revision,
         "reasons": result.reasons if outcome.status == "held" else [],
         "findings": [finding.message for finding in result.findings],
-        "new_faults": _new_faults(asset, result, warehouse),
+        "new_faults": new_faults,
+        "incidents": incidents,
+        "needs_attention": outcome.status not in routine or bool(new_faults),
     }
 
 
 def notify(notifier: Notifier | None, context: Context, report: dict[str, Any]) -> None:
     """Call the notifier if the day needs someone's attention."""
-    if notifier is None or (report["status"] == "allocated" and not report["new_faults"]):
+    if notifier is None or not report["needs_attention"]:
         return
     try:
         # A copy, since Airflow's notifiers render their templates in place and would tell of the first day again.
@@ -53,16 +55,28 @@ def notify(notifier: Notifier | None, context: Context, report: dict[str, Any]) 
         _log.exception("The notifier failed")
 
 
-def _new_faults(asset: Asset, result: DayResult, warehouse: Warehouse) -> list[str]:
-    """A persistent fault has a finding every day, and is news on the first."""
-    import sqlalchemy as sa
+def _incidents(asset: Asset, result: DayResult, warehouse: Warehouse) -> tuple[list[dict[str, Any]], list[str]]:
+    """The day's incidents, and the messages of those that are news.
 
-    faults = [finding for finding in result.findings if finding.kind not in _NO_FAULTS]
-    if not faults:
-        return []
-    query = sa.text("SELECT kind, subject FROM findings WHERE asset = :asset AND day = :day").bindparams(
-        sa.bindparam("day", result.day - timedelta(days=1), sa.Date), asset=asset.name
-    )
+    An incident is news on the first of its days to be stored. So it is told once, in whatever order a backfill goes.
+    """
+    from allocation.warehouse.incidents import BY_CHANCE, incidents_between
+
+    if not result.findings:
+        return [], []
     with warehouse.snapshot() as connection:
-        known = {tuple(row) for row in connection.execute(query)}
-    return [finding.message for finding in faults if (finding.kind, finding.subject) not in known]
+        incidents = incidents_between(connection, asset.name, result.day, result.day)
+    described = [
+        {
+            "kind": one.kind,
+            "subject": one.subject,
+            "first_day": one.first_day.isoformat(),
+            "last_day": one.last_day.isoformat(),
+            "days": one.days,
+            "message": one.message,
+            "new": one.findings[0].opened,
+        }
+        for one in incidents
+    ]
+    faults = (finding for one in incidents if one.kind not in BY_CHANCE for finding in one.findings)
+    return described, [finding.message for finding in faults if finding.opened]

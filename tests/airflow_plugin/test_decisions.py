@@ -1,5 +1,6 @@
 """What the tasks decide: what to wait for, what to retry, how to batch, and what to show an approver."""
 
+import json
 import socket
 import sqlite3
 from contextlib import closing
@@ -111,20 +112,37 @@ def test_mistakes_and_defects_are_not_passing(tmp_path, postgres_url):
     assert [error for error in errors if is_passing(error)] == []
 
 
-def test_a_fault_is_news_on_its_first_day_and_a_failed_global_test_never(warehouse_url):
+def told_of(days, url, asset=ASSET):
+    told = []
+    for day in days:
+        report = report_day(asset, day, *store(url, day), Warehouse(url))
+        notify(lambda context: told.append(context["allocation"]), {}, json.loads(json.dumps(report)))
+    return told
+
+
+def test_an_incident_is_news_on_its_first_day_and_a_failed_global_test_never(warehouse_url):
     bias, drift = Finding("bias", "FT-101", "Reads high."), Finding("drift", "FT-101", "Drifts.")
     other, chance = Finding("bias", "FT-102", "Reads low."), Finding("imbalance", None, "Does not balance.")
-    findings = [(chance,), (bias,), (bias._replace(message="Reads higher."),), (bias, drift, other), (), (bias,)]
-    results = [result(DAY + timedelta(days=n), findings=found) for n, found in enumerate(findings)]
-    told = []
-    for day, outcome in zip(results, store(warehouse_url, *results), strict=True):
-        report = report_day(ASSET, day, outcome, Warehouse(warehouse_url))
-        notify(lambda context: told.append(context["allocation"]), {}, report)
+    findings = [(chance,), (bias,), (), (drift, other), (), (), (), (bias,)]
+    told = told_of([result(DAY + timedelta(days=n), findings=found) for n, found in enumerate(findings)], warehouse_url)
     assert [(report["day"], report["new_faults"]) for report in told] == [
         ("2025-03-02", ["Reads high."]),
-        ("2025-03-04", ["Drifts.", "Reads low."]),
-        ("2025-03-06", ["Reads high."]),
+        ("2025-03-04", ["Reads low."]),
+        ("2025-03-08", ["Reads high."]),
     ]
+    assert [tuple(incident.values()) for incident in told[1]["incidents"]] == [
+        ("drift", "FT-101", "2025-03-02", "2025-03-04", 2, "Drifts.", False),
+        ("bias", "FT-102", "2025-03-04", "2025-03-04", 1, "Reads low.", True),
+    ]
+
+
+@pytest.mark.parametrize(("version", "expected"), [(1, [4, 1, 3, 5, 2]), (2, [4, 5])])
+def test_an_outage_is_told_once_in_any_order_and_a_held_day_always(tmp_path, version, expected):
+    failed = Finding("meter_failed", "FT-101", "Has no reading.")
+    days = [result(date(2025, 3, n), backup=True, findings=(failed, *[HOLD] * (n == 5))) for n in (4, 1, 3, 5, 2)]
+    told = told_of(days, f"sqlite:///{tmp_path / 'books.db'}", ASSET.model_copy(update={"version": version}))
+    assert [int(report["day"][-2:]) for report in told] == expected
+    assert sum(report["new_faults"].count(failed.message) for report in told) == 1
 
 
 def test_a_batch_spans_no_more_than_its_days():

@@ -5,12 +5,14 @@ from types import SimpleNamespace
 
 from allocation.cli.printing.summary import show_summary
 from allocation.results import FieldAllocation
+from allocation.warehouse.incidents import Incident
 from tests.warehouse.samples import ASSET, DAY, HOLD, result
 
 
-def summary(results, capsys):
+def summary(results, capsys, incidents=()):
     stored = {"revision": 1, "changed": True, "published": None, "booked_in": None}
-    show_summary(ASSET, [(one, SimpleNamespace(day=one.day, status=one.status, **stored)) for one in results], "books")
+    days = [(one, SimpleNamespace(day=one.day, status=one.status, **stored)) for one in results]
+    show_summary(ASSET, days, incidents, "books")
     return capsys.readouterr().out.splitlines()
 
 
@@ -30,3 +32,17 @@ def test_a_day_of_25_000_fields_and_two_products(capsys):
     lines = summary([result(field_allocations=tuple(rows))], capsys)
     assert len(lines) < 55
     assert [line.split() for line in lines[-3:-1]] == [["(24,960", "more)", "4,992.000"], ["(total)", "5,000.000"]]
+
+
+def test_incidents_are_counted_and_those_that_go_on_are_named_first(capsys):
+    def incident(kind, subject, days, ended=0):
+        return Incident(kind, subject, DAY - timedelta(days + ended - 1), DAY - timedelta(ended), days, "", kind, [])
+
+    over = [incident("meter_failed", f"FT-{n}", n, ended=1) for n in range(1, 21)]
+    lines = summary([result()], capsys, [*over, incident("imbalance", None, 9), incident("bias", "FT-104", 2)])
+    assert lines[3:6] == [
+        "Incidents: 20 meter_failed, 1 imbalance, 1 bias (see the view `incidents`)",
+        "  bias, FT-104: 2 days, 2025-02-28 to 2025-03-01",
+        "  meter_failed, FT-20: 20 days, 2025-02-09 to 2025-02-28",
+    ]
+    assert lines[9] == "  and 16 more"

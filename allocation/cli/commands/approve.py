@@ -5,9 +5,9 @@ from typing import Annotated
 import typer
 
 from allocation.cli.options import AssetPath, OneDay, Reason, WarehouseUrl, Who
-from allocation.cli.origin import command_line
 from allocation.cli.printing.output import say
 from allocation.errors import AllocationError
+from allocation.support.origin import command_line
 
 Number = Annotated[int | None, typer.Option("--correction", metavar="N", help="The proposed correction to approve.")]
 Seen = Annotated[

@@ -3,7 +3,7 @@
 import typer
 
 from allocation.cli.options import AssetPath, FirstDay, LastDay, Reason, WarehouseUrl, check_range
-from allocation.cli.origin import command_line, user
+from allocation.support.origin import command_line, user
 
 
 def run(
@@ -20,6 +20,7 @@ def run(
     from allocation.cli.printing.progress import showing_progress
     from allocation.cli.printing.summary import show_summary
     from allocation.warehouse import Origin, Warehouse
+    from allocation.warehouse.incidents import incidents_between
 
     check_range(first, last)
     if reason:
@@ -38,6 +39,8 @@ def run(
         steps.begin("Publishing")
         days = pipeline.publish(batch, target, Origin(user(), command_line(), reason))
 
-    show_summary(model, days, str(target))
+    with target.snapshot() as connection:
+        incidents = incidents_between(connection, model.name, batch.days[0], batch.days[-1])
+    show_summary(model, days, incidents, str(target))
     if any(outcome.status == "held" for _, outcome in days):
         raise typer.Exit(1)

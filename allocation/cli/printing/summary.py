@@ -3,7 +3,7 @@
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from datetime import timedelta
+from datetime import date, timedelta
 from decimal import Decimal
 
 from allocation.asset import Asset
@@ -12,13 +12,17 @@ from allocation.cli.printing.output import say, show_table
 from allocation.results import DayResult
 from allocation.support.wording import count, span
 from allocation.warehouse import Outcome
+from allocation.warehouse.incidents import BY_CHANCE, Incident
 
 _MOST_LISTED = 10
+_MOST_INCIDENTS = 5
 _MOST_COLUMNS = 6
 _MOST_ROWS = 40
 
 
-def show_summary(asset: Asset, days: Sequence[tuple[DayResult, Outcome]], warehouse: str) -> None:
+def show_summary(
+    asset: Asset, days: Sequence[tuple[DayResult, Outcome]], incidents: Sequence[Incident], warehouse: str
+) -> None:
     dates = [result.day for result, _ in days]
     statuses = Counter(outcome.status for _, outcome in days)
     new = sum(outcome.changed and outcome.revision == 1 for _, outcome in days)
@@ -36,10 +40,22 @@ def show_summary(asset: Asset, days: Sequence[tuple[DayResult, Outcome]], wareho
         say(f"In a closed month, so any difference is an adjustment in {late[0].booked_in:%Y-%m}: {adjusted}")
     if backup := [result.day for result, _ in days if result.status == "backup"]:
         say(f"Backup days: {listed_days(backup)}")
-    if kinds := Counter(finding.kind for result, _ in days for finding in result.findings):
-        say(f"Findings: {', '.join(f'{n:,} {kind}' for kind, n in kinds.most_common())} (see the view `findings`)")
+    _show_incidents(incidents, dates[-1])
     _show_held([(result, outcome) for result, outcome in days if result.status == "held"])
     _show_allocations(asset, [result for result, _ in days if result.status != "held"])
+
+
+def _show_incidents(incidents: Sequence[Incident], last: date) -> None:
+    """All are counted. Those with something to mend are named: first the ones that last to the run's end."""
+    if kinds := Counter(incident.kind for incident in incidents):
+        say(f"Incidents: {', '.join(f'{n:,} {kind}' for kind, n in kinds.most_common())} (see the view `incidents`)")
+    faults = [one for one in incidents if one.kind not in (*BY_CHANCE, "quality")]
+    faults.sort(key=lambda one: (one.last_day < last, -one.days))
+    for one in faults[:_MOST_INCIDENTS]:
+        what = f"{one.kind}, {one.subject}" if one.subject else one.kind
+        say(f"  {what}: {count(one.days, 'day')}, {span(one.first_day, one.last_day)}")
+    if others := faults[_MOST_INCIDENTS:]:
+        say(f"  and {len(others):,} more")
 
 
 def _show_held(held: Sequence[tuple[DayResult, Outcome]]) -> None:

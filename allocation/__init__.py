@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         reconcile_frames,
         split,
     )
+    from allocation.running import Views, run
 
 __all__ = [
     "AllocationError",
@@ -26,8 +27,10 @@ __all__ = [
     "PrincipalComponents",
     "Reconciliation",
     "Splits",
+    "Views",
     "reconcile",
     "reconcile_frames",
+    "run",
     "split",
 ]
 
@@ -35,4 +38,4 @@ __all__ = [
 def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module 'allocation' has no attribute '{name}'")
-    return getattr(import_module("allocation.api"), name)
+    return getattr(import_module("allocation.running" if name in ("Views", "run") else "allocation.api"), name)

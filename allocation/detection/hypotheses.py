@@ -66,8 +66,13 @@ def _spans(days: int, node: bool, frozen_days: int, past: bool = False) -> Spans
         for onset in [-60, -30, -15, -5] * (shape == DRIFT) + list(range(start, days)):
             older = 10 if onset < 0 else 30 if onset == start and shape in (BIAS, NOISE) else 1
             least = 0 if past and onset == 0 else max(onset, 0) + shortest - 1
+            # That window is longer, so one in three onsets stands for all of a drift or a noise that has ended.
+            stride = 3 if past and shape in (DRIFT, NOISE) and onset > first else 1
             for end in range(least, min(onset + longest, days)):
-                rows.append((shape, onset, end, older * (_REPAIR_ODDS if end < days - 1 and shape != GLITCH else 1)))
+                if end == days - 1 or shape == GLITCH:
+                    rows.append((shape, onset, end, older))
+                elif onset % stride == 0:
+                    rows.append((shape, onset, end, older * _REPAIR_ODDS * stride))
     rows += [(LINE_PACK, onset, days, 30 if onset == first else 5) for onset in range(first, days - 4, 5) if node]
     rows += [(FROZEN, max(days - frozen_days, first), days, 1)] * (frozen_days > 0)
     shapes, onsets, ends, odds = (np.array(column) for column in zip(*rows, strict=True))

@@ -81,17 +81,20 @@ def persistent_faults(window: Window) -> tuple[list[Persistent], list[Event]]:
     return [fault for _, fault in found if fault], [event for event, _ in found]
 
 
-def _screen(strength: Floats, close: bool) -> Indices:
-    """The suspects with any sign of a fault, strongest first. A `close` screen is for dear evidence."""
+def _screen(window: Window, strength: Floats, shared: bool) -> Indices:
+    """The suspects with any sign of a fault, strongest first. Shared errors make each dear to weigh, so fewer are."""
+    if shared:
+        strength = strength + 2 * np.log(np.maximum(window.odds, window.swing_odds / 100) / 0.02 + 1e-9)
+    strength = strength * (window.odds > 0)
     if (most := strength.max()) < 13:
         return np.arange(0)
-    order = np.argsort(-strength, kind="stable")[:_MOST_SUSPECTS]
-    return np.asarray(order[strength[order] > max(6, 0.8 * most - 8 if close else most / 2 - 10)])
+    order = np.argsort(-strength, kind="stable")[: _MOST_SUSPECTS // (4 if shared else 1)]
+    return np.asarray(order[strength[order] > max(6, 0.8 * most - 6 if shared else most / 2 - 10)])
 
 
 def _strongest(window: Window, others: list[Event]) -> tuple[Event, Persistent | None] | None:
     score, information, strength, shared = window.days.given(others)
-    suspects = _screen(strength * (window.odds > 0), shared is not None)
+    suspects = _screen(window, strength, shared is not None)
     if not len(suspects):
         return None
     priors = window.odds, window.swing_odds, window.lasting, window.frozen_days
@@ -108,6 +111,8 @@ def _strongest(window: Window, others: list[Event]) -> tuple[Event, Persistent |
             most[i] = np.exp(np.minimum(of(suspects[i]).log_weight, 100)).sum()
         if most.sum() < _STANDS_OUT:
             return None
+    elif sum(np.exp(np.minimum(of(j).log_weight, 100)).sum() for j in suspects[:2]) < _STANDS_OUT / 4:
+        return None
     found = [of(j) for j in suspects]
     for suspect, one in zip(suspects, found, strict=True):
         # Two faults of one suspect would share the evidence, and neither would be confirmed.

@@ -9,7 +9,7 @@ import numpy as np
 from allocation.detection.hypotheses import VARIANCES
 from allocation.support.arrays import Floats, Indices, divide
 
-_ODD_DAY = 8  # taken off one day's statistic, as a window has so many days
+_ANY_ONSET = 4  # taken off the statistic of a change, which has had so many days to begin on
 
 
 @dataclass(frozen=True)
@@ -106,14 +106,14 @@ def shared_strength(score: Floats, information: Floats, overlap: Floats) -> Floa
         return np.asarray((pooled**2 / (np.maximum(left, 0) + 1 / VARIANCES[-2])).max(axis=0))
 
     early, early_span = np.cumsum(score, axis=0), np.cumsum(information, axis=0) - first
-    strengths = (
-        statistic(early, early_span, True),
+    changes = (
         statistic(early - score[0], early_span, False),
         statistic(early[-1] - early, total - early_span, False),
-        statistic(score[1:], own, False) - _ODD_DAY,
+        statistic(score[1:], own, False),
         _noise_strength(score[1:], own),
     )
-    return np.asarray(np.max(strengths, axis=0))
+    standing = statistic(early[-1:], early_span[-1:], True)
+    return np.asarray(np.maximum(standing, np.max([statistic(early, early_span, True), *changes], axis=0) - _ANY_ONSET))
 
 
 def _noise_strength(score: Floats, information: Floats) -> Floats:

@@ -21,6 +21,7 @@ from allocation.support.compressed import Compressed, by_rows, combine
 _MAX_STEPS = 300
 _EXACT_DIRECTIONS = 2000  # with more measurements than this, seeded draws stand in for them
 _DRAWS = 512
+_MOST_CELLS = 40_000_000  # of the dense matrices that stand in for a doubtful sparse factor
 
 
 class NoSolution(ArithmeticError):
@@ -46,21 +47,37 @@ class Problem:
     def unmeasured(self) -> Indices:
         return np.isnan(self.measured).nonzero()[0]
 
-    def linearise(self, values: Floats, point: Point | None = None) -> tuple[Linearisation, Floats]:
+    def linearise(
+        self, values: Floats, point: Point | None = None, before: Linearisation | None = None
+    ) -> tuple[Linearisation, Floats]:
         """The balances as linearised at `values`, and the measurements' imbalance in them."""
         residual, _, jacobian = point or self.balances.at(values)
         residual = residual + combine(jacobian, or_zero(self.measured - values))
         try:
             if self.balances.dense:
                 return DenseLinearisation(jacobian, self.root, self.unmeasured), residual
-            # Only a large problem imports the compiler.
-            from allocation.reconciliation.linear.sparse import SparseLinearisation
-            from allocation.reconciliation.linear.structure import structure_of
-
-            structure = structure_of(self.balances, self._root_rows, self.unmeasured)
-            return SparseLinearisation(jacobian, self._root_rows, self.unmeasured, structure), residual
+            return self._large(jacobian, before), residual
         except np.linalg.LinAlgError as error:
             raise NoSolution(str(error)) from error
+
+    def _large(self, jacobian: Compressed, before: Linearisation | None) -> Linearisation:
+        """The sparse factor, unless it is in doubt and the slower method fits in memory."""
+        # Only a large problem imports the compiler.
+        from allocation.reconciliation.linear.sparse import SURE, USABLE, SparseLinearisation
+        from allocation.reconciliation.linear.structure import structure_of
+
+        structure = structure_of(self.balances, self._root_rows, self.unmeasured)
+        quick = SparseLinearisation(jacobian, self._root_rows, self.unmeasured, structure, before and before.units)
+        if quick.doubt <= SURE:
+            return quick
+        if len(self.measured) * max(self.root.shape[1], quick.dof) <= _MOST_CELLS:
+            return DenseLinearisation(jacobian, self.root, self.unmeasured)
+        if quick.doubt <= USABLE:
+            return quick
+        raise NoSolution(
+            "the flows or their uncertainties differ by too many orders of magnitude for a network this large; "
+            "look for a wild reading, or split the asset"
+        )
 
     def residual_near(self, values: Floats, linear: Linearisation) -> Floats:
         """The measurements' imbalance, in balances with the values and the derivatives given."""
@@ -169,9 +186,9 @@ class Solution:
 
 def solve(problem: Problem) -> Solution:
     balances, values, unread = problem.balances, problem.start, np.isnan(problem.measured)
-    stride, last_step, point = 1.0, np.zeros(0), None
+    stride, last_step, point, linear = 1.0, np.zeros(0), None, None
     for _ in range(_MAX_STEPS):
-        linear, residual = problem.linearise(values, point)
+        linear, residual = problem.linearise(values, point, linear)
         change, errors = linear.adjust(residual)
         target = steps.target(np.where(unread, values, problem.measured), change)
         point = balances.at(target)

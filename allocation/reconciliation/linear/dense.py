@@ -1,12 +1,29 @@
-"""A small problem's linearisation, by Crowe's projection: remove the unmeasured variables, then whiten the rest."""
+"""Linearisation by Crowe's projection: remove the unmeasured variables, then whiten the rest.
+
+It serves every small problem, and a large one whose sparse factor is in doubt.
+"""
 
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
+from scipy.sparse.linalg import aslinearoperator
 
+from allocation.reconciliation.linear.elimination import eliminate, without_dust
 from allocation.reconciliation.linear.linearisation import Linearisation, natural_units
-from allocation.support.arrays import Floats, Indices, Mask, squares
+from allocation.support.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    Matrix,
+    divide,
+    is_dense,
+    scale_columns,
+    scale_rows,
+    squares,
+    to_dense,
+)
 from allocation.support.compressed import Compressed, as_rows
 
 _RANK_TOLERANCE = 1e-9  # the rows have unit length
@@ -15,34 +32,41 @@ _WELL_CONDITIONED = 1e8  # the largest sum of the inverse's eigenvalues at which
 
 
 class DenseLinearisation(Linearisation):
-    dense = True
-
-    def __init__(self, jacobian: Compressed, root: Floats, unmeasured: Indices) -> None:
-        self.columns, self.root, self.unmeasured = jacobian, root, unmeasured
-        self.jacobian = as_rows(jacobian, True).T
+    def __init__(self, jacobian: Compressed, root: Matrix, unmeasured: Indices) -> None:
+        self.columns, self.root, self.unmeasured, self.dense = jacobian, root, unmeasured, is_dense(root)
+        self.jacobian = as_rows(jacobian, self.dense).T
         self._in_errors, absorbing = self.jacobian @ root, self.jacobian[:, unmeasured]
-        self._units, spread = natural_units(absorbing, squares(self._in_errors, 1))
-        self._row_scale = np.where(spread, spread, 1) ** -0.5
-        reduction, self._absorb, null = _reflect(absorbing, self._row_scale, self._units) or self._eliminate()
-        self._whiten, self._seen = _whitened(reduction, reduction @ self._in_errors)
+        self.units, spread = natural_units(absorbing, squares(self._in_errors, 1))
+        self._row_scale, null = np.where(spread, spread, 1) ** -0.5, None
+        if self.dense and (reflected := _reflect(absorbing, self._row_scale, self.units)):
+            reduction, self._absorb = reflected
+            reduced = reduction @ self._in_errors
+        else:
+            reduction, reduced, null = self._eliminate(absorbing)
+        self._whiten, self._seen = _whitened(reduction, reduced)
         self.dof = len(self._seen)
-        self._set_null_directions(null, self._units)
+        self._set_null_directions(null)
 
-    def _eliminate(self) -> tuple[Floats, Floats, Floats | None]:
-        """As `_reflect`, where some unmeasured variables may be undetermined."""
+    def _eliminate(self, absorbing: Matrix) -> tuple[Floats, Floats, Floats | None]:
+        """As `_reflect`, for any unmeasured variables. Also the combinations' errors, and the null directions."""
         scale = self._row_scale
-        left, values, right = np.linalg.svd(self.jacobian[:, self.unmeasured] * self._units * scale[:, None])
-        rank, rows = np.count_nonzero(values > _RANK_TOLERANCE), left.T * scale
-        absorb = (right[:rank] * self._units).T / values[:rank] @ rows[:rank]
-        free = right[rank:]
-        null = free.T @ np.random.default_rng(0).standard_normal((len(free), 2)) if len(free) else None
-        return rows[rank:], absorb, null
+        reduction, absorb, null = eliminate(scale_rows(scale_columns(absorbing, self.units), scale))
+        if self.dense:
+            self._absorb = absorb * scale * self.units[:, None]
+        else:
+            before, after = (aslinearoperator(sparse.diags_array(part)) for part in (scale, self.units))
+            self._absorb = after @ absorb @ before
+        reduction = reduction * scale
+        reduced = without_dust(reduction @ self._in_errors, np.abs(reduction) @ (abs(self.jacobian) @ abs(self.root)))
+        lengths = np.linalg.norm(reduced, axis=1)
+        weights = divide(1, lengths)[lengths > 0, None]
+        return reduction[lengths > 0] * weights, reduced[lengths > 0] * weights, null
 
     @cached_property
     def _effects(self) -> Floats:
         """How each variable follows each whitened error, before any adjustment."""
-        effects = self.root.copy()
-        effects[self.unmeasured] -= self._absorb @ self._in_errors
+        effects = to_dense(self.root).copy()
+        effects[self.unmeasured] -= self._absorb @ to_dense(self._in_errors)
         return np.asarray(effects)
 
     @cached_property
@@ -73,14 +97,14 @@ class DenseLinearisation(Linearisation):
         left[self.unmeasured] -= self._absorb @ residual
         return np.asarray(left)
 
-    def information(self, signatures: Floats) -> Floats:
+    def information(self, signatures: Matrix) -> Floats:
         information = squares(self._whiten @ signatures, 0)
         information[information <= 1e-11 * (self._row_scale**2 @ (signatures * signatures))] = 0
         return information
 
-    def _variance(self, functions: Floats | None) -> tuple[Floats, Floats]:
-        before, gain, scale = self._before, self._gain, np.zeros(len(self.root))
-        scale[self.unmeasured] = 1e-11 * self._units**2  # only the square of rounding error: a real one can be tiny
+    def _variance(self, functions: Matrix | None) -> tuple[Floats, Floats]:
+        before, gain, scale = self._before, self._gain, np.zeros(self.root.shape[0])
+        scale[self.unmeasured] = 1e-11 * self.units**2  # only the square of rounding error: a real one can be tiny
         if functions is not None:
             before, gain, scale = squares(functions.T @ self._effects, 1), functions.T @ gain, scale @ functions**2
         return before - squares(gain, 1), before + scale
@@ -98,13 +122,14 @@ class DenseLinearisation(Linearisation):
         return variance
 
 
-def _reflect(absorbing: Floats, scale: Floats, units: Floats) -> tuple[Floats, Floats, None] | None:
-    """The combinations of balances that hold no unmeasured variable, how those variables take a residual up, and
-    their null directions. By Householder's reflections, which serve only if each variable is clearly determined.
+def _reflect(absorbing: Floats, scale: Floats, units: Floats) -> tuple[Floats, Floats] | None:
+    """The combinations of balances that hold no unmeasured variable, and how those variables take a residual up.
+
+    This is by Householder's reflections, which are quick, and serve only if each variable is clearly determined.
     """
     rows, count = absorbing.shape
     if not count:
-        return np.diag(scale), absorbing.T, None
+        return np.diag(scale), absorbing.T
     if count > rows:
         return None
     packed, mirrors, _, _ = lapack.dgeqrf(absorbing * units * scale[:, None])
@@ -112,7 +137,7 @@ def _reflect(absorbing: Floats, scale: Floats, units: Floats) -> tuple[Floats, F
     absorb, failed = lapack.dtrtrs(packed[:count], turned[:count])
     if failed or not np.vdot(absorb, absorb) < _CLEAR_PIVOT**-2:
         return None
-    return turned[count:] * scale, absorb * scale * units[:, None], None
+    return turned[count:] * scale, absorb * scale * units[:, None]
 
 
 def _whitened(reduction: Floats, reduced: Floats) -> tuple[Floats, Floats]:

@@ -36,6 +36,7 @@ class Linearisation(ABC):
     columns: Compressed  # the Jacobian's
     root: Matrix
     unmeasured: Indices
+    units: Floats  # of the unmeasured variables: about one standard deviation each
     dof: int
     null_directions: Floats  # two random changes of the variables that the balances cannot see; zero if there are none
 
@@ -107,7 +108,7 @@ class Linearisation(ABC):
     def determined(self) -> Mask:
         return np.asarray((self.null_directions[:, 0] == 0) & (self.null_directions[:, 1] == 0))
 
-    def _set_null_directions(self, in_units: Floats | None, units: Floats) -> None:
+    def _set_null_directions(self, in_units: Floats | None) -> None:
         self.null_directions = np.zeros((self.root.shape[0], 2))
         if in_units is not None:
-            self.null_directions[self.unmeasured] = np.where(np.abs(in_units) > 1e-9, in_units, 0) * units[:, None]
+            self.null_directions[self.unmeasured] = in_units * self.units[:, None]

@@ -1,7 +1,8 @@
 """The linearisation of a large problem, by one sparse factorisation of its optimality system.
 
 A pivot is zero exactly where a balance repeats earlier ones or an unmeasured variable is not determined. Those are
-left out.
+left out. Unequal uncertainties give small pivots too, so unless every pivot is clear, the rank is taken from the
+network with the weights left out. A few trial solves then check the factor, and `doubt` says how they went.
 """
 
 from functools import cached_property
@@ -29,6 +30,9 @@ from allocation.support.compressed import Compressed, as_rows, by_rows, gather
 _CLEAR_PIVOT = 1e-6  # as shares of the diagonal
 _ZERO_PIVOT = 1e-10
 _LOST_PIVOT = 1e-14
+_TRIALS = 3
+_CLOSED = 1e-10  # of a balance's standard deviation
+SURE, USABLE = 1e6, 1e13  # condition numbers. The selected inverse can lose twice their digits
 _OF_UNIT = 0.05  # so that an unmeasured variable's variance counts down to 5e-15 of its unit's: twenty roundings
 _EXACT = 1e-14  # of the residual: refinement would do no better
 
@@ -36,34 +40,77 @@ _EXACT = 1e-14  # of the residual: refinement would do no better
 class SparseLinearisation(Linearisation):
     dense = False
 
-    def __init__(self, jacobian: Compressed, root: Compressed, unmeasured: Indices, structure: Structure) -> None:
+    def __init__(
+        self, jacobian: Compressed, root: Compressed, unmeasured: Indices, structure: Structure, units: Floats | None
+    ) -> None:
+        """`units` are those of the step before, if there was one."""
         self.columns, self._root, self._structure, self._count = jacobian, root, structure, jacobian.width
         self._transposed, self.root, self.unmeasured = self.jacobian.T, as_rows(root, False), unmeasured
-        measured, spread = system.of_measured(structure, jacobian, root)
-        self._units, spread = (
-            natural_units(self._transposed[unmeasured].T, spread) if len(unmeasured) else (np.zeros(0), spread)
-        )
-        self._precision = divide(1, spread, 1)
-
-        kept = self._factor(measured, self._units, _CLEAR_PIVOT)
-        if not kept[np.append(spread > 0, np.ones(len(unmeasured), dtype=bool))].all():
-            kept = self._rank_unweighted()
-            floors = np.where(kept, _LOST_PIVOT, np.inf)
-            if (self._factor(system.of_measured(structure, jacobian, root)[0], self._units, floors) != kept).any():
-                raise np.linalg.LinAlgError("the uncertainties differ by too many orders of magnitude")
+        measured, self._spread = system.of_measured(structure, jacobian, root)
+        self._set_units(units)
+        kept = self._factor(measured.copy() if len(unmeasured) else measured, self.units, _CLEAR_PIVOT)
+        clear = kept[np.append(self._present, np.ones(len(unmeasured), dtype=bool))].all()
+        self.doubt = 0.0  # the condition number; infinite if the rank is wrong
+        if len(unmeasured) or not clear:
+            if not len(unmeasured):
+                measured = system.of_measured(structure, jacobian, root)[0]
+            kept = self._check(measured, kept if clear else self._rank_unweighted(), factored=bool(clear))
         self.dof = int(kept[: self._count].sum() - kept[self._count :].sum())
+        if not 0 <= self.dof <= root.width:
+            self.doubt = np.inf
 
         null = None
         if len(undetermined := np.flatnonzero(~kept[self._count :])):
             null = np.zeros((len(unmeasured), 2))
             null[undetermined] = np.random.default_rng(0).standard_normal((len(undetermined), 2))
             null -= self._refined(self._absorbing.T @ null)[0][self._count :]
-        self._set_null_directions(null, self._units)
+            null = np.where(np.abs(null) > 1e-9, null, 0)
+            # An undetermined variable that moves too little to be told from rounding would pass for determined.
+            moved, gross = self._absorbing.T @ null, abs(self._absorbing).T @ np.abs(null)
+            if (np.abs(moved) > 1e-6 * gross).any():
+                self.doubt = max(self.doubt, USABLE)
+        self._set_null_directions(null)
 
-    @cached_property
-    def _absorbing(self) -> Matrix:
-        """C, transposed."""
-        return scale_rows(self._transposed[self.unmeasured], self._units)
+    def _set_units(self, units: Floats | None) -> None:
+        self.units, spread = np.zeros(0), self._spread
+        if len(self.unmeasured):
+            columns = self._transposed[self.unmeasured]
+            self.units = natural_units(columns.T, spread)[0] if units is None else units
+            self._absorbing = scale_rows(columns, self.units)  # C, transposed
+            spread = spread + squares(self._absorbing, 0)
+        self._precision, self._present = divide(1, spread, 1), spread > 0
+
+    def _check(self, measured: Floats, kept: Mask, factored: bool) -> Mask:
+        """Factor with this rank, in better units each time, until the trials pass."""
+        for attempt in range(4):
+            found = kept
+            if attempt or not factored:
+                found = self._factor(measured.copy(), self.units, np.where(kept, _LOST_PIVOT, np.inf))
+            doubt, spreads = self._trials(found)
+            self.doubt = doubt if (found == kept).all() else np.inf
+            if self.doubt <= SURE or attempt == 3 or not len(self.unmeasured):
+                break
+            # A small flow that is the difference of large ones is as uncertain as they are, and so is its unit.
+            lost = (kept & ~found)[self._count :]
+            self._set_units(self.units * np.where(lost, 1e4, np.clip(np.nan_to_num(spreads, nan=1), 1, 1e6)))
+        return kept
+
+    def _trials(self, kept: Mask) -> tuple[float, Floats]:
+        """An estimate of the condition number, and each unmeasured variable's standard deviation in its unit.
+
+        A pivot that should have been zero shows as a huge answer to a random question. One that should not shows as
+        an imbalance of random errors that is left open, and the estimate is then infinite.
+        """
+        random, count = np.random.default_rng(0), self._count
+        scale = np.append(np.sqrt(self._precision), np.ones(len(self.unmeasured)))
+        condition = np.abs(self._solve(random.standard_normal(len(scale)) / scale) / scale).max(initial=0)
+        moved = random.standard_normal((len(self.unmeasured), _TRIALS)) * ~kept[count:, None]
+        residual = self.jacobian @ (self.root @ random.standard_normal((self._root.width, _TRIALS)))
+        if len(moved):
+            residual += self._absorbing.T @ moved
+        x, _, change = self._refined(residual)
+        closed = np.abs((residual + self.jacobian @ change) * scale[:count, None]).max(initial=0) <= _CLOSED
+        return float(condition) if closed and condition >= 0 else np.inf, np.sqrt(squares(x[count:], 1) / _TRIALS)
 
     def _factor(self, values: Floats, units: Floats, floors: Floats | float) -> Mask:
         """Which balances, then which unmeasured variables, have a pivot. `values` are those of the measured part."""
@@ -77,17 +124,12 @@ class SparseLinearisation(Linearisation):
         return np.asarray(self._reciprocals[place] != 0)
 
     def _rank_unweighted(self) -> Mask:
-        """Unequal uncertainties also give small pivots, so rank is judged with the weights taken out (by Ruiz)."""
-        both = stack([self.jacobian @ self.root, self._absorbing.T], axis=1)
-        both = abs(scale_rows(both, np.sqrt(self._precision)))
-        scale = np.ones(both.shape[1])
-        for _ in range(8):
-            step = divide(1, both.max(axis=0).toarray() ** 0.5)
-            both, scale = scale_columns(both, step), scale * step
-            both = scale_rows(both, divide(1, both.max(axis=1).toarray() ** 0.5))
-        root = self._root._replace(values=self._root.values * scale[self._root.places])
+        """With each column at length one, a network's balances are its incidence matrix whatever its flows are."""
+        scale = divide(1, np.sqrt(squares(self.jacobian @ self.root, 0)))
+        root = self._root.holding(self._root.values * scale[self._root.places])
+        lengths = np.sqrt(squares(self._transposed[self.unmeasured], 1))
         measured = system.of_measured(self._structure, self.columns, root)[0]
-        return self._factor(measured, self._units * scale[root.width :], _ZERO_PIVOT)
+        return self._factor(measured, divide(1, lengths), _ZERO_PIVOT)
 
     def _solve(self, right: Floats) -> Floats:
         place, columns = self._structure.place, self._structure.columns
@@ -114,8 +156,8 @@ class SparseLinearisation(Linearisation):
         pull = self._transposed @ x[: self._count]
         errors = -(self._root_transposed @ pull)
         change = self.root @ errors
-        change[self.unmeasured] -= scale_rows(x[self._count :], self._units)
-        return errors, change, scale_rows(pull[self.unmeasured], self._units)
+        change[self.unmeasured] -= scale_rows(x[self._count :], self.units)
+        return errors, change, scale_rows(pull[self.unmeasured], self.units)
 
     @cached_property
     def _root_transposed(self) -> Matrix:
@@ -168,8 +210,8 @@ class SparseLinearisation(Linearisation):
         before, adjusted, _ = self._by_variable
         variance, own = before - adjusted, self._structure.columns.starts[self._structure.place[self._count :]]
         before = before.copy()
-        before[self.unmeasured] = _OF_UNIT * self._units**2
-        variance[self.unmeasured] = -(self._inverse[own] + 1) * self._units**2
+        before[self.unmeasured] = _OF_UNIT * self.units**2
+        variance[self.unmeasured] = -(self._inverse[own] + 1) * self.units**2
         if functions is None:
             return variance, before
         rows = functions.T.tocsr()
@@ -177,7 +219,7 @@ class SparseLinearisation(Linearisation):
         weights = rows * rows
         variance, before = weights @ variance, weights @ before
         if len(mixed):
-            errors, direct = rows[mixed] @ self.root, scale_columns(rows[mixed][:, self.unmeasured], self._units)
+            errors, direct = rows[mixed] @ self.root, scale_columns(rows[mixed][:, self.unmeasured], self.units)
             vectors = stack([errors @ (self._root_transposed @ self._transposed), direct], axis=1)
             variance[mixed] = squares(errors, 1) - self._quadratic(vectors) - squares(direct, 1)
             before[mixed] = squares(errors, 1) + _OF_UNIT * squares(direct, 1)

@@ -23,6 +23,7 @@ READING_COLUMNS = {
     "negative_part": float,
 }
 ANALYSIS_COLUMNS = {"day": object, "tag": str, "component": str, "value": float}
+HISTORY_COLUMNS = ["usual", "unchanged_days"]  # that `with_history` adds
 
 _LEAST_CLOSURE, _MOST_CLOSURE = 2, 5  # percentage points
 
@@ -57,7 +58,10 @@ class Measurements:
 
 
 class Correction(NamedTuple):
-    """A change to a meter's daily totals, both days included: a `factor` on them, or a `value` in their place."""
+    """A change to a meter's daily totals, both days included: a `factor` on them, or a `value` in their place.
+
+    With `components`, `meter` is an analyser. Each of them has a percentage of its own, or None under a `factor`.
+    """
 
     meter: str
     first_day: date
@@ -68,6 +72,8 @@ class Correction(NamedTuple):
     proposed_by: str
     reason: str
     number: int = 0  # from 1 for each asset, once it is stored
+    components: tuple[tuple[str, float | None], ...] = ()
+    unit: str | None = None  # of `value`: the asset's, when it was proposed
 
 
 def places(names: pd.Series, index: Mapping[str, int]) -> NDArray[np.intp]:

@@ -6,23 +6,35 @@ stages the batch in the warehouse between them.
 
 import hashlib
 import json
+import logging
+import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from importlib import metadata
+from pathlib import Path
+from typing import NoReturn
+
+import sqlalchemy as sa
 
 from allocation.asset import Asset
 from allocation.asset.timeline import later
-from allocation.books import approval
+from allocation.books import approval, archive
+from allocation.books.gains import Gains
+from allocation.books.identity import check_identity
 from allocation.books.repeats import Repeats
 from allocation.errors import AllocationError, SourceError
 from allocation.measurements import Correction, Measurements, among
 from allocation.results import DayResult
 from allocation.sources import Connections, read_measurements
+from allocation.sources.days import last_ended
 from allocation.steps import periods, workflow
+from allocation.steps.corrected_readings import refuse_stranded
+from allocation.steps.recalled import Pair, in_words
 from allocation.support.garbage import no_collection
-from allocation.warehouse import Origin, Outcome, Provenance, Warehouse, corrections, revisions, staging
+from allocation.warehouse import Origin, Outcome, Provenance, Warehouse, corrections, revisions, source_days, staging
 from allocation.warehouse.encoding import decode, encode
-from allocation.warehouse.history import revisions_between
+from allocation.warehouse.history import contents, revisions_between
 from allocation.warehouse.provenance import Inputs
 
 # A held day stays in the ledger for ever, so a mistyped year must not hold thousands.
@@ -42,6 +54,11 @@ class Batch:
     results: tuple[DayResult, ...] = ()
     validated: bool = False
     corrections: tuple[Correction, ...] = ()  # that `checked` and `results` are under
+    # The days before `extracted` that its checks look back on. None once the ledger has added what the sources lack.
+    lead: Measurements | None = None
+    recalled: frozenset[Pair] = frozenset()  # the days and tags that it has added
+    withdrawn: tuple[date, ...] = ()  # days to which it adds nothing
+    unended: tuple[date, ...] = ()  # days that were left out, as they are not over
 
 
 @no_collection()
@@ -51,7 +68,37 @@ def extract(asset: Asset, first: date | None, last: date | None, connections: Co
     With neither end, those are the days that have readings. Otherwise they are all the days of the range, so that
     one with no readings is held; an open end is the first or the last day that has readings.
     """
-    measurements = _read(asset, first, last, connections)
+    return _extracted(asset, first, last, connections, set())
+
+
+@no_collection()
+def prepare(
+    asset: Asset,
+    first: date | None,
+    last: date | None,
+    warehouse: Warehouse,
+    *,
+    withdraw: bool = False,
+    same_plant: bool = False,
+) -> Batch:
+    """Extract the days that have ended, with the ledger's corrections and what it has of days that are archived.
+
+    To `withdraw` is to take the sources as they are for those days. `same_plant` vouches for a file in a new place.
+    """
+    kept: set[date] = set()
+    if first and warehouse.exists():
+        with warehouse.snapshot() as connection:
+            kept = set(source_days.kept(connection, asset.name, first, last or date.max))
+    batch, ended = _extracted(asset, first, last, None, kept), last_ended(asset)
+    days = tuple(day for day in batch.days if day <= ended) or _refuse_unended(asset, batch.days)
+    batch = replace(batch, days=days, unended=batch.days[len(days) :], withdrawn=days if withdraw else ())
+    return with_corrections(_recalled(batch, warehouse, same_plant), warehouse)
+
+
+def _extracted(
+    asset: Asset, first: date | None, last: date | None, connections: Connections | None, kept: set[date]
+) -> Batch:
+    measurements, lead = _read(asset, first, last, connections)
     readings = measurements.readings
     days_read = set(readings["day"][among(readings["tag"], asset.meters)])
     present = sorted(day for day in days_read if (first or day) <= day <= (last or day))
@@ -59,22 +106,23 @@ def extract(asset: Asset, first: date | None, last: date | None, connections: Co
         where = f" from {first} on" if first else f" up to {last}" if last else ""
         raise SourceError(f"{asset.path}: its source has no readings of its meters{where}.")
     if not first and not last:
-        return Batch(asset, tuple(present), measurements)
+        return Batch(asset, tuple(present), measurements, lead=lead)
 
     first, last = first or present[0], last or present[-1]
     count = (last - first).days + 1
-    if count - len(present) > _MOST_DAYS_WITHOUT_READINGS:
+    if (absent := count - len({*present, *(day for day in kept if day <= last)})) > _MOST_DAYS_WITHOUT_READINGS:
         raise AllocationError(
-            f"{count - len(present)} of the days from {first} to {last} have no readings, and each would be held. "
+            f"{absent} of the days from {first} to {last} have no readings, and each would be held. "
             "Check the dates, or leave both out to run the days that have readings."
         )
-    return Batch(asset, tuple(first + timedelta(days=n) for n in range(count)), measurements)
+    return Batch(asset, tuple(first + timedelta(days=n) for n in range(count)), measurements, lead=lead)
 
 
 def with_corrections(batch: Batch, warehouse: Warehouse) -> Batch:
-    """The batch under the corrections that are approved by now. `publish` sees to that anyway, but only by running
-    the steps again, so call this before them.
+    """The batch under the corrections that are approved by now, and with what the ledger has of archived days.
+    `publish` sees to that anyway, but only by running the steps again, so call this before them.
     """
+    batch = _recalled(batch, warehouse)
     if not warehouse.exists():
         return _under(batch, ())
     with warehouse.snapshot() as connection:
@@ -100,23 +148,55 @@ def validate(batch: Batch) -> Batch:
 
 def publish(batch: Batch, warehouse: Warehouse, origin: Origin) -> list[tuple[DayResult, Outcome]]:
     """Store every day, held ones too, in one transaction. A result that someone has approved is no longer held."""
+    return _stored(batch, warehouse, origin)
+
+
+def rehearse(
+    batch: Batch, warehouse: Warehouse, origin: Origin
+) -> tuple[list[tuple[DayResult, Outcome]], Gains, Gains]:
+    """What `publish` would give, and the gains in open months and in closed ones. Nothing is stored."""
+    gains = Gains(), Gains()
+    with tempfile.TemporaryDirectory(prefix="allocation-") as folder:
+        scratch = sa.URL.create("sqlite", database=str(Path(folder, "scratch.db")))
+        return _stored(batch, warehouse if warehouse.exists() else Warehouse(scratch), origin, gains), *gains
+
+
+def _stored(
+    batch: Batch, warehouse: Warehouse, origin: Origin, rehearsal: tuple[Gains, Gains] | None = None
+) -> list[tuple[DayResult, Outcome]]:
+    ended = last_ended(batch.asset)
+    if unended := [day for day in batch.days if day > ended]:
+        _refuse_unended(batch.asset, unended)
     while True:
         batch = with_corrections(batch, warehouse)
         batch = batch if batch.validated else validate(batch)
         if tuple(result.day for result in batch.results) != batch.days:
             raise RuntimeError("The results are not for the days that were asked for.")
-        provenance = Provenance(batch.extracted, _checked(batch), origin, batch.corrections)
+        read = sorted(day for day in {*periods.days_in(batch.extracted), *batch.withdrawn} if day <= max(batch.days))
+        provenance = Provenance(batch.extracted, _checked(batch), origin, batch.corrections, tuple(read))
         with warehouse.changing(batch.asset.name) as connection:
             # One that was approved in the meantime would be undone by these results.
             if corrections.approved(connection, batch.asset.name) == batch.corrections:
                 repeats = Repeats(connection, batch.asset)
                 outcomes = revisions.store(connection, batch.asset, batch.results, provenance, repeats)
+                if rehearsal:
+                    _tally(connection, batch, outcomes, rehearsal)
+                    connection.rollback()
                 break
     results = [repeats.found.get(result.day, result) for result in batch.results]
     return [
         (result if result.status == outcome.status else _released(result), outcome)
         for result, outcome in zip(results, outcomes, strict=True)
     ]
+
+
+def _tally(connection: sa.Connection, batch: Batch, outcomes: list[Outcome], gains: tuple[Gains, Gains]) -> None:
+    histories = revisions_between(connection, batch.asset.name, min(batch.days), max(batch.days))
+    for outcome in outcomes:
+        if outcome.changed and outcome.status != "held":
+            *earlier, new = histories[outcome.day]
+            content = contents(connection, [new.id])[new.id]
+            gains[bool(new.booked_in)].add(connection, new.day, earlier, content, new.booked_in)
 
 
 def can_approve(asset: Asset, day: date, warehouse: Warehouse) -> bool:
@@ -148,13 +228,27 @@ def changed_days(
         stored = revisions_between(connection, asset.name, first, last)
     if not stored:
         return []
-    inputs = Inputs(asset, _read(asset, min(stored), max(stored), connections))
+    inputs = _inputs_today(asset, warehouse, min(stored), max(stored), connections)
     return [day for day, history in stored.items() if history[-1].last_inputs != inputs.fingerprint(day)]
+
+
+def keys_today(asset: Asset, warehouse: Warehouse, last: date) -> dict[date, str] | None:
+    """Of the data that a run of every stored day up to `last` would rest on. None if there is no such day."""
+    with warehouse.snapshot() as connection:
+        stored = revisions_between(connection, asset.name, None, last)
+    return _inputs_today(asset, warehouse, min(stored), last, None).keys if stored else None
+
+
+def _inputs_today(
+    asset: Asset, warehouse: Warehouse, first: date, last: date, connections: Connections | None
+) -> Inputs:
+    measurements, lead = _read(asset, first, last, connections)
+    return Inputs(asset, _recalled(Batch(asset, (first, last), measurements, lead=lead), warehouse).extracted)
 
 
 def stage(batch: Batch, warehouse: Warehouse, key: str) -> None:
     """Leave a batch of one day for the next task."""
-    (day,) = batch.days
+    (day,), batch = batch.days, _recalled(batch, warehouse)
     content = {
         "made_with": _made_with(batch.asset),
         "extracted": encode(batch.extracted),
@@ -182,15 +276,55 @@ def unstage(asset: Asset, day: date, warehouse: Warehouse, key: str) -> Batch | 
     )
 
 
-def _read(asset: Asset, first: date | None, last: date | None, connections: Connections | None) -> Measurements:
+def _read(
+    asset: Asset, first: date | None, last: date | None, connections: Connections | None
+) -> tuple[Measurements, Measurements]:
+    """The days with their history, and the days before those that the checks of that history look back on."""
     earliest = first and later(first, -asset.history_days)
-    return periods.in_force(asset, read_measurements(asset, earliest, last, connections))
+    read = read_measurements(asset, earliest and later(earliest, -asset.quality.window.days), last, connections)
+    return _cut(periods.in_force(asset, read), earliest or date.min)
+
+
+def _cut(measurements: Measurements, earliest: date) -> tuple[Measurements, Measurements]:
+    days = periods.days_in(measurements)
+    lead = {day for day in days if day < earliest}
+    return periods.only(measurements, days - lead) if lead else measurements, periods.only(measurements, lead)
+
+
+def _recalled(batch: Batch, warehouse: Warehouse, same_plant: bool = False) -> Batch:
+    if batch.lead is None or not warehouse.exists():
+        return replace(batch, lead=None)
+    asset, earliest = batch.asset, later(min(batch.days), -batch.asset.history_days)
+    read, first = periods.joined([batch.lead, batch.extracted]), later(earliest, -asset.quality.window.days)
+    with warehouse.snapshot() as connection:
+        if not same_plant:
+            check_identity(connection, asset, batch.extracted)
+        whole, taken = archive.recall(connection, asset, read, first, max(batch.days), batch.withdrawn)
+    if not taken:
+        return replace(batch, lead=None)
+    if recalled := frozenset(pair for pair in taken if pair[0] >= earliest):
+        logging.getLogger(__name__).info(
+            "From the ledger, as the sources no longer have them: %s", in_words(asset, recalled)
+        )
+    return _unchecked(replace(batch, extracted=_cut(whole, earliest)[0], lead=None, recalled=recalled))
 
 
 def _under(batch: Batch, approved: tuple[Correction, ...]) -> Batch:
     if approved == batch.corrections:
         return batch
-    return Batch(batch.asset, batch.days, batch.extracted, corrections=approved)
+    refuse_stranded(batch.asset, approved, batch.days)
+    return _unchecked(replace(batch, corrections=approved))
+
+
+def _unchecked(batch: Batch) -> Batch:
+    return replace(batch, checked=None, results=(), validated=False)
+
+
+def _refuse_unended(asset: Asset, days: Sequence[date]) -> NoReturn:
+    raise AllocationError(
+        f"The production day {min(days)} of {asset.name} has not ended, so it cannot be published. "
+        f"The last whole day is {last_ended(asset)}."
+    )
 
 
 def _checked(batch: Batch) -> Measurements:

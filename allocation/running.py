@@ -62,7 +62,7 @@ def run(
     model = load_asset(Path(asset))
     with _scratch() if warehouse is None else nullcontext(Warehouse(warehouse)) as target:
         target.check()
-        batch = pipeline.extract(model, first, last)
+        batch = pipeline.prepare(model, first, last, target)
         days = pipeline.publish(batch, target, Origin(user(), f"Python on {socket.gethostname()}"))
         with target.snapshot() as connection:
             frames = frames_of(connection, model.name, batch.days[0], batch.days[-1])

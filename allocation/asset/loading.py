@@ -9,6 +9,7 @@ from pathlib import Path
 
 from allocation.asset import schema
 from allocation.asset.checks.compositions import check_compositions
+from allocation.asset.checks.continuity import check_continuity, check_spellings
 from allocation.asset.checks.correlations import check_correlations
 from allocation.asset.checks.metering import check_metering
 from allocation.asset.checks.references import Damage, check_network
@@ -46,7 +47,7 @@ def parse_asset(text: str, file: Path, suite_texts: dict[str, str] | None = None
         written = (mistake for mistake in document.mistakes if mistake.key not in keys)
         found = chain(wrong, written, _disagreements(asset, damage) if asset else ())
         if asset and suite_texts is None:
-            found = chain(found, _read_suites(asset, file.parent))
+            found = chain(found, check_spellings(asset), _read_suites(asset, file.parent))
         mistakes = [
             mistake._replace(line=mistake.line or document.locate(mistake.key)[0])
             for mistake in islice(found, _MOST_MISTAKES + 1)
@@ -66,6 +67,7 @@ def _disagreements(asset: Asset, damage: Damage) -> Iterator[Mistake]:
         check_metering,
         check_repeatability,
         check_terms,
+        check_continuity,
     ):
         yield from check(asset, damage)
     yield from unsupported(asset)

@@ -10,7 +10,8 @@ from pydantic import Field, PlainValidator, PrivateAttr, field_validator, model_
 
 from allocation.asset import calorific, components
 from allocation.asset.commercial import EnergySettings, Owners
-from allocation.asset.inputs import AnalyserInput, AssetInput, MeterInput, Name
+from allocation.asset.continuity import Formerly
+from allocation.asset.inputs import AnalyserInput, AssetInput, MeterInput, Name, Names
 from allocation.asset.values import Day, Duration, Percent, Section, StatedUncertainty, Uncertainty, parse_uncertainty
 from allocation.asset.wells import WELL_MEMORY, Charge, Shrinkages, WaterCut, Well, WellSettings, by_phase
 
@@ -163,7 +164,10 @@ class Asset(AssetInput):
     """Get one from `load_asset`, which also checks that its parts agree with each other."""
 
     version: Literal[1, 2]
+    version_from: Day | None = None  # the days before it keep version 1
     name: str = Field(min_length=1)
+    formerly: Formerly = Formerly()
+    separate_from: Names = ()  # assets in the same warehouse that are run on the same readings
     coverage: float = Field(2, gt=0)
     components: tuple[str, ...] = ()
     molar_masses: dict[str, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)

@@ -18,7 +18,8 @@ class Timeline:
         self.starts = {stream.starts for stream in streams if stream.starts}
         self.ends = {stream.ends for stream in streams if stream.ends}
         replaced = {change.first for meter in asset.meters.values() for change in meter.replaced}
-        self.changes = sorted(self.starts | replaced | {later(day, 1) for day in self.ends})
+        upgraded = {asset.version_from} if asset.version_from else set()
+        self.changes = sorted(self.starts | replaced | upgraded | {later(day, 1) for day in self.ends})
         self._stood: dict[tuple[int, frozenset[str]], Asset] = {}
 
     def on(self, day: date, also: frozenset[str] = frozenset()) -> Asset:
@@ -77,6 +78,9 @@ def streams_by_meter(asset: Asset) -> dict[str, Stream]:
 
 
 def _resolved(asset: Asset, day: date, also: frozenset[str]) -> Asset:
+    if asset.version_from:
+        version = asset.version if day >= asset.version_from else 1
+        asset = asset.model_copy(update={"version": version, "version_from": None})
     serving: dict[str, Meter] = {}
     steady = asset.has_offsets
 

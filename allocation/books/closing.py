@@ -1,11 +1,20 @@
 """Closing a month."""
 
+from collections.abc import Mapping
 from datetime import date, timedelta
 
+import sqlalchemy as sa
+
+from allocation.asset import Asset
+from allocation.asset.edits import OWNERS
+from allocation.books import pending
 from allocation.books.approval import signature
 from allocation.errors import AllocationError
-from allocation.warehouse import Warehouse, months
+from allocation.sources.days import last_ended
+from allocation.support.wording import listed
+from allocation.warehouse import Warehouse, corrections, months, seals, tables
 from allocation.warehouse.history import revisions_between
+from allocation.warehouse.provenance import DATA, AssetFiles
 
 
 def days_of(month: date) -> list[date]:
@@ -13,9 +22,21 @@ def days_of(month: date) -> list[date]:
 
 
 def close_month(
-    asset: str, warehouse: Warehouse, month: date, who: str, reason: str, *, incomplete: bool = False
+    asset: str,
+    warehouse: Warehouse,
+    month: date,
+    who: str,
+    reason: str,
+    *,
+    incomplete: bool = False,
+    anyway: bool = False,
+    current: Asset | None = None,
+    keys: Mapping[date, str | None] | None = None,
 ) -> tuple[list[date], date]:
-    """It cannot be undone. Gives the days that are held or were never run, and the month that is open now."""
+    """It cannot be undone. Gives the days that are held or were never run, and the month that is open now.
+
+    `current` is today's asset file and `keys` are of the sources' days today, as `pending.outdated` takes them.
+    """
     who, reason = signature(who, reason)
     warehouse.require()
     days, name = days_of(month), f"{month:%Y-%m} of {asset}"
@@ -25,13 +46,57 @@ def close_month(
         histories = revisions_between(connection, asset, days[0], days[-1])
         if all(one.status == "held" for history in histories.values() for one in history):
             raise AllocationError(f"{name} cannot be closed: none of its days is published.")
+        model = current or AssetFiles(connection).of_run(histories[max(histories)][-1].last_run_id).asset
+        if days[-1] > last_ended(model):
+            raise AllocationError(f"{name} cannot be closed, since it has not ended.")
+        _refuse_out_of_order(connection, asset, month, closed, incomplete)
         unsettled = [day for day in days if day not in histories or histories[day][-1].status == "held"]
         if unsettled and not incomplete:
-            listed = ", ".join(f"{day} ({'held' if day in histories else 'not run'})" for day in unsettled[:5])
+            named = ", ".join(f"{day} ({'held' if day in histories else 'not run'})" for day in unsettled[:5])
             more = f" and {len(unsettled) - 5} more" if len(unsettled) > 5 else ""
             raise AllocationError(
-                f"{name} cannot be closed, for {listed}{more}. Run or approve those days. Or close it with "
+                f"{name} cannot be closed, for {named}{more}. Run or approve those days. Or close it with "
                 "--incomplete, and they will come as adjustments."
             )
+        if not anyway and (obstacles := _unfinished(connection, asset, days, current, keys)):
+            advice = "Or close it with --anyway, and the changes will come as adjustments."
+            raise AllocationError(" ".join([f"{name} cannot be closed.", *obstacles, advice]))
         months.close(connection, asset, month, who, reason)
+        seals.seal(connection, asset, month)
     return unsettled, months.next_month(max({*closed, month}))
+
+
+def _refuse_out_of_order(
+    connection: sa.Connection, asset: str, month: date, closed: set[date], incomplete: bool
+) -> None:
+    own = tables.revisions.c
+    earlier = sa.select(own.day).where(own.asset == asset, own.day < month, own.status != "held").distinct()
+    if still_open := {day.replace(day=1) for day in connection.scalars(earlier)} - closed:
+        raise AllocationError(
+            f"{month:%Y-%m} of {asset} cannot be closed while {min(still_open):%Y-%m} is open: months close in order."
+        )
+    skipped = max((months.next_month(one) for one in closed if one < month), default=month)
+    if skipped < month and not incomplete:
+        raise AllocationError(
+            f"{month:%Y-%m} of {asset} cannot be closed before {skipped:%Y-%m}, which has no published day. Run "
+            "and close that month first. If nothing was produced in it, close this one with --incomplete."
+        )
+
+
+def _unfinished(
+    connection: sa.Connection,
+    asset: str,
+    days: list[date],
+    current: Asset | None,
+    keys: Mapping[date, str | None] | None,
+) -> list[str]:
+    """A setting may well be meant for the open months alone, so it is no obstacle that closed days lack it."""
+    changed = pending.outdated(connection, asset, None, days[-1], current, keys)
+    changed = {day: causes for day, causes in changed.items() if day >= days[0] or {DATA, OWNERS} & set(causes)}
+    obstacles = []
+    if changed:
+        again = f"allocation run ASSET --from {min(changed)} --to {days[-1]}"
+        obstacles.append(f"These days are out of date: {pending.in_words(changed)}. Run them again, with `{again}`.")
+    if waiting := [str(one.number) for one in corrections.waiting(connection, asset) if one.first_day <= days[-1]]:
+        obstacles.append(f"Correction {listed(waiting)} is proposed and not decided. Approve or reject it.")
+    return obstacles

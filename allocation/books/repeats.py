@@ -16,7 +16,6 @@ import sqlalchemy as sa
 
 from allocation.asset import Asset
 from allocation.asset.timeline import Timeline
-from allocation.books.replay import stored_asset
 from allocation.results import DayResult, Finding
 from allocation.steps.energy import with_energy
 from allocation.steps.owners import with_owners
@@ -90,8 +89,7 @@ class Repeats:
     """Tells `revisions.store` which results repeat a day's latest revision, and keeps them as that has them."""
 
     def __init__(self, connection: sa.Connection, asset: Asset) -> None:
-        self._connection, self._timeline = connection, Timeline(asset)
-        self._earlier: dict[tuple[str, str | None], Timeline] = {}
+        self._timeline = Timeline(asset)
         self.found: dict[date, DayResult] = {}
 
     def __call__(self, run: Run, result: DayResult, latest: Revision, stored: Content) -> bool:
@@ -107,7 +105,5 @@ class Repeats:
         before = run.before(latest)
         if before.asset_file == run.made_with["asset_file"]:
             return True
-        if (files := (before.asset_file, before.suites)) not in self._earlier:
-            self._earlier[files] = Timeline(stored_asset(self._connection, self._timeline.asset, *files))
-        then, now = self._earlier[files].on(latest.day), self._timeline.on(latest.day)
+        then, now = run.earlier.of_run(latest.last_run_id).on(latest.day), self._timeline.on(latest.day)
         return all(getattr(then, name) == getattr(now, name) for name in Asset.model_fields.keys() - _NOT_THE_ENGINES)

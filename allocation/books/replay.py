@@ -10,14 +10,12 @@ from functools import cache
 import sqlalchemy as sa
 
 from allocation.asset import Asset
-from allocation.asset.loading import parse_asset
-from allocation.asset.timeline import Timeline
 from allocation.measurements import Correction, Measurements
 from allocation.results import DayResult
 from allocation.steps import workflow
 from allocation.warehouse.encoding import decode_days
 from allocation.warehouse.history import Revision
-from allocation.warehouse.provenance import documents, input_keys, run_record, window
+from allocation.warehouse.provenance import AssetFiles, documents, input_keys, window
 
 
 @dataclass
@@ -39,12 +37,6 @@ class Replay:
         return extracted, checked, workflow.validate(self.asset, workflow.allocate(self.asset, checked, days))
 
 
-def stored_asset(connection: sa.Connection, current: Asset, asset_file: str, suites: str | None) -> Asset:
-    text, *suite_texts = documents(connection, [asset_file, suites])
-    named = current.path.with_name(f"{current.path.name} as stored under {asset_file[:12]}")
-    return parse_asset(text, named, json.loads(suite_texts[0]) if suite_texts else {})
-
-
 def replays(
     connection: sa.Connection, asset: Asset, runs: Iterable[tuple[Revision, int]], reaching: date = date.max
 ) -> list[Replay]:
@@ -52,13 +44,11 @@ def replays(
 
     A DAG makes a run for every day. Joining those that agree saves working through the same history for each.
     """
-    record = cache(lambda run_id: run_record(connection, run_id))
+    files = AssetFiles(connection, asset.path)
     keys = cache(lambda run_id: input_keys(connection, run_id))
-    timeline_of = cache(lambda *files: Timeline(stored_asset(connection, asset, *files)))
     groups: dict[tuple[object, ...], list[Replay]] = defaultdict(list)
     for revision, run_id in runs:
-        run = record(run_id)
-        timeline = timeline_of(run.asset_file, run.suites)
+        run, timeline = files.record(run_id), files.of_run(run_id)
         if (revision.day - reaching).days > timeline.history_days(revision.day):
             continue
         needed, alike = (

@@ -29,6 +29,7 @@ _COMMANDS = [
     "compare",
     "correct",
     "approve",
+    "reject",
     "close",
     "export",
     "explain",

@@ -3,12 +3,13 @@
 Inside this package a day is its ordinal and an instant is seconds since 1970 in UTC, so that both fit in arrays.
 """
 
-from datetime import date, datetime
+from datetime import UTC, date, datetime, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from allocation.asset import Asset
 from allocation.asset.inputs import Day
 from allocation.support.arrays import Floats, Indices
 
@@ -56,6 +57,13 @@ class Calendar:
     def clock(self, instant: float) -> str:
         """The local time, for a message."""
         return f"{datetime.fromtimestamp(instant, self.zone):%H:%M}"
+
+
+def last_ended(asset: Asset) -> date:
+    """The last production day that is over by now. With monthly data, that of the last month that is over."""
+    (ordinal,) = Calendar(asset.day).days_of(np.array([datetime.now(UTC).timestamp()])).tolist()
+    today = date.fromordinal(ordinal)
+    return (today.replace(day=1) if asset.period == "month" else today) - timedelta(days=1)
 
 
 def duration(seconds: float) -> str:

@@ -2,16 +2,11 @@
 
 import math
 from dataclasses import replace
-from datetime import date
 
 from allocation.asset import Asset
+from allocation.asset.edits import shares_on
 from allocation.results import DayResult, Finding, OwnerAllocation
 from allocation.support.figures import shared
-
-
-def shares_on(asset: Asset, field: str, day: date) -> dict[str, float]:
-    """In percent. Empty if the field has no owners that day."""
-    return next((entry.shares for entry in reversed(asset.owners.get(field, ())) if entry.first <= day), {})
 
 
 def with_owners(asset: Asset, result: DayResult) -> DayResult:

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter
 
-from allocation.measurements import ANALYSIS_COLUMNS, READING_COLUMNS, Measurements
+from allocation.measurements import ANALYSIS_COLUMNS, HISTORY_COLUMNS, READING_COLUMNS, Measurements
 
 T = TypeVar("T")
 
@@ -56,6 +56,16 @@ def decode_days(texts: Iterable[str]) -> Measurements:
         records = (dict(zip(part[name]["columns"], row, strict=True)) for part in parts for row in part[name]["rows"])
         whole[name] = {"columns": columns, "rows": [[record.get(column) for column in columns] for record in records]}
     return decode(Measurements, _dump(whole))
+
+
+def observed(text: str) -> list[Any]:
+    """What a single day says of itself, without the columns that sum up earlier days. For comparing two."""
+    day = json.loads(text)
+    return [day["findings"]] + [
+        {name: cell for name, cell in zip(table["columns"], row, strict=True) if name not in HISTORY_COLUMNS}
+        for table in (day["readings"], day["analyses"])
+        for row in table["rows"]
+    ]
 
 
 def _cut(value: Any) -> tuple[dict[date, Any], Any]:

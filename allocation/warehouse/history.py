@@ -80,7 +80,10 @@ def last_published(connection: sa.Connection, history: Sequence[Revision]) -> Co
 
 
 def stored_adjustments(connection: sa.Connection, revision_id: int, name: str) -> list[Row]:
-    table = tables.adjustments[name]
+    return stored_lines(connection, tables.adjustments[name], revision_id)
+
+
+def stored_lines(connection: sa.Connection, table: sa.Table, revision_id: int) -> list[Row]:
     query = sa.select(*_as_floats(table)).where(table.c.revision_id == revision_id).order_by(table.c.line)
     return [tuple(row) for row in connection.execute(query)]
 

@@ -1,7 +1,6 @@
 """Closed months, and the adjustments that a later revision of one of their days makes in the open month."""
 
-from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 
@@ -33,8 +32,19 @@ def booking_month(closed_months: Collection[date], day: date) -> date | None:
     return next_month(max(closed_months)) if day.replace(day=1) in closed_months else None
 
 
-def adjustments(day: date, old: Content | None, new: Content, name: str) -> list[Row]:
-    """What `new` adds to `old`, as the rows of `tables.adjustments[name]`. Exact, since both are rounded."""
+def key_columns(name: str) -> list[str]:
+    """What names a row of `tables.adjustments[name]`."""
+    return [column.name for column in tables.adjustments[name].columns if isinstance(column.type, sa.Text)]
+
+
+def adjustments(
+    day: date, old: Content | None, new: Content, name: str, booked: Mapping[Row, Decimal] | None = None
+) -> list[Row]:
+    """What `new` adds to `old`, as the rows of `tables.adjustments[name]`. Exact, since both are rounded.
+
+    `booked` is the energy in the books so far, by default that of `old`. An energy that is unknown leaves them as they
+    are, and one that becomes known is booked whole.
+    """
     if old is not None:
         for column in ("unit", "energy_unit"):
             before, after = old.stated(column), new.stated(column)
@@ -43,20 +53,19 @@ def adjustments(day: date, old: Content | None, new: Content, name: str) -> list
                     f"{day} was closed in {before}, so it cannot be adjusted in {after}. "
                     "Put the unit back in the asset file, or run only the days of open months."
                 )
-    keys = [column.name for column in tables.adjustments[name].columns if isinstance(column.type, sa.Text)]
-    quantities: dict[Row, Decimal] = defaultdict(Decimal)
-    energies: dict[Row, Decimal] = defaultdict(Decimal)
-    unknown = set()
-    for sign, content in ((1, new), (-1, old)):
-        for row in content.records(name) if content else ():
-            key = tuple(row[column] for column in keys)
-            quantities[key] += sign * exact(row["quantity"])
-            if row["energy"] is None:
-                unknown.add(key)
-            else:
-                energies[key] += sign * exact(row["energy"])
-    return [
-        (*key, float(quantity), None if key in unknown else float(energies[key]))
-        for key, quantity in quantities.items()
-        if quantity or (key not in unknown and energies[key])
-    ]
+    keys = key_columns(name)
+    before, after = (
+        {tuple(row[column] for column in keys): row for row in content.records(name)} if content else {}
+        for content in (old, new)
+    )
+    if booked is None:
+        booked = {key: exact(row["energy"]) for key, row in before.items() if row["energy"] is not None}
+    rows, gone = [], {"quantity": 0, "energy": 0}
+    for key in {**after, **before, **booked}:
+        now = after.get(key, gone)
+        quantity = exact(now["quantity"]) - exact(before.get(key, gone)["quantity"])
+        known = now["energy"] is not None if key in after else key in booked and bool(new.stated("energy_unit"))
+        energy = float(exact(now["energy"]) - booked.get(key, 0)) if known else None
+        if quantity or energy:
+            rows.append((*key, float(quantity), energy))
+    return rows

@@ -8,17 +8,20 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from functools import cached_property
 from importlib import metadata
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from allocation.asset import Asset
+from allocation.asset.edits import SETTINGS, Edit
+from allocation.asset.loading import parse_asset
 from allocation.asset.timeline import Timeline, later
-from allocation.errors import WarehouseError
+from allocation.errors import AssetError, WarehouseError
 from allocation.measurements import Correction, Measurements
-from allocation.warehouse import tables
+from allocation.warehouse import source_days, tables
 from allocation.warehouse.bulk import insert_new
-from allocation.warehouse.encoding import encode_by_day
+from allocation.warehouse.encoding import encode_by_day, observed
 from allocation.warehouse.history import DAYS_AT_ONCE, Revision
 
 _PASSWORD = re.compile(
@@ -28,6 +31,8 @@ _PASSWORD = re.compile(
     """,
     re.IGNORECASE | re.VERBOSE,
 )
+
+DATA, SUITE = "the data changed", "a quality suite changed"
 
 
 class Origin(NamedTuple):
@@ -42,6 +47,7 @@ class Provenance:
     checked: Measurements
     origin: Origin
     corrections: tuple[Correction, ...] = ()
+    read: tuple[date, ...] = ()  # the days for which `extracted` is the sources' latest word, be it that they have none
 
 
 class Inputs:
@@ -54,7 +60,11 @@ class Inputs:
 
     def fingerprint(self, day: date) -> str:
         """Of the day's data, and of the earlier data that its result may depend on."""
-        return _sha256(" ".join(key for key in window(self._timeline, day, self.keys).values() if key))
+        return fingerprint(self._timeline, day, self.keys)
+
+
+def fingerprint(timeline: Timeline, day: date, keys: Mapping[date, str | None]) -> str:
+    return _sha256(" ".join(key for key in window(timeline, day, keys).values() if key))
 
 
 def window(timeline: Timeline, day: date, keys: Mapping[date, str | None]) -> dict[date, str | None]:
@@ -63,16 +73,66 @@ def window(timeline: Timeline, day: date, keys: Mapping[date, str | None]) -> di
     return {earlier: keys.get(earlier) for earlier in days}
 
 
+class AssetFiles:
+    """The asset as each stored run had it. `current` gives its file's name to any message."""
+
+    def __init__(self, connection: sa.Connection, current: Path = Path("asset.yml")) -> None:
+        self._connection, self._current = connection, current
+        self._records: dict[int, Any] = {}
+        self._timelines: dict[tuple[str, str | None], Timeline] = {}
+
+    def record(self, run_id: int) -> Any:
+        if run_id not in self._records:
+            self._records[run_id] = run_record(self._connection, run_id)
+        return self._records[run_id]
+
+    def of_run(self, run_id: int) -> Timeline:
+        run = self.record(run_id)
+        if (files := (run.asset_file, run.suites)) not in self._timelines:
+            text, *suite_texts = documents(self._connection, files)
+            named = self._current.with_name(f"{self._current.name} as stored under {run.asset_file[:12]}")
+            self._timelines[files] = Timeline(
+                parse_asset(text, named, json.loads(suite_texts[0]) if suite_texts else {})
+            )
+        return self._timelines[files]
+
+
+class Edits:
+    """What has been edited in an asset's files since each day's last run, as far as it bears on that day."""
+
+    def __init__(self, files: AssetFiles, asset: Asset) -> None:
+        self._files, self._timeline = files, Timeline(asset)
+        self._keys = {name: _sha256(text) for name, text in _files_of(asset).items()}
+        self._edits: dict[str, Edit | None] = {}
+
+    def since(self, latest: Revision) -> list[str]:
+        run = self._files.record(latest.last_run_id)
+        suites = [SUITE] * (run.suites != self._keys.get("suites"))
+        if run.asset_file == self._keys["asset_file"]:
+            return suites
+        if run.asset_file not in self._edits:
+            try:
+                self._edits[run.asset_file] = Edit(self._files.of_run(run.id), self._timeline)
+            except AssetError:  # a later release wrote it
+                self._edits[run.asset_file] = None
+        edit = self._edits[run.asset_file]
+        return (edit.on(latest.day) if edit else [SETTINGS]) + suites
+
+
+def _files_of(asset: Asset) -> dict[str, str]:
+    files = {"asset_file": _PASSWORD.sub(lambda match: f"{match[1] or match[2]}***", asset.text)}
+    return files | ({"suites": json.dumps(asset.suite_texts)} if asset.suite_texts else {})
+
+
 class Run:
     """A run that is being stored. It is recorded when its `id` is first needed, so one that changes nothing is not."""
 
     def __init__(self, connection: sa.Connection, asset: Asset, provenance: Provenance) -> None:
         self._connection, self._asset, self._provenance = connection, asset, provenance
         self._inputs = Inputs(asset, provenance.extracted)
-        self._earlier: dict[int, Any] = {}
-        self._files = {"asset_file": _PASSWORD.sub(lambda match: f"{match[1] or match[2]}***", asset.text)}
-        if suites := asset.suite_texts:
-            self._files["suites"] = json.dumps(suites)
+        self._files, self.timeline = _files_of(asset), Timeline(asset)
+        self.earlier = AssetFiles(connection, asset.path)
+        self._edits = Edits(self.earlier, asset)
         self.made_with = {
             "suites": None,
             **{name: _sha256(text) for name, text in self._files.items()},
@@ -85,29 +145,40 @@ class Run:
 
     def before(self, latest: Revision) -> Any:
         """The record of the last run that gave a revision's result."""
-        if latest.last_run_id not in self._earlier:
-            self._earlier[latest.last_run_id] = run_record(self._connection, latest.last_run_id)
-        return self._earlier[latest.last_run_id]
+        return self.earlier.record(latest.last_run_id)
 
     def new_data(self, latest: Revision) -> list[str]:
         """How the readings and analyses that a day rests on have changed since its `latest` revision."""
-        earliest = later(latest.day, -self._asset.history_days)
+        earliest = later(latest.day, -self.timeline.history_days(latest.day))
         causes = [
             f"correction {correction.number} was approved"
             for correction in self._provenance.corrections
-            if correction.number not in json.loads(self.before(latest).corrections)
             if correction.first_day <= latest.day and earliest <= correction.last_day
+            if correction.number not in json.loads(self.before(latest).corrections)
         ]
-        return causes + ["the data changed"] * (self.fingerprint(latest.day) != latest.last_inputs)
+        return causes + [DATA] * (self.fingerprint(latest.day) != latest.last_inputs)
+
+    def changes(self, latest: Revision) -> list[str]:
+        """All that bears on a day and has changed since its last run."""
+        return self.new_data(latest) + self._edits.since(latest)
 
     def cause(self, latest: Revision | None) -> str:
         """Why a day's result may differ from its `latest` revision."""
         if latest is None:
             return "first run"
-        before = self.before(latest)._mapping
-        parts = {"asset_file": "the asset file", "suites": "a quality suite", "version": "the release"}
-        changed = [f"{words} changed" for name, words in parts.items() if before[name] != self.made_with[name]]
-        return "; ".join(self.new_data(latest) + changed) or "the same data and settings gave another result"
+        causes = self.changes(latest)
+        if DATA in causes and not self._own_data_changed(latest):
+            causes[causes.index(DATA)] = "earlier days' data changed"
+        causes += ["the release changed"] * (self.before(latest).version != self.made_with["version"])
+        return "; ".join(causes) or "the same data and settings gave another result"
+
+    def _own_data_changed(self, latest: Revision) -> bool:
+        inputs = tables.inputs.c
+        query = sa.select(inputs.extracted).where(inputs.run_id == latest.last_run_id, inputs.day == latest.day)
+        key, text = self._connection.scalar(query), self._inputs.texts.get(latest.day)
+        if key is None or text is None:
+            return key is not None or text is not None
+        return key != self._inputs.keys[latest.day] and observed(*documents(self._connection, [key])) != observed(text)
 
     @cached_property
     def id(self) -> int:
@@ -128,6 +199,10 @@ class Run:
         ]
         if inputs:
             self._connection.execute(tables.inputs.insert(), inputs)
+        if self._provenance.read:
+            source_days.keep(
+                self._connection, self._asset, run_id, {day: read.get(day) for day in self._provenance.read}
+            )
         return run_id
 
 

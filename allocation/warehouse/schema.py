@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from allocation.errors import WarehouseError
 
-VERSIONS = ("0001", "0002")
+VERSIONS = ("0001", "0002", "0003")
 VERSION_TABLE = "ledger_schema"  # not Alembic's default, which another application in the database may be using
 
 
@@ -37,4 +37,9 @@ def upgrade(connection: sa.Connection, version: str = "head") -> None:
 
     settings = config.Config(attributes={"connection": connection})
     settings.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
+    before = version_of(connection, "")
     command.upgrade(settings, version)
+    if version == "head" and before is not None and before < "0003":
+        from allocation.warehouse.adoption import adopt
+
+        adopt(connection)

@@ -117,6 +117,17 @@ corrections = sa.Table(
     sa.Column("last_day", sa.Date, nullable=False),
     *_numbers("factor", "value", "uncertainty"),
     *_signed("proposed"),
+    sa.Column("components", sa.Text),  # of an analysis, as JSON: each one's percentage, or null under a factor
+    sa.Column("unit", sa.Text),  # of `value`
+)
+
+rejections = sa.Table(
+    "ledger_rejections",
+    metadata,
+    sa.Column("asset", sa.Text, primary_key=True),
+    sa.Column("number", sa.Integer, primary_key=True),
+    *_signed("rejected"),
+    sa.ForeignKeyConstraint(["asset", "number"], ["ledger_corrections.asset", "ledger_corrections.number"]),
 )
 
 approvals = sa.Table(
@@ -137,6 +148,51 @@ closes = sa.Table(
     sa.Column("month", sa.Date, primary_key=True),
     *_signed("closed"),
 )
+
+seals = sa.Table(
+    "ledger_seals",
+    metadata,
+    sa.Column("asset", sa.Text, primary_key=True),
+    sa.Column("month", sa.Date, primary_key=True),
+    *_texts("digest"),
+    sa.Column("previous", sa.Text),  # the digest of the closed month before it
+    sa.Column("last_revision", _ID, nullable=False),  # the highest id at the time
+    sa.Column("inherited", sa.Boolean, nullable=False),  # closed by release 0.1.0, and sealed by the migration
+)
+
+# A second entry for every revision, which shows if one of an open month is deleted or moved.
+register = sa.Table(
+    "ledger_register",
+    metadata,
+    sa.Column("asset", sa.Text, primary_key=True),
+    sa.Column("day", sa.Date, primary_key=True),
+    sa.Column("revision", sa.Integer, primary_key=True),
+    *_texts("status"),
+    sa.Column("booked_in", sa.Date),
+)
+
+# The runs that read the sources, with the place of their asset file.
+source_runs = sa.Table(
+    "ledger_source_runs",
+    metadata,
+    sa.Column("asset", sa.Text, primary_key=True),
+    sa.Column("path", sa.Text, primary_key=True),
+    sa.Column("run_id", _ID, sa.ForeignKey("ledger_runs.id"), primary_key=True),
+)
+
+# A day's data, whenever such a run finds it changed. With no document, it was withdrawn.
+source_days = sa.Table(
+    "ledger_source_days",
+    metadata,
+    sa.Column("asset", sa.Text, primary_key=True),
+    sa.Column("day", sa.Date, primary_key=True),
+    sa.Column("run_id", _ID, sa.ForeignKey("ledger_runs.id"), primary_key=True),
+    _document("extracted", nullable=True),
+    *_texts("unit"),
+)
+
+# Line for line with a revision's stocks. They follow from those and from the gauge, so they are no part of its result.
+closing_stocks = _detail("ledger_closing_stocks", *_texts("node", "field"), _rounded("quantity"))
 
 # By the field of `DayResult` that fills each. Its rows have an attribute for every column after `line`.
 details = {

@@ -21,6 +21,8 @@ from tests.promises.release import ASSETS, FOLDER, STATEMENTS, interface
 CORRECTED = {"gas_plant": {}, "terminal": {}, "gathering": {}}
 
 VIEWS = interface()["views"]
+# The release added up each day's flows, so its stocks drifted from the gauge. tests/books/test_stocks.py has them now.
+DRIFTED = {"field_stocks": ("opening", "closing")}
 
 
 @pytest.fixture
@@ -40,7 +42,8 @@ def rows(url, sql):
 
 
 def shown(url):
-    return {view: Counter(rows(url, f"SELECT {', '.join(columns)} FROM {view}")) for view, columns in VIEWS.items()}
+    kept = {view: [name for name in columns if name not in DRIFTED.get(view, ())] for view, columns in VIEWS.items()}
+    return {view: Counter(rows(url, f"SELECT {', '.join(columns)} FROM {view}")) for view, columns in kept.items()}
 
 
 def table(path):
@@ -91,7 +94,9 @@ def test_its_days_can_be_reported_and_explained_and_its_decisions_taken(released
 
     succeeds("report", "gas_plant", "--out", tmp_path / "report.html")
     assert "FT-103" in (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "revision 2 of 2" in succeeds("explain", "gas_plant", "--day", "2025-01-23", "--field", "Charlie")
+    assert "From revision 1 to revision 2" in succeeds(
+        "explain", "gas_plant", "--day", "2025-01-23", "--field", "Charlie"
+    )
     succeeds("approve", "gathering", "--day", "2025-01-05", "--who", "accountant", "--reason", "Agreed")
     status = "SELECT status, revision FROM days WHERE asset = 'gathering' AND day = '2025-01-05'"
     assert rows(released, status) == [("allocated", 2)]

@@ -15,9 +15,9 @@ ALPHA = "SELECT revision, CAST(quantity AS FLOAT) FROM field_allocations WHERE f
 
 def test_the_same_result_again_changes_nothing(warehouse_url):
     days = result(), DayResult(DAY + timedelta(days=1), findings=(HOLD,))
-    store(warehouse_url, *days)
+    store(warehouse_url, *days, text=ASSET.text)
     before = everything(warehouse_url)
-    outcomes = store(warehouse_url, *days, text="# only a comment has changed")
+    outcomes = store(warehouse_url, *days, text=f"{ASSET.text}# only a comment has changed")
     assert [(outcome.revision, outcome.changed) for outcome in outcomes] == [(1, False), (1, False)]
     assert everything(warehouse_url) == before
 

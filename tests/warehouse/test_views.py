@@ -24,7 +24,8 @@ COLUMNS = {
     "field_allocations": f"{ALLOCATION} energy energy_unit steady_uncertainty",
     "owner_allocations": f"{ALLOCATION} owner energy energy_unit steady_uncertainty",
     "meter_offsets": "subject percent uncertainty",
-    "field_stocks": "node field opening inflow outflow closing unit",
+    "field_stocks": "node field opening inflow outflow closing unit adjustment gain",
+    "stock_adjustments": "booked_in node field inflow outflow closing unit revision",
     "persistent_faults": "kind subject since percent uncertainty",
     "misallocations": "subject field quantity unit",
     "field_adjustments": "booked_in product field quantity unit revision energy energy_unit",
@@ -32,8 +33,8 @@ COLUMNS = {
     "revisions": "revision status cause reason ran_by ran_from ran_at version approved_by approval_reason "
     "approved_at booked_in",
     "corrections": "last_day number meter factor value uncertainty proposed_by reason proposed_at approved_by "
-    "approval_reason approved_at",
-    "closed_months": "closed_by reason closed_at",
+    "approval_reason approved_at rejected_by rejection_reason rejected_at components unit",
+    "closed_months": "closed_by reason closed_at digest",
 }
 
 
@@ -94,19 +95,19 @@ def test_days_and_assets_have_revisions_of_their_own(warehouse_url):
     assert rows == [("north_sea", 2, "allocated", 70), ("north_sea", 1, "backup", 60.1), ("other", 1, "allocated", 1)]
 
 
-def test_stocks_are_chained_over_consecutive_published_days(warehouse_url):
+def test_a_stock_opens_on_the_published_day_before_and_shows_what_its_flows_leave_unexplained(warehouse_url):
     def day(number, opening, inflow, outflow, **changes):
         stocks = FieldStock("tank", "Alpha", opening, inflow, outflow), FieldStock("tank", "Bravo", 5, 1, 1)
         return result(DAY + timedelta(days=number), stocks=stocks, **changes)
 
     def alpha():
-        columns = "opening, inflow, outflow, closing"
+        columns = "opening, inflow, outflow, gain, closing"
         return query(warehouse_url, f"SELECT {columns} FROM field_stocks WHERE field = 'Alpha' ORDER BY day")
 
     store(warehouse_url, day(-1, 100, 10, 4), day(0, 107, 8, 2), day(1, 1, 1, 1, findings=(HOLD,)), day(2, 90, 3, 1))
-    assert alpha() == [(100, 10, 4, 106), (106, 8, 2, 112), (90, 3, 1, 92)]
+    assert alpha() == [(100, 10, 4, 0, 106), (106, 8, 2, 1, 113), (90, 3, 1, 0, 92)]
     store(warehouse_url, day(1, 111, 0, 20))
-    assert alpha() == [(100, 10, 4, 106), (106, 8, 2, 112), (112, 0, 20, 92), (92, 3, 1, 94)]
+    assert alpha() == [(100, 10, 4, 0, 106), (106, 8, 2, 1, 113), (113, 0, 20, -2, 91), (91, 3, 1, -1, 92)]
 
 
 def test_faults_and_misallocations_are_those_of_the_latest_run(warehouse_url):

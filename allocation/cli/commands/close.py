@@ -7,9 +7,13 @@ import typer
 
 from allocation.cli.options import AssetPath, Reason, WarehouseUrl, Who, parse_month
 from allocation.cli.printing.output import say
+from allocation.errors import SourceError
 
 Month = Annotated[date, typer.Option(parser=parse_month, metavar="YYYY-MM", help="The month to close.")]
 Incomplete = Annotated[bool, typer.Option("--incomplete", help="Close it though some days are held or not run.")]
+Anyway = Annotated[
+    bool, typer.Option("--anyway", help="Close it though data or the asset file has changed, or a proposal waits.")
+]
 
 
 def close(
@@ -19,15 +23,33 @@ def close(
     reason: Reason = "month end",
     incomplete: Incomplete = False,
     warehouse: WarehouseUrl = None,
+    anyway: Anyway = False,
 ) -> None:
     """Close a month, for good. Its published figures never change: later changes are adjustments in the open month."""
+    from allocation import pipeline
     from allocation.asset import load_asset
-    from allocation.books.closing import close_month
+    from allocation.books import pending
+    from allocation.books.closing import close_month, days_of
     from allocation.cli.printing.days import listed_days
-    from allocation.warehouse import Warehouse
+    from allocation.warehouse import Warehouse, seals
 
-    name = load_asset(asset).name
-    unsettled, open_month = close_month(name, Warehouse(warehouse), month, who, reason, incomplete=incomplete)
-    say(f"{month:%Y-%m} of {name} is closed. Adjustments now go to {open_month:%Y-%m}.")
+    model, target, keys = load_asset(asset), Warehouse(warehouse), None
+    target.require()
+    try:
+        keys = pipeline.keys_today(model, target, days_of(month)[-1])
+    except SourceError as error:
+        sources = (*model.sources.readings, *model.sources.analyses)
+        if not anyway and not any(source.connection or "://" in (source.path or "") for source in sources):
+            raise SourceError(f"{error} To close the month without checking its sources, add --anyway.") from None
+        say(f"The sources cannot be read from here, so late data goes unnoticed unless a run has seen it. {error}")
+    unsettled, open_month = close_month(
+        model.name, target, month, who, reason, incomplete=incomplete, anyway=anyway, current=model, keys=keys
+    )
+    say(f"{month:%Y-%m} of {model.name} is closed. Adjustments now go to {open_month:%Y-%m}.")
+    with target.snapshot() as connection:
+        say(f"Digest: {seals.stored(connection, model.name)[month].digest}")
+        waiting = pending.awaiting_adjustment(connection, model.name, model, keys, days_of(month)[-1] if keys else None)
     if unsettled:
         say(f"Closed while held or not run: {listed_days(unsettled)}")
+    if waiting:
+        say(f"Closed days whose adjustment is pending: {pending.in_words(waiting)}")

@@ -11,6 +11,13 @@ from allocation.errors import AllocationError
 _TO_APPROVE = "To approve it: allocation approve ASSET --correction {} --who NAME --reason TEXT"
 
 Tag = Annotated[str | None, typer.Option("--meter", metavar="TAG", help="The meter to correct.")]
+Analyser = Annotated[str | None, typer.Option(metavar="TAG", help="The analyser to correct, in place of a meter.")]
+Components = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--component", metavar="NAME[=PERCENT]", help="Of --analyser: its percentage, or one to apply --factor to."
+    ),
+]
 Factor = Annotated[float | None, typer.Option(metavar="NUMBER", help="Multiply its readings by this.")]
 Value = Annotated[
     float | None, typer.Option(metavar="AMOUNT", help="Take this as each day's total, in the asset's unit.")
@@ -36,8 +43,10 @@ def correct(
     reason: Why = "",
     number: Number = None,
     warehouse: WarehouseUrl = None,
+    analyser: Analyser = None,
+    components: Components = None,
 ) -> None:
-    """Preview and propose a correction to a meter.
+    """Preview and propose a correction to a meter or an analysis.
 
     It shows who gains and who loses. With neither --factor nor --value, it takes the bias that monitoring has found.
     Nothing is stored without --propose, and no figure changes until `allocation approve`.
@@ -51,6 +60,9 @@ def correct(
 
     first, last = days_asked(first, last, day=day)
     model, target = load_asset(asset), Warehouse(warehouse)
+    if (analyser is None) == bool(components) or (analyser and meter):
+        raise AllocationError("Give --meter for a meter, or --analyser with one --component or more for an analysis.")
+    meter, parts = analyser or meter, tuple(map(_component, components or ()))
     described = propose or any(given is not None for given in (meter, factor, value, uncertainty, first, last))
     if number is not None and not described:
         show_effect(model, correcting.preview(model, target, number))
@@ -61,14 +73,14 @@ def correct(
     if propose:
         signature(who, reason)
 
-    if factor is None and value is None:
+    if factor is None and value is None and not parts:
         fault, until = correcting.found_by_monitoring(model, target, meter)
         say(f"{meter} has been off by {fault.percent:+.2f}% ± {fault.uncertainty:.2f}, {fault.since} to {until}.")
         factor = round(1 / (1 + fault.percent / 100), 6)
         first, last = days_asked(first or fault.since, last or until)
     if not first or not last:
         raise AllocationError("Give the days to correct: --day, or both --from and --to.")
-    correction = Correction(meter, first, last, factor, value, uncertainty, who, reason)
+    correction = Correction(meter, first, last, factor, value, uncertainty, who, reason, components=parts)
     show_effect(model, correcting.preview(model, target, correction))
     if propose:
         number = correcting.propose(model, target, correction).number
@@ -76,3 +88,11 @@ def correct(
         say(_TO_APPROVE.format(number))
     else:
         say("\nThis is a preview: nothing is stored. To propose it, add --propose --who NAME --reason TEXT.")
+
+
+def _component(text: str) -> tuple[str, float | None]:
+    name, given, percent = text.partition("=")
+    try:
+        return name.strip(), float(percent.removesuffix("%")) if given else None
+    except ValueError:
+        raise AllocationError(f"--component {text} has no percentage: write it as {name}=1.5.") from None

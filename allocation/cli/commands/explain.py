@@ -9,7 +9,9 @@ from allocation.cli.options import AssetPath, WarehouseUrl, parse_day
 
 Day = Annotated[date, typer.Option("--day", parser=parse_day, metavar="DAY", help="The production day.")]
 Field = Annotated[str, typer.Option(metavar="NAME", help="The field whose figure to explain.")]
-Number = Annotated[int | None, typer.Option(metavar="N", help="Default: the latest.")]
+Number = Annotated[
+    int | None, typer.Option(metavar="N", help="Default: the latest, or on a closed day the invoiced one.")
+]
 Against = Annotated[
     int | None, typer.Option(metavar="N", help="The revision to compare with. Default: the one before.")
 ]
@@ -36,4 +38,4 @@ def explain(
     record, other, history = audit.records(load_asset(asset), Warehouse(warehouse), day, revision, against)
     show_explanation(record, history, field)
     if other:
-        show_changes(other, record, field)
+        show_changes(*sorted((other, record), key=lambda one: one.revision.revision if against is None else 0), field)

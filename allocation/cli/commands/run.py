@@ -1,13 +1,30 @@
 """`allocation run`."""
 
+from typing import Annotated
+
 import typer
 
 from allocation.cli.options import AssetPath, FirstDay, LastDay, Reason, WarehouseUrl, check_range
+from allocation.errors import AllocationError
 from allocation.support.origin import command_line, user
+
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Show what it would change and book, and store nothing.")]
+Withdraw = Annotated[
+    bool,
+    typer.Option("--withdraw", help="Do without these days' rows that the sources no longer have. Needs --reason."),
+]
+SamePlant = Annotated[bool, typer.Option("--same-plant", help="Vouch that a moved asset file is of the same plant.")]
 
 
 def run(
-    asset: AssetPath, first: FirstDay = None, last: LastDay = None, warehouse: WarehouseUrl = None, reason: Reason = ""
+    asset: AssetPath,
+    first: FirstDay = None,
+    last: LastDay = None,
+    warehouse: WarehouseUrl = None,
+    reason: Reason = "",
+    dry_run: DryRun = False,
+    withdraw: Withdraw = False,
+    same_plant: SamePlant = False,
 ) -> None:
     """Allocate days and publish them to the warehouse.
 
@@ -16,13 +33,18 @@ def run(
     """
     from allocation import pipeline
     from allocation.asset import load_asset
+    from allocation.asset.timeline import later
+    from allocation.books import pending
     from allocation.books.approval import signature
+    from allocation.cli.printing.books import show_inputs, show_outdated, show_rehearsal
     from allocation.cli.printing.progress import showing_progress
     from allocation.cli.printing.summary import show_summary
     from allocation.warehouse import Origin, Warehouse
     from allocation.warehouse.incidents import incidents_between
 
     check_range(first, last)
+    if withdraw and not (first and last and reason):
+        raise AllocationError("--withdraw takes data out of the books, so give it --from, --to and --reason.")
     if reason:
         _, reason = signature(user(), reason)
     model = load_asset(asset)
@@ -31,16 +53,28 @@ def run(
 
     with showing_progress() as steps:
         steps.begin("Reading the sources")
-        batch = pipeline.with_corrections(pipeline.extract(model, first, last), target)
+        batch = pipeline.prepare(model, first, last, target, withdraw=withdraw, same_plant=same_plant)
         steps.begin("Checking the data")
         batch = pipeline.allocate(pipeline.check(batch), steps.count)
         steps.begin("Checking the results")
         batch = pipeline.validate(batch)
         steps.begin("Publishing")
-        days = pipeline.publish(batch, target, Origin(user(), command_line(), reason))
+        origin = Origin(user(), command_line(), reason)
+        days, *gains = (
+            pipeline.rehearse(batch, target, origin) if dry_run else (pipeline.publish(batch, target, origin),)
+        )
 
-    with target.snapshot() as connection:
-        incidents = incidents_between(connection, model.name, batch.days[0], batch.days[-1])
-    show_summary(model, days, incidents, str(target))
-    if any(outcome.status == "held" for _, outcome in days):
+    if dry_run:
+        show_rehearsal(model, days, *gains)
+        show_inputs(batch)
+    else:
+        reach = model.history_days + model.quality.window.days
+        with target.snapshot() as connection:
+            incidents = incidents_between(connection, model.name, batch.days[0], batch.days[-1])
+            near = later(batch.days[0], -reach), later(batch.days[-1], reach)
+            outdated = pending.outdated(connection, model.name, *near, model)
+        show_summary(model, days, incidents, str(target))
+        show_inputs(batch)
+        show_outdated(outdated)
+    if any(outcome.status == "held" for _, outcome in days) or (last and batch.unended):
         raise typer.Exit(1)

@@ -7,6 +7,7 @@ import typer
 
 from allocation.cli.options import AssetPath, FirstDay, LastDay, OneDay, WarehouseUrl, days_asked
 from allocation.cli.printing.output import say
+from allocation.errors import AllocationError
 from allocation.support.wording import span
 
 Number = Annotated[int | None, typer.Option(metavar="N", help="Only this revision. Default: every one.")]
@@ -22,7 +23,8 @@ def verify(
 ) -> None:
     """Compute stored revisions again, and compare.
 
-    It goes by the inputs that they keep, and writes nothing. The exit status is 1 if any comes out otherwise.
+    It goes by the inputs that they keep, and writes nothing. The exit status is 1 if any comes out otherwise, if one
+    is missing, or if a closed month no longer has its digest.
     """
     from allocation.asset import load_asset
     from allocation.books import audit
@@ -30,7 +32,15 @@ def verify(
 
     first, last = days_asked(first, last, day=day)
     model = load_asset(asset)
-    verdicts = audit.verify(model, Warehouse(warehouse), first, last, revision)
+    for breach in (breaches := audit.breaches(model.name, Warehouse(warehouse), first, last)):
+        say(breach)
+    try:
+        verdicts = audit.verify(model, Warehouse(warehouse), first, last, revision)
+    except AllocationError as error:
+        if not breaches:
+            raise
+        say(str(error))  # such as that no revision is left
+        raise typer.Exit(1) from None
     failed, version = [one for one in verdicts if one.differences], metadata.version("airflow-allocation")
     for one in failed:
         parts = ", ".join(part.replace("_", " ") for part in one.differences)
@@ -38,5 +48,7 @@ def verify(
         say(f"{one.day} revision {one.revision} differs in: {parts}.{release}")
     days = span(verdicts[0].day, verdicts[-1].day)
     say(f"{model.name}, {days}: {len(verdicts) - len(failed):,} of {len(verdicts):,} revisions verified.")
-    if failed:
+    if breaches:
+        say("The ledger has been altered by other means than this program.")
+    if failed or breaches:
         raise typer.Exit(1)

@@ -94,4 +94,4 @@ def _file(old: Record, new: Record) -> Iterator[str]:
     lines = list(difflib.unified_diff(old.asset.text.splitlines(), new.asset.text.splitlines(), n=0, lineterm=""))
     if lines:
         yield "The asset file changed:"
-        yield from (f"  {line}" for line in lines[2:] if not line.startswith(""))
+        yield from (f"  {line}" for line in lines[2:] if not line.startswith("@@"))

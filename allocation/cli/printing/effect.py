@@ -1,4 +1,4 @@
-"""What a correction does, as `allocation correct` and `allocation approve` show it."""
+"""What a correction or a run does to the books, as `correct`, `approve` and `run --dry-run` show it."""
 
 from collections import defaultdict
 from decimal import Decimal
@@ -6,16 +6,20 @@ from decimal import Decimal
 from allocation.asset import Asset
 from allocation.asset.mistakes import figure
 from allocation.books.correcting import Effect
+from allocation.books.gains import Gains
 from allocation.cli.printing.days import listed_days
 from allocation.cli.printing.output import say, show_table
-from allocation.support.wording import span
+from allocation.support.wording import listed, span
 
 
 def show_effect(asset: Asset, effect: Effect) -> None:
     one, decimals = effect.correction, asset.allocation.decimals
-    what = (
-        f"multiplied by {figure(one.factor)}" if one.factor else f"taken as {figure(one.value or 0)} {asset.unit} a day"
-    )
+    if one.factor:
+        what = f"{listed(list(dict(one.components)) or [''])} multiplied by {figure(one.factor)}".strip()
+    elif one.components:
+        what = listed([f"{name} taken as {figure(percent or 0)}%" for name, percent in one.components])
+    else:
+        what = f"taken as {figure(one.value or 0)} {one.unit or asset.unit} a day"
     say(f"{asset.name}: {one.meter} {what}, {span(one.first_day, one.last_day)}")
     if one.number:
         say(f"Proposed by {one.proposed_by}: {one.reason}")
@@ -37,6 +41,10 @@ def show_effect(asset: Asset, effect: Effect) -> None:
             say(f"The total of {product} changes by {total:+,.{decimals}f} {unit}, so its gains do not sum to zero.")
     if not effect.fields:
         say("No published figure changes. It applies to any of those days that is run later.")
+    show_gains(effect, decimals)
+
+
+def show_gains(effect: Gains, decimals: int) -> None:
     for whose, gains in (("field", effect.fields), ("owner", effect.owners)):
         rows = []
         for (name, product, unit, energy_unit), gain in sorted(gains.items(), key=lambda item: item[0][1::-1]):

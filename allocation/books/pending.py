@@ -1,0 +1,81 @@
+"""The stored days whose figures are out of date, and why. In a closed month, each of those is an adjustment to come."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from datetime import date
+
+import sqlalchemy as sa
+
+from allocation.asset import Asset
+from allocation.asset.timeline import later
+from allocation.support.wording import listed, span, stretches
+from allocation.warehouse import months, source_days, tables
+from allocation.warehouse.history import revisions_between
+from allocation.warehouse.provenance import DATA, AssetFiles, Edits, fingerprint
+
+HELD, NOT_RUN = "held", "not run"
+
+Pending = dict[date, list[str]]  # HELD, NOT_RUN, or what has changed in the words of a revision's cause
+
+
+def outdated(
+    connection: sa.Connection,
+    name: str,
+    first: date | None,
+    last: date | None,
+    asset: Asset | None = None,
+    keys: Mapping[date, str | None] | None = None,
+) -> Pending:
+    """The days whose data or asset file has changed since they were last run.
+
+    `asset` is today's file, and `keys` are of the sources' days today. Either is by default the last that a run read.
+    """
+    histories, files = revisions_between(connection, name, first, last), AssetFiles(connection)
+    if not histories:
+        return {}
+    if asset is None and (run_id := source_days.last_run(connection, name)):
+        asset = files.of_run(run_id).asset
+    edits = asset and Edits(files, asset)
+    timelines = {day: files.of_run(history[-1].last_run_id) for day, history in histories.items()}
+    if keys is None:
+        since = min(later(day, -timeline.history_days(day)) for day, timeline in timelines.items())
+        keys = {day: one.key for day, one in source_days.kept(connection, name, since, max(histories)).items()}
+    found = {}
+    for day, (*_, latest) in histories.items():
+        causes = [DATA] * (fingerprint(timelines[day], day, keys) != latest.last_inputs)
+        if causes := causes + (edits.since(latest) if edits else []):
+            found[day] = causes
+    return found
+
+
+def awaiting_adjustment(
+    connection: sa.Connection,
+    name: str,
+    asset: Asset | None = None,
+    keys: Mapping[date, str | None] | None = None,
+    until: date | None = None,
+) -> Pending:
+    """The closed days, up to `until`, whose latest figures are not in the books."""
+    if not (closed := months.closed(connection, name)):
+        return {}
+    last = min(later(months.next_month(max(closed)), -1), until or date.max)
+    histories, found = revisions_between(connection, name, min(closed), last), defaultdict(list)
+    for day, causes in outdated(connection, name, min(closed), last, asset, keys).items():
+        found[day] += causes
+    for day, history in histories.items():
+        found[day] += [HELD] * (history[-1].status == "held")
+    # Days from before the books begin are history, and nobody is waiting for them.
+    own = tables.revisions.c
+    begun = connection.scalar(sa.select(sa.func.min(own.day)).where(own.asset == name)) or last
+    read = {day for day, key in (keys or {}).items() if key} | source_days.kept(connection, name, begun, last).keys()
+    for day in read - histories.keys():
+        found[day] += [NOT_RUN] * (begun <= day <= last)
+    return {day: found[day] for day in sorted(found) if found[day] and day.replace(day=1) in closed}
+
+
+def in_words(pending: Pending) -> str:
+    """Such as `2025-01-03 to 2025-01-09 (the data changed); 2025-01-20 (held)`."""
+    by_cause = defaultdict(list)
+    for day, causes in pending.items():
+        by_cause[listed(causes)].append(day)
+    return "; ".join(f"{', '.join(span(*run) for run in stretches(days))} ({why})" for why, days in by_cause.items())

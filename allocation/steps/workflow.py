@@ -6,6 +6,7 @@ The engine and the checks are imported late, so that a task pays only for its ow
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 from allocation.asset import Asset
@@ -15,6 +16,7 @@ from allocation.results import DayResult, Finding
 from allocation.steps import periods
 from allocation.steps.corrected_readings import corrected
 from allocation.steps.energy import with_energy
+from allocation.steps.months import allocate_months
 from allocation.steps.owners import with_owners
 from allocation.support.garbage import no_collection
 
@@ -37,9 +39,18 @@ def check(
     docs: Path | None = None,
 ) -> Measurements:
     """Correct the readings, then screen each day's against the asset as it stood. `docs` gets the last span's."""
+    measurements = corrected(asset, extracted, corrections, days)
+    if asset.phases:
+        from allocation.steps.phased.checking import check_phases
+
+        return check_phases(asset, measurements, days, partial(_screened, days=days, docs=docs))
+    return _screened(asset, measurements, days, docs)
+
+
+def _screened(asset: Asset, measurements: Measurements, days: Sequence[date], docs: Path | None) -> Measurements:
     from allocation.quality import check_measurements
 
-    measurements, timeline = corrected(asset, extracted, corrections, days), Timeline(asset)
+    timeline = Timeline(asset)
     if not timeline.changes:
         return check_measurements(asset, measurements, days, docs=docs)
     spans = timeline.spans({*periods.days_in(measurements), *days})
@@ -49,6 +60,21 @@ def check(
 
 
 def allocate(asset: Asset, checked: Measurements, days: Sequence[date], watch: Progress = tuple) -> list[DayResult]:
+    if asset.phases:
+        from allocation.steps.phased.merging import allocate_phases
+
+        with no_collection():
+            return [with_owners(asset, result) for result in allocate_phases(asset, checked, days, _by_field, watch)]
+    return _by_field(asset, checked, days, watch, lambda result: with_owners(asset, with_energy(asset, result)))
+
+
+def _by_field(
+    asset: Asset,
+    checked: Measurements,
+    days: Sequence[date],
+    watch: Progress = tuple,
+    finished: Callable[[DayResult], DayResult] = lambda result: result,
+) -> list[DayResult]:
     metered = metered_days(asset, checked.readings)
     results = {day: DayResult(day, findings=(_NOT_IN_FORCE,)) for day in days}
     timeline = Timeline(asset)
@@ -59,7 +85,7 @@ def allocate(asset: Asset, checked: Measurements, days: Sequence[date], watch: P
             while found:  # one by one, so that years of days are not in memory twice
                 result = found.pop()
                 if result.day in metered or result.reasons:
-                    results[result.day] = with_owners(asset, with_energy(asset, span.without_ended(result)))
+                    results[result.day] = finished(span.without_ended(result))
                 else:
                     # Beyond a lag the engine has earlier days' readings, but those are no ground for an invoice.
                     results[result.day] = DayResult(result.day, findings=(_UNMETERED, *result.findings))
@@ -69,6 +95,8 @@ def allocate(asset: Asset, checked: Measurements, days: Sequence[date], watch: P
 def _allocated(span: periods.Span, watch: Progress) -> list[DayResult]:
     from allocation.engine import allocate_days
 
+    if span.asset.period == "month":
+        return allocate_months(span.asset, span.measurements, watch(span.days))
     results = {result.day: result for result in allocate_days(span.asset, span.measurements, watch(span.days))}
     again = defaultdict(list)
     for day, result in results.items():
@@ -81,6 +109,14 @@ def _allocated(span: periods.Span, watch: Progress) -> list[DayResult]:
 
 @no_collection()
 def validate(asset: Asset, results: Sequence[DayResult]) -> list[DayResult]:
+    if asset.phases:
+        from allocation.steps.phased.checking import validate_phases
+
+        return validate_phases(asset, results, _validated)
+    return _validated(asset, results)
+
+
+def _validated(asset: Asset, results: Sequence[DayResult]) -> list[DayResult]:
     from allocation.quality import validate_results
 
     by_day = {result.day: result for result in results}

@@ -74,6 +74,7 @@ def settle_inlets(
 
     # An opening stock is not prorated, unless it is a first day's guess, which may be out by a whole flow.
     firm = layout.carried & read & (sigma < np.nanmax(np.abs(observation.flows), initial=0))
+    firm |= layout.memo.of(_imported, layout)
     inlets = np.where(starting == 0, -1, target)
     shares = _imbalance_shares(layout, methods, (source, inlets), derived, firm, np.abs(starting), spread)
     gauged = read & layout.retained & (methods[source] == "pro_rata")
@@ -90,6 +91,11 @@ def settle_inlets(
         from_backup = mapping @ selector(backup.streams, count, False)
         gain, doubt = gain + from_backup @ backup.gain, np.hstack([doubt, from_backup @ backup.doubt])
     return Settlement(settled, flows, sparse.csr_array(gain), doubt)
+
+
+def _imported(layout: Layout) -> Mask:
+    """What was bought in counts as it was bought."""
+    return np.array([stream.imported for stream in layout.asset.streams.values()])
 
 
 def _only(streams: Mask) -> sparse.csr_array:

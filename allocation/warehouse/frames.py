@@ -28,7 +28,7 @@ def _frame(connection: sa.Connection, view: str, asset: str, first: date, last: 
     start = "day" if "day" in types else "first_day"
     end = "last_day" if "last_day" in types else start
     since = first.replace(day=1) if view == "closed_months" else first
-    query: sa.Select[Any] = sa.select(*map(sa.column, types)).select_from(sa.table(view))
+    query: sa.Select[*tuple[Any, ...]] = sa.select(*map(sa.column, types)).select_from(sa.table(view))
     query = query.where(sa.column("asset") == asset, sa.column(start, sa.Date) <= last)
     rows = connection.execute(query.where(sa.column(end, sa.Date) >= since)).all()
     cells = pd.DataFrame(rows, columns=list(types), dtype=object)

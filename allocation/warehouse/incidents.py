@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from allocation.results import FindingKind
+from allocation.warehouse import tables
 
 BY_CHANCE = ("imbalance", "unsteady")  # these come and go on a sound plant, and name nothing to mend
 
@@ -42,6 +43,10 @@ class Incident(NamedTuple):
 
 def incidents_between(connection: sa.Connection, asset: str, first: date, last: date) -> list[Incident]:
     """Those with a finding in the range, in order of their first day. Each may reach beyond the range."""
+    revisions = tables.revisions.c
+    any_finding = sa.select(revisions.id).join_from(tables.revisions, tables.details["findings"]).limit(1)
+    if not connection.scalar(any_finding.where(revisions.asset == asset, revisions.day.between(first, last))):
+        return []  # found by index, whereas the view reads the asset's whole history
     found = _VIEW.c
     query = (
         sa.select(_VIEW)

@@ -100,3 +100,21 @@ def test_its_days_can_be_reported_and_explained_and_its_decisions_taken(released
     succeeds("approve", "gathering", "--day", "2025-01-05", "--who", "accountant", "--reason", "Agreed")
     status = "SELECT status, revision FROM days WHERE asset = 'gathering' AND day = '2025-01-05'"
     assert rows(released, status) == [("allocated", 2)]
+
+
+def test_its_findings_become_incidents_and_a_users_own_view_survives(released, command, tmp_path):
+    with sa.create_engine(released, poolclass=sa.NullPool).begin() as connection:
+        connection.exec_driver_sql("CREATE VIEW invoices AS SELECT owner, quantity FROM owner_allocations")
+    invoices = Counter(rows(released, "SELECT * FROM invoices"))
+    command("export", FOLDER / "terminal", "--out", tmp_path / "statement.csv", "--warehouse", released)
+
+    assert Counter(rows(released, "SELECT * FROM invoices")) == invoices
+    biases = (
+        "SELECT subject, CAST(first_day AS TEXT), CAST(last_day AS TEXT), days FROM incidents "
+        "WHERE asset = 'gas_plant' AND kind IN ('bias', 'ambiguous') ORDER BY first_day"
+    )
+    # FT-103's goes on through a day on which it was only the likeliest culprit, and through a day with no readings.
+    assert rows(released, biases) == [
+        ("FT-201", "2025-01-18", "2025-01-18", 1),
+        ("FT-103", "2025-01-26", "2025-02-14", 19),
+    ]

@@ -66,6 +66,35 @@ def _path(path: str) -> str:
     return path
 
 
+def _time_format(text: str) -> str:
+    directives = set(re.findall("%(.?)", text))
+    has_date = directives & set("Yy") and ("j" in directives or ("d" in directives and directives & set("mbB")))
+    if text not in ("epoch", "excel", "excel_1904") and not (has_date and directives <= set("YymbBdjHIMSfpzaA%")):
+        advice = "write one with a whole date, such as '%d.%m.%Y %H.%M', or epoch, excel or excel_1904"
+        raise ValueError(f"{quoted(text)} is not a time format: {advice}")
+    if len(directives - {"%"}) < len(re.findall("%[^%]", text.replace("%%", ""))):
+        raise ValueError(f"{quoted(text)} has a part twice: %m is the month, and %M the minute")
+    return text
+
+
+def _reset_time(value: object) -> time | Literal["daily"]:
+    if value == "daily":
+        return "daily"
+    try:
+        return _clock(value)
+    except ValueError:
+        raise ValueError(f"{quoted(value)} is not allowed: write daily, or a time of day such as '00:00'") from None
+
+
+def _summed(value: object) -> tuple[str, ...] | bool:
+    if str(value).casefold() in ("true", "false"):
+        return str(value).casefold() == "true"
+    names = value if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(name, str | int) and name != "" for name in names):
+        raise ValueError("write the columns that tell the rows apart, as in [place], or true")
+    return tuple(map(str, names))
+
+
 def _one_or_more(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
 
@@ -103,6 +132,8 @@ class Source(Section):
     encoding: Annotated[Name, AfterValidator(_encoding)] | None = None
     decimal: Literal["point", "comma"] | None = None
     dates: Literal["day_first", "month_first", "year_first"] | None = None
+    time_format: Annotated[Name, AfterValidator(_time_format)] | None = None
+    dated_by: Literal["calendar", "production_day"] | None = None  # of a date beside a time of day or an hour
     timezone: Timezone | None = None
     stamps: Literal["start", "end"] = "start"
     fractions: bool = False
@@ -110,6 +141,12 @@ class Source(Section):
     tags: dict[str, Name] = Field(default_factory=dict)
     statuses: Statuses = Statuses()
     ignore: Names = ()
+    tag: Name | None = None  # whose all its rows are
+    unit: Name | None = None  # of the values that state none
+    units: dict[str, Names] = Field(default_factory=dict)  # our name: the source's
+    select: dict[str, Names] = Field(default_factory=dict)  # a column: what the rows to read have in it
+    sum: Annotated[tuple[str, ...] | bool, PlainValidator(_summed)] = ()
+    lump: dict[str, Names] = Field(default_factory=dict)  # our component: the source's that add up to it
 
     @model_validator(mode="before")
     @classmethod
@@ -124,6 +161,8 @@ class Source(Section):
             raise ValueError("a query needs its database: give it either `url` or `connection`")
         if self.query and (self.sheet or self.encoding):
             raise ValueError("a query has no `sheet` or `encoding`: remove the key")
+        if self.time_format and self.dates:
+            raise ValueError("`time_format` gives the order of day and month: remove `dates`")
         if self.path and self.url:
             raise ValueError("`url` is the database of a query: remove it, and write a file's address as its `path`")
         if self.path and self.connection and "://" not in self.path:
@@ -148,6 +187,9 @@ class MeterInput(Section):
     density: Name | None = None
     max_gap: Annotated[Duration, Field(le=timedelta(days=2))] | None = None
     rollover: Annotated[float, Field(gt=0)] | None = None
+    resets: Annotated[time | Literal["daily"], PlainValidator(_reset_time)] | None = None
+    sign: Literal["normal", "reversed"] = "normal"
+    missing: Literal["failed", "zero"] = "failed"
     range: Annotated[tuple[float, float], AfterValidator(_ordered)] | None = None
 
 

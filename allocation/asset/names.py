@@ -3,7 +3,9 @@
 import re
 import unicodedata
 
-ROLES = ("day", "time", "tag", "value", "unit", "status", "uncertainty", "revision", "component")
+ROLES = ("day", "time", "hour", "tag", "value", "unit", "status", "uncertainty", "revision", "component")
+
+COMPONENT = "{component}"  # in the source's name for an analyser that has a tag for each component
 
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
 _DASHES = re.compile("[\u2010-\u2015\u2212]")

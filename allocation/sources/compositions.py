@@ -1,5 +1,6 @@
 """A table of compositions with no asset: one row a component, one column a stream."""
 
+import io
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,8 +14,9 @@ from allocation.asset.mistakes import quoted
 from allocation.asset.names import fold
 from allocation.asset.values import Uncertainty
 from allocation.errors import SourceError
+from allocation.sources.formats.cells import text_at, text_of, texts
 from allocation.sources.formats.files import read_table
-from allocation.sources.formats.grid import MOST_BYTES, Grid, text_of, texts
+from allocation.sources.formats.grid import MOST_BYTES, Grid
 from allocation.sources.tables.numbers import read_numbers
 
 _MOST_FEEDS, _MOST_COMPONENTS = 50, 500
@@ -60,20 +62,19 @@ def read_compositions(path: Path, mixture: str, decimal: Literal["point", "comma
         raise SourceError(f"{grid.origin}: a column has no name, or the name of another. Give each its own.")
     rows = np.flatnonzero(
         [
-            any(texts(row[1:])) and fold(label) not in ("total", "sum", folded[0] or None)
-            for label, row in zip(labels, cells, strict=True)
+            any(row[1:]) and fold(label) not in ("total", "sum", folded[0] or None)
+            for label, row in zip(labels, texts(cells), strict=True)
         ]
     )
     if not 0 < len(rows) <= _MOST_COMPONENTS or len(header) > _MOST_FEEDS + 3:
         raise SourceError(f"{grid.origin} needs 1 to {_MOST_COMPONENTS} components, and at most {_MOST_FEEDS} feeds.")
 
     width = len(header) - 1
-    numbers = read_numbers(
-        cells[rows, 1:].ravel(), decimal, grid.delimiter, lambda at, message: _error(grid, rows[at // width], message)
-    )
+    figures = cells[np.repeat(rows, width), np.tile(np.arange(width) + 1, len(rows))]
+    numbers = read_numbers(figures, decimal, grid.delimiter, lambda at, text: _error(grid, rows[at // width], text))
     values, relative = numbers.values.reshape(-1, width), numbers.percent.reshape(-1, width)
     for row, column in np.argwhere(~(values >= 0) | (labels[rows] == "")[:, None]):
-        found = quoted(text_of(cells[rows[row], column + 1]))
+        found = quoted(text_at(cells, rows[row], column + 1))
         problem = f"{header[column + 1]} is {found}: write a percentage" if labels[rows[row]] else "name the component"
         raise grid.error(rows[row], problem)
     values = np.where(numbers.below.reshape(-1, width), values / 2, values)
@@ -104,4 +105,4 @@ def _grid(path: Path, mixture: str) -> Grid:
         content = path.read_bytes()
     except OSError as error:
         raise SourceError(f"{path} cannot be read: {error.strerror}.") from None
-    return read_table(str(path), content, _Sought(path, mixture))
+    return read_table(str(path), io.BytesIO(content), _Sought(path, mixture))

@@ -13,13 +13,15 @@ from allocation.asset.tags import auxiliary_tags
 from allocation.measurements import ANALYSIS_COLUMNS, READING_COLUMNS, Measurements, among, with_history
 from allocation.results import Finding
 from allocation.sources.connections import Connections
-from allocation.sources.daily import counters, series
+from allocation.sources.daily import series
 from allocation.sources.daily.analyses import Note, daily_analyses
 from allocation.sources.daily.auxiliary import daily_values
 from allocation.sources.daily.conversion import in_asset_unit, needs_analysis
-from allocation.sources.daily.meters import daily_totals
+from allocation.sources.daily.marks import on_the_mark
+from allocation.sources.daily.meters import daily_totals, joined
 from allocation.sources.days import Calendar, Span
-from allocation.sources.tables.rows import read_rows
+from allocation.sources.tables.accounts import Account
+from allocation.sources.tables.rows import batches, read_parts, read_rows
 
 _UNKNOWN = "is not in the asset file"
 # Western letters come one at a time. Other alphabets, read as those, come in runs or as signs.
@@ -35,13 +37,17 @@ def read_measurements(
     """
     wanted, calendar = Span.of(first, last), Calendar(asset.day)
     needed = wanted.widened(_days_looked_back(asset), 0)
-    reading_rows = read_rows(asset, "readings", needed, connections)
+    of_meters, rest = [], []
+    for rows in batches(read_parts(asset, "readings", needed, connections)):
+        rows = on_the_mark(asset, rows, calendar)
+        metered = rows["known"] & among(rows["tag"], asset.meters)
+        of_meters.append(daily_totals(asset, rows if metered.all() else rows[metered], calendar))
+        rest.append(rows[~metered])
+    totals, reading_rows = joined(asset, of_meters), pd.concat(rest, ignore_index=True)
     analysis_rows = read_rows(asset, "analyses", needed, connections)
 
-    of_meters = reading_rows["known"] & among(reading_rows["tag"], asset.meters)
-    totals = daily_totals(asset, reading_rows[of_meters], calendar)
     analysed, notes = daily_analyses(asset, analysis_rows[analysis_rows["known"]], totals, calendar)
-    other_rows = reading_rows[reading_rows["known"] & ~of_meters]
+    other_rows = reading_rows[reading_rows["known"]]
     readings = in_asset_unit(asset, totals, other_rows, analysed, calendar)
     readings = readings[readings["day"].isin(readings["day"][~readings["opening"]].unique())]
     if auxiliary_tags(asset):
@@ -65,11 +71,17 @@ def read_measurements(
     return Measurements(readings, analyses, {day: tuple(found) for day, found in findings.items()})
 
 
+def read_accounts(asset: Asset, first: date | None, last: date | None) -> list[Account]:
+    """How each file or query that holds these days is read."""
+    accounts: list[Account] = []
+    read_parts(asset, "readings", Span.of(first, last), None, accounts)
+    read_parts(asset, "analyses", Span.of(first, last), None, accounts)
+    return accounts
+
+
 def _days_looked_back(asset: Asset) -> int:
     """Enough that a day comes out the same in any range: its history, and what each day of that needs."""
-    days = asset.quality.window.days + 1
-    has_counters = any(meter.reads == "counter" for meter in asset.meters.values())
-    days += counters.DAYS_LOOKED_BACK if has_counters else series.DAYS_LOOKED_BACK
+    days = asset.quality.window.days + 2 + series.DAYS_LOOKED_BACK
     if any(needs_analysis(asset, meter) for meter in asset.meters.values()):
         days += max((analyser.max_age.days for analyser in asset.analysers.values()), default=0)
     return days

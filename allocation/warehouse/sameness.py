@@ -63,9 +63,14 @@ def _same_rows(old: list[Row], new: list[Row], columns: Sequence[sa.ColumnElemen
         if before != after:
             close = _closeness(str(column.name), after, largest)
             for a, b in zip(before, after, strict=True):
-                if a != b and not (isinstance(a, float) and isinstance(b, float) and close(a, b)):
+                if a != b and not (close(a, b) if isinstance(a, float) and isinstance(b, float) else _reworded(a, b)):
                     return False
     return True
+
+
+def _reworded(old: object, new: object) -> bool:
+    """Release 0.1.0 reported a component that is left out without its amount."""
+    return isinstance(new, str) and old == new.partition(" Its amount is ")[0]
 
 
 def _closeness(column: str, values: Sequence[Any], largest: float) -> Callable[[float, float], bool]:

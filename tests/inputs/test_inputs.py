@@ -5,6 +5,7 @@ A case is a folder with an asset, its data, and `expected.yml`, which has these 
 - `about`: what the case tries;
 - `flags`: for `allocation run`;
 - `allocated`: a field's total over all products, or over `product`, by day. No other day is published unremarked;
+- `totals`: a product's total over all fields, by day;
 - `mass_percent`: a component as measured;
 - `test`: the day's chi-square and degrees of freedom;
 - `refused`: a pattern in the message of a run that stops;
@@ -20,7 +21,7 @@ import pytest
 import yaml
 
 CASES = {file.parent: yaml.safe_load(file.read_text()) for file in sorted(Path(__file__).parent.glob("*/expected.yml"))}
-CHECKED = {"allocated", "mass_percent", "test", "refused", "finding"}
+CHECKED = {"allocated", "totals", "mass_percent", "test", "refused", "finding"}
 
 
 def as_written(figure):
@@ -53,6 +54,11 @@ def test_case(folder, tmp_path, command):
             wanted = {str(day): quantity for day, quantity in by_day.items()}
             assert {day: found.get(day) for day in wanted} == pytest.approx(wanted, abs=0.0005), findings
             assert found.keys() - wanted.keys() <= {day for day, _ in findings}
+        for product, by_day in expected.get("totals", {}).items():
+            found = dict(
+                rows("SELECT day, SUM(quantity) FROM field_allocations WHERE product = ? GROUP BY day", product)
+            )
+            assert found == pytest.approx({str(day): total for day, total in by_day.items()}, abs=0.0005), findings
         for component, percent in expected.get("mass_percent", {}).items():
             query = "SELECT measured FROM stream_compositions WHERE component = ? AND measured IS NOT NULL"
             assert rows(query, component) == [(as_written(percent),)], findings

@@ -1,15 +1,14 @@
 """Check that an asset file's tags, units and sources let its data be read."""
 
 from collections.abc import Collection, Iterator
-from typing import Literal
 
 from allocation.asset import conditions, units
 from allocation.asset.checks.references import Damage
-from allocation.asset.inputs import Source
+from allocation.asset.checks.sources import check_sources
 from allocation.asset.mistakes import Key, Mistake, quoted, suggestion
 from allocation.asset.model import Asset, Meter, Stream
-from allocation.asset.names import ROLES, fold
-from allocation.asset.tags import auxiliary_tags, reading_tags
+from allocation.asset.names import fold
+from allocation.asset.tags import auxiliary_tags
 from allocation.asset.timeline import streams_by_meter
 
 
@@ -32,10 +31,7 @@ def check_metering(asset: Asset, damage: Damage) -> Iterator[Mistake]:
             yield from _converts(asset, ("meters", tag), meter, stream)
     if not damage.within("nodes") and not damage.within("meters"):
         yield from _tag_units(asset)
-    for position, source in enumerate(asset.sources.readings):
-        yield from _source(asset, "readings", position, source)
-    for position, source in enumerate(asset.sources.analyses):
-        yield from _source(asset, "analyses", position, source)
+    yield from check_sources(asset)
 
 
 def _tag_units(asset: Asset) -> Iterator[Mistake]:
@@ -60,13 +56,18 @@ def _distinct(section: str, tags: Collection[str]) -> Iterator[Mistake]:
 
 def _reads(key: Key, meter: Meter, stream: Stream | None) -> Iterator[Mistake]:
     if meter.unit is not None:
-        is_rate = units.parse_unit(meter.unit).hours is not None
-        if is_rate and meter.reads != "rate":
+        hours = units.parse_unit(meter.unit).hours
+        is_rate = hours is not None
+        if is_rate and meter.reads != "rate" and (meter.reads, hours) != ("total", 24):
             yield Mistake((*key, "unit"), f"{quoted(meter.unit)} is a rate: write `reads: rate`, or a total's unit")
         elif not is_rate and meter.reads == "rate":
             yield Mistake((*key, "unit"), f"a rate needs a time: write {meter.unit}/h or {meter.unit}/d")
     if meter.rollover is not None and meter.reads != "counter":
         yield Mistake((*key, "rollover"), "only a counter rolls over: write `reads: counter`, or remove the key")
+    if meter.resets is not None and meter.reads != "counter":
+        yield Mistake((*key, "resets"), "only a counter resets: write `reads: counter`, or remove the key")
+    if meter.missing == "zero" and meter.reads != "total":
+        yield Mistake((*key, "missing"), f"only a missing total can be zero, not a {meter.reads}: remove the key")
     if meter.reads == "counter" and stream is not None and stream.reversible:
         message = "on a reversible stream, reverse flow cannot be told from a reset"
         yield Mistake((*key, "reads"), f"{message}: read totals or rates, or give each direction its own stream")
@@ -94,26 +95,3 @@ def _has_gas_analysis(asset: Asset, stream: Stream) -> bool:
     analyser = asset.analysers.get(stream.analyser or "")
     complete = not analyser.partial if analyser else abs(sum((stream.composition or {}).values()) - 100) < 1e-6
     return complete and all(asset.molar_mass(component) for component in asset.components)
-
-
-def _source(asset: Asset, table: Literal["readings", "analyses"], position: int, source: Source) -> Iterator[Mistake]:
-    key = ("sources", table, position)
-    if table == "readings":
-        tags, columns = dict.fromkeys(reading_tags(asset)), [role for role in ROLES if role != "component"]
-        if source.fractions:
-            yield Mistake((*key, "fractions"), "only analyses come as fractions: remove the key")
-    else:
-        tags = dict.fromkeys(asset.analysers)
-        columns = [role for role in ROLES if role != "uncertainty"] + list(asset.components)
-    for section, ours, mapping in (("tags", tags, source.tags), ("columns", columns, source.columns)):
-        seen: dict[str, str] = {}
-        for name, theirs in mapping.items():
-            if name not in ours:
-                advice = suggestion(name, ours, "write the asset's name as the key and the source's as the value")
-                yield Mistake((*key, section, name), f"{quoted(name)} is not among the {table}' {section}: {advice}")
-            elif seen.setdefault(fold(theirs), name) != name:
-                message = f"{quoted(theirs)} already stands for {seen[fold(theirs)]}: change one"
-                yield Mistake((*key, section, name), message)
-    words = [{fold(word) for word in meaning} for _, meaning in source.statuses]
-    if twice := sorted(word for word in set.union(*words) if sum(word in meaning for meaning in words) > 1):
-        yield Mistake((*key, "statuses"), f"{quoted(twice[0])} has two meanings: remove one")

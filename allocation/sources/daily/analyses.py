@@ -1,30 +1,27 @@
 """Rows of analyses to one analysis for an analyser and a day."""
 
-import re
-from collections.abc import Iterator
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from allocation.asset import Asset
-from allocation.asset.mistakes import figure, nearest, quoted
-from allocation.asset.names import fold
+from allocation.asset.mistakes import figure, quoted
 from allocation.asset.timeline import Timeline
 from allocation.errors import SourceError
 from allocation.measurements import closure_tolerances
 from allocation.sources.daily.duplicates import resolve
+from allocation.sources.daily.left_out import left_out
+from allocation.sources.daily.marks import SECONDS, on_the_mark
 from allocation.sources.daily.meters import Totals, own_unit
 from allocation.sources.daily.series import Profile
 from allocation.sources.days import Calendar
+from allocation.sources.headers import parse_share
 from allocation.support.arrays import Floats
 
 Note = tuple[int, str, str]
 
-_UNIT = re.compile(
-    r"(%|pct|percent|fraction|frac|ppm)?(mole?|mol/mol|mass|wt|weight|w|m/m|w/w)?(%|pct|percent|fraction|frac|ppm)?"
-)
-_PER_CENT = {"%": 1.0, "pct": 1.0, "percent": 1.0, "fraction": 100.0, "frac": 100.0, "ppm": 1e-4}
+_HEAVIEST_GAS = 46  # g/mol. Only in a gas is a share of the volume a share of the moles
 _ROUNDING = 0.05  # percentage points that the rounding of a report's figures can lose
 _NOISE = 0.005  # a chromatograph's trace below zero
 _M3_PER_KMOL = 23.6  # only weighs a volume meter against a mass meter on the same analyser
@@ -34,42 +31,72 @@ def daily_analyses(
     asset: Asset, rows: pd.DataFrame, totals: Totals, calendar: Calendar
 ) -> tuple[pd.DataFrame, list[Note]]:
     """A table with the index `tag` and `day` and a column for each component, and what was found on the way."""
+    rows = on_the_mark(asset, _together(asset, rows), calendar)
     listed = rows["component"].isin(asset.components)
-    notes = list(_left_out(asset, rows[~listed]))
-    rows = resolve(_in_percent(asset, rows[listed]))
+    others, rows = rows[~listed], resolve(_in_percent(asset, rows[listed]))
     rows = rows[rows["value"].notna() | (rows["problem"] != "")]
-    rows = rows.assign(time=rows["time"].fillna(-np.inf))
+    notes = list(left_out(asset, others, rows))
+    closing = set(rows.loc[rows["closing"], "tag"])
+    rows = _lumped(asset, rows.assign(time=rows["time"].fillna(-np.inf)))
     samples = _samples(asset, rows, calendar, notes)
     several = samples.index.droplevel("time").duplicated(keep=False)
     daily = samples[~several].droplevel("time")
     if several.any():
-        weighing = _Weighing(asset, totals, calendar, notes)
+        weighing = _Weighing(asset, totals, calendar, notes, closing)
         means = {key: weighing.mean(key[0], key[1], some) for key, some in samples[several].groupby(["tag", "day"])}
         index = pd.MultiIndex.from_tuples(list(means), names=["tag", "day"])
         daily = pd.concat([daily, pd.DataFrame(list(means.values()), index, samples.columns)]).dropna(how="all")
     return daily.sort_index(), notes
 
 
-def _left_out(asset: Asset, rows: pd.DataFrame) -> Iterator[Note]:
-    present = rows[rows["value"] > 0].drop_duplicates(["day", "tag", "component"])
-    for name, some in present.groupby("component"):
-        match = nearest(name, asset.components, cutoff=0.75)
-        advice = f"Did you mean {match}?" if match else "Add it to `components`, or to the source's `ignore`."
-        for day, tag in zip(some["day"], some["tag"], strict=True):
-            yield day, tag, f"{tag} reports {quoted(name)}, which is not a component and is left out. {advice}"
+def _together(asset: Asset, rows: pd.DataFrame) -> pd.DataFrame:
+    """A historian may stamp the components of one analysis some seconds apart. They get the time of the first."""
+    whole = ~rows["tag"].isin([tag for tag, analyser in asset.analysers.items() if analyser.partial])
+    timed = rows[whole & rows["time"].notna()].sort_values(["tag", "time"])
+    steps = timed["time"].diff().where(timed["tag"] == timed["tag"].shift())
+    if not steps.between(0, 2 * SECONDS, inclusive="right").any():
+        return rows
+    run = (~(steps <= 2 * SECONDS)).cumsum()
+    single = ~timed.assign(run=run).duplicated(["run", "component", "part"]).groupby(run).transform("any")
+    rows = rows.copy()
+    for name in ("time", "later", "day"):
+        rows.loc[timed.index[single], name] = timed[name].groupby(run).transform("first")[single]
+    return rows
+
+
+def _lumped(asset: Asset, rows: pd.DataFrame) -> pd.DataFrame:
+    """One row for a sample and a component. `short` marks a lump that lacks a member."""
+    key, member = ["tag", "day", "time", "component"], rows["part"] != ""
+    if not member.any():
+        return rows.assign(short=False)
+    groups = rows.sort_values(["problem", "part"]).groupby(key)
+    members = member.groupby([rows[name] for name in key]).transform("sum")
+    rows = rows.assign(
+        value=groups["value"].transform("sum").round(13),
+        problem=groups["problem"].transform("last").mask(~member & (members > 0), "comes both whole and in parts"),
+        estimated=groups["estimated"].transform("any"),
+        short=member & (members < rows["members"]),
+    )
+    partial = rows["tag"].isin([tag for tag, analyser in asset.analysers.items() if analyser.partial])
+    rows.loc[partial & rows["short"] & (rows["problem"] == ""), "problem"] = "lacks a member of its `lump`"
+    return rows.sort_values("part").drop_duplicates(key)
 
 
 def _in_percent(asset: Asset, rows: pd.DataFrame) -> pd.DataFrame:
     """Afterwards `unit` is empty only where it is still open whether the value is a fraction."""
     rows = rows.copy()
     for (tag, written), some in rows[(rows["unit"] != "") & rows["value"].notna()].groupby(["tag", "unit"]):
-        match = _UNIT.fullmatch(re.sub(r"[\s_.()-]", "", fold(written)))
-        basis = match and match[2] and ("mole" if match[2].startswith("mol") else "mass")
-        if not match or (basis and basis != asset.analysers[tag].basis):
-            first, stated = some.iloc[0], asset.analysers[tag].basis
+        share, stated, first = parse_share(written), asset.analysers[tag].basis, some.iloc[0]
+        if not share or share.basis not in (None, stated, "volume" if stated == "mole" else None):
             message = f"{tag} is in {quoted(written)}, but its `basis` in the asset file is {stated} percent"
             raise SourceError(f"{first['place']} {first['line']}: {message}: correct one of the two.")
-        scale = _PER_CENT.get(match[1] or match[3])
+        scale = share.percent
+        if share.basis == "volume" and (scale or 1) >= 1:
+            weights, molar_masses = some["value"].clip(lower=0), some["component"].map(asset.molar_mass).astype(float)
+            if some["component"].nunique() > 1 and (weights * molar_masses).sum() > _HEAVIEST_GAS * weights.sum():
+                message = f"{tag} is in {quoted(written)}, which is mole percent only for a gas, and this is too heavy"
+                advice = f"supply it by mole or by mass, or if it is a gas write `units: {{mol%: {written}}}`"
+                raise SourceError(f"{first['place']} {first['line']}: {message}: {advice}.")
         rows.loc[some.index, "value"] = (some["value"] * (scale or 1)).round(13)
         rows.loc[some.index, "unit"] = "%" if scale else ""
     return rows
@@ -99,9 +126,14 @@ def _samples(asset: Asset, rows: pd.DataFrame, calendar: Calendar, notes: list[N
 
     # An empty cell is a zero only if the rest leaves no room for it.
     total = samples.sum(axis=1).to_numpy()
-    lacking = complete & samples.isna().any(axis=1).to_numpy() & (total < 100 - _ROUNDING)
+    absent = samples.isna()
+    if rows["short"].any():
+        absent |= rows.set_index([*key, "component"])["short"].unstack().reindex_like(samples).eq(True)
+    lacking = complete & absent.any(axis=1).to_numpy() & (total < 100 - _ROUNDING)
     for ((tag, day, time), sample), rest in zip(samples[lacking].iterrows(), total[lacking], strict=True):
-        reason = f"it has no {', '.join(sample.index[sample.isna()])}, and the rest sums to {figure(rest)}%"
+        names = sample.index[absent.loc[tag, day, time]]
+        names = [name if np.isnan(sample[name]) else f"value for a member of {name}" for name in names]
+        reason = f"it has no {', '.join(names)}, and the rest sums to {figure(rest)}%"
         notes.append((day, tag, f"{_name(tag, time, calendar)} is rejected: {reason}."))
     samples.loc[complete] = samples.loc[complete].fillna(0.0)
     return samples[~lacking]
@@ -121,7 +153,8 @@ def closes(asset: Asset, tags: list[str], percent: Floats) -> np.ndarray:
 class _Weighing:
     """Each sample stands for what flowed until the next; the day's first also for what flowed before it."""
 
-    def __init__(self, asset: Asset, totals: Totals, calendar: Calendar, notes: list[Note]) -> None:
+    def __init__(self, asset: Asset, totals: Totals, calendar: Calendar, notes: list[Note], closing: set[str]) -> None:
+        self.closing = closing  # the analysers whose samples stand for what flowed since the one before
         self.asset, self.profiles, self.calendar, self.notes = asset, totals.profiles, calendar, notes
         self.totals = totals.table.set_index(["tag", "day"])["value"].dropna().to_dict()
         self.molar_masses = np.array([asset.molar_mass(name) for name in asset.components], dtype=float)
@@ -145,7 +178,8 @@ class _Weighing:
         times, percent = times[sound], percent[sound]
         if not self.asset.analysers[tag].partial:
             percent = 100 * percent / percent.sum(axis=1, keepdims=True)
-        cuts = np.concatenate([[self.calendar.start(day)], times[1:], [self.calendar.start(day + 1)]])
+        inner = times[:-1] if tag in self.closing else times[1:]
+        cuts = np.concatenate([[self.calendar.start(day)], inner, [self.calendar.start(day + 1)]])
         weights = self._weights(tag, day, cuts, percent)[:, None] * ~np.isnan(percent)
         with np.errstate(invalid="ignore"):
             return np.asarray(np.nansum(weights * percent, axis=0) / weights.sum(axis=0))

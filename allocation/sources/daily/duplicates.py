@@ -10,9 +10,11 @@ _SAME = 1e-12  # a value that came in two units differs in its last digits
 
 def resolve(rows: pd.DataFrame) -> pd.DataFrame:
     """Actual beats estimated, and a later revision an earlier one. Values that still differ are a problem."""
+    if rows["time"].notna().all() and np.all(np.diff(np.sort(rows["time"].to_numpy())) > 0):
+        return rows
     rows = _separate_repeated_hour(rows)
     dated = rows["day"].where(rows["time"].isna())
-    slot = rows.groupby(["tag", "component", "time", dated], sort=False, dropna=False).ngroup()
+    slot = rows.groupby(["tag", "component", "part", "time", dated], sort=False, dropna=False).ngroup()
     repeated = slot.duplicated(keep=False)
     if not repeated.any():
         return rows
@@ -43,7 +45,7 @@ def _separate_repeated_hour(rows: pd.DataFrame) -> pd.DataFrame:
     if repeated.empty:
         return rows
     moved = []
-    for _, group in repeated.groupby(["tag", "component", "time", "revision"]):
+    for _, group in repeated.groupby(["tag", "component", "part", "time", "revision"]):
         versions = group.drop_duplicates(["value", "problem", "estimated"])
         if len(versions) == 1 and len(group) > 1:
             moved.append(group.index[-1])

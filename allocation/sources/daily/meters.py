@@ -1,6 +1,6 @@
 """Rows of readings to each meter's daily totals, still in the meter's own unit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,8 +13,10 @@ from allocation.asset.model import Meter
 from allocation.errors import SourceError
 from allocation.sources.daily.counters import read_counter
 from allocation.sources.daily.duplicates import resolve
+from allocation.sources.daily.marks import SECONDS
+from allocation.sources.daily.parts import add_parts
+from allocation.sources.daily.resetting import read_resetting
 from allocation.sources.daily.series import (
-    DAYS_LOOKED_BACK,
     Day,
     Outcome,
     Profile,
@@ -23,8 +25,10 @@ from allocation.sources.daily.series import (
     integrate_rates,
 )
 from allocation.sources.days import DAY, HOUR, Calendar
+from allocation.support.wording import listed
 
 _COLUMNS = ["day", "tag", "value", "uncertainty", "problem", "estimated", "negative_part", "opening"]
+_SERIES = ["tag", "day", "time", "value", "problem", "closing", "estimated", "relative", "uncertainty", "per_day"]
 _NO_VALUE = "has no value"
 
 
@@ -43,17 +47,16 @@ def own_unit(asset: Asset, meter: Meter) -> units.Unit:
 
 
 def daily_totals(asset: Asset, rows: pd.DataFrame, calendar: Calendar) -> Totals:
-    reads = rows["tag"].map({tag: meter.reads for tag, meter in asset.meters.items()})
-    rows = _in_own_units(asset, rows.assign(reads=reads))
-    rows = resolve(_place_counters(rows, calendar))
-    empty = rows["value"].isna() & (rows["problem"] == "")
-    timed = rows["time"].notna()
-    rows.loc[empty, "problem"] = _NO_VALUE
+    rows = add_parts(asset, resolve(_place_counters(_in_own_units(asset, rows), calendar)))
+    empty = rows["value"].isna().to_numpy() & ~rows["problem"].to_numpy().astype(bool)
+    timed = rows["time"].notna().to_numpy()
+    if empty.any():
+        rows = rows.assign(problem=rows["problem"].mask(empty, _NO_VALUE))
 
     totals = Totals(_dated(rows[~timed], calendar))
     # A wide table has an empty cell wherever only other meters were sampled.
-    series = rows[timed & ~empty].sort_values("time")
-    made = [row for tag, own in series.groupby("tag") for row in _timed(tag, asset.meters[tag], own, calendar, totals)]
+    series = rows.loc[timed & ~empty, _SERIES].sort_values("time")
+    made = [row for tag, own in series.groupby("tag") for row in _timed(asset, tag, own, calendar, totals)]
     if made:
         table = pd.concat([totals.table, pd.DataFrame(made, columns=_COLUMNS)], ignore_index=True)
         twice = table.duplicated(["day", "tag"], keep=False)
@@ -68,40 +71,65 @@ def daily_totals(asset: Asset, rows: pd.DataFrame, calendar: Calendar) -> Totals
     return totals
 
 
+def joined(asset: Asset, batches: Sequence[Totals]) -> Totals:
+    """The totals of all the meters. Where a missing value is zero, it is so on each day that has been read at all."""
+    table = pd.concat([batch.table for batch in batches], ignore_index=True)
+    if optional := [tag for tag, meter in asset.meters.items() if meter.missing == "zero"]:
+        days = table["day"][(table["problem"] != _NO_VALUE) & ~table["opening"].astype(bool)].unique()
+        zeros = pd.MultiIndex.from_product([days, optional], names=["day", "tag"]).to_frame(index=False)
+        zeros = zeros.assign(value=0.0, problem="", estimated=False, negative_part=0.0, opening=False)
+        blank = table["problem"] == _NO_VALUE
+        table = pd.concat([table[~blank], zeros, table[blank]]).drop_duplicates(["day", "tag"], ignore_index=True)
+    profiles = {key: profile for batch in batches for key, profile in batch.profiles.items()}
+    return Totals(table, profiles, [note for batch in batches for note in batch.notes])
+
+
 def _in_own_units(asset: Asset, rows: pd.DataFrame) -> pd.DataFrame:
-    """Rates come out per hour."""
-    pairs = rows.assign(dated=rows["time"].isna()).groupby(["tag", "unit", "dated"], sort=False)
-    codes, kinds = pairs.ngroup().to_numpy(), pairs.size().index
-    conversions = [_conversion(asset, asset.meters[tag], unit, dated) for tag, unit, dated in kinds]
+    """Rates come out per hour. `reads` is the meter's, and `per_day` marks a total in a unit such as t/d."""
+    (of_tag, tags), (of_unit, written) = (pd.factorize(rows[name].to_numpy()) for name in ("tag", "unit"))
+    codes, pairs = pd.factorize(of_tag * len(written) + of_unit)
+    kinds = [(asset.meters[tags[pair // len(written)]], written[pair % len(written)]) for pair in pairs.tolist()]
+    conversions = [_conversion(asset, meter, unit) for meter, unit in kinds]
     factor = np.array([factor for factor, _ in conversions], dtype=float)[codes]
-    problem = pd.Series(np.array([problem for _, problem in conversions], dtype=object)[codes], rows.index, object)
+    sign = np.array([-1.0 if meter.sign == "reversed" else 1.0 for meter, _ in kinds])[codes]
+    per_day = [
+        meter.reads == "total" and units.parse_unit(unit or meter.unit or "").hours == 24 for meter, unit in kinds
+    ]
 
     # One odd row is one bad day. A meter that is never in a usable unit is a mistake in the set-up.
-    numeric = rows["value"].notna()
-    wrong = numeric & (problem != "")
-    if wrong.any() and len(hopeless := rows[wrong & ~rows["tag"].isin(rows["tag"][numeric & ~wrong].unique())]):
-        first = hopeless.iloc[0]
-        raise SourceError(f"{first['place']} {first['line']}: {first['tag']} {problem[hopeless.index[0]]}.")
+    numeric = rows["value"].notna().to_numpy()
+    if (wrong := numeric & np.isnan(factor)).any():
+        problem = np.array([problem for _, problem in conversions], dtype=object)[codes]
+        if (hopeless := wrong & ~np.isin(of_tag, of_tag[numeric & ~wrong])).any():
+            first = rows.iloc[at := int(np.argmax(hopeless))]
+            raise SourceError(f"{first['place']} {first['line']}: {first['tag']} {problem[at]}.")
+        rows = rows.assign(problem=rows["problem"].mask(wrong, problem))
     return rows.assign(
-        value=rows["value"] * factor,
+        value=np.where(sign < 0, 0.0 - rows["value"] * factor, rows["value"] * factor),
         uncertainty=rows["uncertainty"].where(rows["relative"], rows["uncertainty"] * factor),
-        problem=rows["problem"].where(~wrong, problem),
+        reads=pd.Categorical([meter.reads for meter, _ in kinds], ["total", "rate", "counter"]).take(codes),
+        per_day=np.array(per_day, dtype=bool)[codes],
     )
 
 
-def _conversion(asset: Asset, meter: Meter, written: str, dated: bool) -> tuple[float, str]:
+def _conversion(asset: Asset, meter: Meter, written: str) -> tuple[float, str]:
     if not written and not meter.unit and meter.reads != "rate":
         return 1, ""
     unit = units.parse_unit(written or meter.unit or asset.unit)
     factor = units.factor(unit, own_unit(asset, meter), asset.reference_conditions)
     if factor is None:
         advice = "state the meter's `unit` in the asset file" if unit.kind else f"write one such as {units.EXAMPLES}"
+        if meanings := units.TWO_MEANINGS.get(unit.label):
+            example = f"`units: {{{meanings[0]}: {written}}}`" if unit.hours is None else "`units`"
+            advice = f"it may mean {listed(meanings, 'or')}: say which under the source's {example}"
+        elif not unit.kind:
+            advice += ", or name it under the source's `units`"
         return np.nan, f"is in {quoted(written)}, which does not convert to {meter.unit or asset.unit} ({advice})"
     if meter.reads == "rate":
         if unit.hours is None:
             return np.nan, "is a rate with no unit of time (state the meter's `unit`, such as t/h)"
         return factor / unit.hours, ""
-    if unit.hours is not None and not (dated and unit.hours == 24 and meter.reads == "total"):
+    if unit.hours is not None and not (unit.hours == 24 and meter.reads == "total"):
         return np.nan, f"is in {quoted(written)}, which is a rate (give the meter `reads: rate`)"
     return factor, ""
 
@@ -131,42 +159,52 @@ def _dated(rows: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
     ]
 
 
-def _timed(tag: str, meter: Meter, rows: pd.DataFrame, calendar: Calendar, totals: Totals) -> Iterator[tuple[Any, ...]]:
+def _timed(asset: Asset, tag: str, rows: pd.DataFrame, calendar: Calendar, totals: Totals) -> Iterator[tuple[Any, ...]]:
+    meter, per_day = asset.meters[tag], rows["per_day"].to_numpy()
     samples = Samples(rows["time"].to_numpy(), rows["value"].to_numpy(), rows["problem"].to_numpy())
     closing, estimated, relative, stated = (
         rows[name].to_numpy() for name in ("closing", "estimated", "relative", "uncertainty")
     )
     days = calendar.days_of(samples.time, closing=True) if meter.reads == "counter" else rows["day"].to_numpy()
     max_gap = None if meter.max_gap is None else meter.max_gap.total_seconds()
+    sound = ~samples.problem.astype(bool)
     order = np.argsort(days, kind="stable")
     ordinals, firsts = np.unique(days[order], return_index=True)
     for ordinal, own in zip(ordinals.tolist(), np.split(order, firsts[1:]), strict=True):
         day = Day(calendar.start(ordinal), calendar.start(ordinal + 1), calendar, max_gap, bool(closing[own[0]]))
-        if meter.reads == "counter":
+        if meter.resets is not None:
+            outcome = read_resetting(samples, day, calendar.starts if meter.resets == "daily" else meter.resets)
+        elif meter.reads == "counter":
             outcome = read_counter(samples, day, meter.rollover)
         elif closing[own].any() != closing[own].all():
             outcome = Outcome(problem="comes from sources with different `stamps`")
+        elif meter.reads == "rate":
+            outcome = integrate_rates(samples, day)
+        elif len(own) > 1 and per_day[own].any():
+            outcome = Outcome(problem="has several values in a unit per day, which are rates (give it `reads: rate`)")
         else:
-            outcome = (add_totals if meter.reads == "total" else integrate_rates)(samples, day)
+            outcome = add_totals(samples, day, batches=meter.missing == "zero", cautious=asset.version > 1)
         if outcome.profile is None:
-            opening = meter.reads != "total" and _only_opens_or_closes(samples, own, day)
+            opening = _only_opens_or_closes(samples, own, day, meter)
             yield ordinal, tag, np.nan, np.nan, outcome.problem, False, np.nan, opening
             continue
         totals.profiles[tag, ordinal] = outcome.profile
         totals.notes += [(ordinal, tag, f"{tag} {note}.") for note in outcome.notes]
         amounts = outcome.profile.amounts
-        used = own[samples.problem[own] == ""]
+        used = own[sound[own]]
         uncertainty = _uncertainty(meter, amounts.sum(), samples.value[used], stated[used], relative[used], day)
         yield ordinal, tag, amounts.sum(), uncertainty, "", estimated[used].any(), amounts[amounts < 0].sum(), False
 
 
-def _only_opens_or_closes(samples: Samples, own: np.ndarray, day: Day) -> bool:
+def _only_opens_or_closes(samples: Samples, own: np.ndarray, day: Day, meter: Meter) -> bool:
     """Whether a day's one sample is the first of an export, at the day's end, or the last, at its start."""
-    if len(own) > 1:
+    time = samples.time[own[0]]
+    if len(own) > 1 or (meter.reads == "total" and (not day.closing or samples.problem[own[0]])):
         return False
-    if samples.time[own[0]] == day.end:
-        return len(samples.between(day.start - DAYS_LOOKED_BACK * DAY, day.end).time) == 1
-    return bool(samples.time[own[0]] == day.start) and len(samples.between(day.start - 2 * HOUR, day.start).time) > 1
+    if day.end - time <= SECONDS:
+        return len(samples.between(day.start - 2 * DAY, day.end).time) == 1
+    closes = meter.reads != "total" and time - day.start <= SECONDS
+    return bool(closes) and len(samples.between(day.start - 2 * HOUR, time).time) > 1
 
 
 def _uncertainty(meter: Meter, total: float, values: Any, stated: Any, relative: Any, day: Day) -> float:
@@ -185,6 +223,7 @@ def _state_absolute_uncertainties(asset: Asset, table: pd.DataFrame, calendar: C
     own = {tag: meter for tag, meter in asset.meters.items() if meter.unit and not meter.uncertainty.relative}
     if own:
         amount = table["tag"].map({tag: meter.uncertainty.amount for tag, meter in own.items()}).astype(float)
-        period = table["tag"].map({tag: units.parse_unit(meter.unit or "").hours for tag, meter in own.items()})
+        rates = {tag: meter.unit or "" for tag, meter in own.items() if meter.reads == "rate"}
+        period = table["tag"].map({tag: units.parse_unit(unit).hours for tag, unit in rates.items()})
         amount *= (_hours(table["day"], calendar) / period.astype(float)).fillna(1)
         table["uncertainty"] = table["uncertainty"].fillna(amount.where(table["value"].notna()))

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from allocation.sources.days import DAY, HOUR, Calendar, duration
-from allocation.sources.formats.grid import Cells
+from allocation.sources.formats.cells import Texts
 from allocation.support.arrays import Floats
 
-DAYS_LOOKED_BACK = 2
+DAYS_LOOKED_BACK = 7  # for a meter's usual interval, and for a counter's dropout that began on an earlier day
 _RATE_GAP = 2 * HOUR
 _JITTER = 0.25  # of an interval
+_NEARLY = 15 * 60  # how much of a day the first or the last sample of an export may leave uncovered
 
 
 class Samples(NamedTuple):
@@ -18,7 +19,7 @@ class Samples(NamedTuple):
 
     time: Floats
     value: Floats
-    problem: Cells
+    problem: Texts
 
     def between(self, start: float, end: float) -> "Samples":
         """Both ends are included."""
@@ -28,7 +29,7 @@ class Samples(NamedTuple):
         return Samples(self.time[which], self.value[which], self.problem[which])
 
     def good(self) -> "Samples":
-        return self.take(self.problem == "")
+        return self.take(~bad) if (bad := self.problem.astype(bool)).any() else self
 
 
 class Profile(NamedTuple):
@@ -57,28 +58,55 @@ class Day(NamedTuple):
     closing: bool  # whether a stamp ends its interval
 
     def own(self, samples: Samples, days_back: int = 0) -> Samples:
-        """The samples of this day, or of about as long some days earlier."""
+        """The samples of this day, or of about as long some days earlier or later."""
         start, end = (self.start - days_back * DAY, self.start - (days_back - 1) * DAY) if days_back else self[:2]
-        samples = samples.between(start, end)
-        return samples.take(samples.time != (start if self.closing else end))
+        return samples.take(
+            slice(*np.searchsorted(samples.time, (start, end), side="right" if self.closing else "left"))
+        )
 
     def gap(self, since: float, until: float) -> str:
         clock = self.calendar.clock
         return f"has no good value for {duration(until - since)}, from {clock(since)} to {clock(until)}"
 
 
-def add_totals(samples: Samples, day: Day) -> Outcome:
+def add_totals(samples: Samples, day: Day, batches: bool = False, cautious: bool = False) -> Outcome:
+    """`batches` may come at any times. If `cautious`, a total that may be for a part of the day fails."""
     today = day.own(samples)
     if len(bad := np.flatnonzero(today.problem != "")):
         return Outcome(problem=f"{today.problem[bad[0]]} at {day.calendar.clock(today.time[bad[0]])}")
     edges = np.concatenate([[day.start], today.time, [day.end]])
+    problem, notes = "", tuple[str, ...]()
     if day.max_gap is not None:
-        problem = _longest_gap(edges, day, day.max_gap)
-    else:
-        earlier = [day.own(samples, back).time for back in range(1, DAYS_LOOKED_BACK + 1)]
-        problem = _irregularity(today.time, earlier, day)
+        problem = _longest_gap(edges, day, day.max_gap) or cut_short(samples, today.time, day, 1.5)
+    elif not batches:
+        others = [day.own(samples, back).time for back in (1, 2)]
+        if len(today.time) == 1 and not any(map(len, others)):  # at the start of an export, or after an outage
+            others = [day.own(samples, back).time for back in (-1, *range(3, DAYS_LOOKED_BACK + 1))]
+        problem = _irregularity(today.time, others, day)
+        if not problem and len(today.time) == 1 and np.diff(edges).min() > _NEARLY and not any(map(len, others)):
+            doubt = (
+                f"has one total, at {day.calendar.clock(today.time[0])}, and no other shows that it is a whole day's"
+            )
+            problem, notes = (doubt, ()) if cautious else ("", (doubt,))
+    if problem:
+        return Outcome(problem=problem)
     inner = today.time[:-1] if day.closing else today.time[1:]
-    return Outcome(None if problem else Profile(np.concatenate([[day.start], inner, [day.end]]), today.value), problem)
+    return Outcome(Profile(np.concatenate([[day.start], inner, [day.end]]), today.value), notes=notes)
+
+
+def cut_short(samples: Samples, times: Floats, day: Day, steps: float) -> str:
+    """`max_gap` bridges a gap between samples. It does not stand in for what an export of regular ones left out."""
+    if len(times) < 3:
+        return ""
+    gaps = np.diff(times)
+    if gaps.max() > 1.5 * gaps.min():
+        return ""
+    most = max(steps * gaps.max(), _NEARLY)
+    if day.end - times[-1] > most and len(samples.between(times[-1], day.end + DAY - 1).time) == 1:
+        return f"has no values after {day.calendar.clock(times[-1])}, so it covers only a part of the day"
+    if times[0] - day.start > most and len(samples.between(day.start - 2 * DAY, times[0]).time) == 1:
+        return f"has no values before {day.calendar.clock(times[0])}, so it covers only a part of the day"
+    return ""
 
 
 def _irregularity(times: Floats, earlier: list[Floats], day: Day) -> str:
@@ -92,6 +120,8 @@ def _irregularity(times: Floats, earlier: list[Floats], day: Day) -> str:
             return (
                 f"has one total stamped at midnight, but the day starts at {starts} (name the column `day` for dates)"
             )
+        if day.closing and times[0] - day.start < DAY / 2:
+            return f"has one total, which ends at {day.calendar.clock(times[0])} and so is mostly the day before's"
         return ""
     step = min(steps, default=DAY)
     slack = _JITTER * step + (abs(day.end - day.start - DAY) if step >= 2 * HOUR else 0)
@@ -113,12 +143,14 @@ def integrate_rates(samples: Samples, day: Day) -> Outcome:
         before = samples.between(day.start - limit, day.start).good()
         if len(before.time) and len(times) and times[0] - before.time[-1] <= limit:
             times, rates = np.append(day.start, times), np.append(before.value[-1], rates)
-    bad = today.take(today.problem != "")
+    bad = today.take(today.problem.astype(bool))
     cause = f"{bad.problem[0]} at {day.calendar.clock(bad.time[0])}" if len(bad.time) else ""
     if not len(times):
         return Outcome(problem=cause)
     if problem := _longest_gap(np.concatenate([[day.start], times, [day.end]]), day, limit):
         return Outcome(problem=f"{cause} and {problem}" if cause else problem)
+    if problem := cut_short(samples, today.time, day, 1.5):
+        return Outcome(problem=problem)
     edges = np.concatenate([[day.start], times[:-1] if day.closing else times[1:], [day.end]])
     notes = (f"{cause}; neighbouring rates stand in for {len(bad.time)} of its values",) if cause else ()
     return Outcome(Profile(edges, rates * np.diff(edges) / HOUR), notes=notes)

@@ -1,149 +1,136 @@
 """CSV and TSV text to a grid."""
 
-import codecs
 import csv
 import io
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
+from typing import IO, Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from allocation.asset.mistakes import quoted
-from allocation.asset.names import fold
 from allocation.errors import SourceError
-from allocation.sources.formats.grid import MOST_CELLS, MOST_ROWS, MOST_TITLE_ROWS, Grid, Sought, as_cells, check_size
+from allocation.sources.formats.cells import Cells, as_cells, matching, of_strings, stacked, text_at
+from allocation.sources.formats.encodings import survey_text
+from allocation.sources.formats.grid import MOST_TITLE_ROWS, Grid, Sought, check_size
+from allocation.support.arrays import Indices
 
-_MARKS = {  # UTF-32's starts with UTF-16's, so it comes first
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-_CODE_PAGES = (
-    "cp1252",
-    "utf-8",  # with a stray byte
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp1256",
-    "cp850",
-    "mac_roman",
-    "cp932",
-    "gbk",
-    "cp949",
-)
 _DELIMITERS = ",;\t|"
-_SAMPLE = 2**22
+_BLOCK = 2**21  # letters that are cut into cells at once
 
 
-def read_delimited(origin: str, content: bytes, sought: Sought) -> Grid:
-    text, guessed = _decode(origin, content, sought)
-    if not text.strip():
-        raise SourceError(f"{origin} is empty: {sought.wanted}.")
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise SourceError(f"{origin}, line {line}: this is not text: save the file as CSV, Excel or Parquet.")
-    check_size(origin, max(text.count("\n"), text.count("\r")) - MOST_TITLE_ROWS, 1)
-    stream = io.StringIO(text, newline="")
-    del text
-    delimiter, skipped = _find_header(origin, stream, sought)
-    stream.seek(0)
-    rows = _rows(origin, islice(stream, skipped, None), delimiter, skipped)
-    header = [name.strip() for name in next(rows)[1]]
-    while not header[-1]:
-        header.pop()
-
-    width = len(header)
-    most_rows = min(MOST_ROWS, MOST_CELLS // width)
-    cells: list[str] = []
-    lines: list[int] = []
-    padded_line, last_is_optional = 0, False
-    for line, row in rows:
-        if not row or row[0].startswith("# "):
-            continue
-        if len(row) > width:
-            if any(cell.strip() for cell in row[width:]):
-                raise _too_wide(origin, line, delimiter.join(row), width)
-            padded_line = padded_line or (line if row[width - 1].strip() else 0)
-            row = row[:width]
-        elif len(row) < width:
-            row += [""] * (width - len(row))
-        elif not row[-1] and row[0]:
-            last_is_optional = True
-        cells += row
-        lines.append(line)
-        if len(lines) > most_rows:
-            check_size(origin, len(lines), width)
-    # Among rows that end `,` for an empty cell, one that ends `4,971,` has a number that was split in two.
-    if padded_line and last_is_optional and delimiter == ",":
-        stream.seek(0)
-        raise _too_wide(origin, padded_line, next(islice(stream, padded_line - 1, None)).strip(), width)
-    return Grid(origin, header, as_cells(cells, width), np.array(lines, dtype=np.intp), "line", delimiter, guessed)
-
-
-def _too_wide(origin: str, line: int, row: str, width: int) -> SourceError:
-    advice = "name every column, and put quotes around a value with a comma in it"
-    return SourceError(f"{origin}, line {line}: {quoted(row)} has more cells than the header's {width}: {advice}.")
-
-
-def _decode(origin: str, content: bytes, sought: Sought) -> tuple[str, bool]:
-    """Also says whether the code page is a guess."""
-    marked = next((encoding for mark, encoding in _MARKS.items() if content.startswith(mark)), None)
-    encoding = marked or sought.source.encoding or _unmarked_utf16(content[:200])
+def read_delimited(origin: str, content: IO[bytes], sought: Sought) -> Grid:
+    text = survey_text(origin, content, sought)
+    content.seek(0)
+    stream = io.TextIOWrapper(content, text.encoding, "replace", newline="")
     try:
-        return content.decode(encoding or "utf-8").removesuffix("\x1a"), False
-    except UnicodeError as error:
-        if encoding:
-            line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            advice = "save the file again" if marked else "state the source's `encoding`"
-            raise SourceError(f"{origin}, line {line}: this is not {encoding} text: {advice}.") from None
-    # Figures and dates are the same in every code page. Only names differ, and the asset file says what they should
-    # be, which is better evidence than a detector's letter statistics on a file of digits.
-    names = sought.foreign_names[:200]
-
-    def names_found(code_page: str) -> int:
-        sample = fold(content[:_SAMPLE].decode(code_page, "replace"))
-        return sum(name in sample for name in names)
-
-    return content.decode(max(_CODE_PAGES, key=names_found) if names else _CODE_PAGES[0], "replace"), True
+        start = list(islice(stream, MOST_TITLE_ROWS))
+        delimiter, skipped = _find_header(origin, start, sought)
+        titles = [_cut(line, delimiter) for line in start[:skipped]]
+        stream.seek(0)
+        _, read, names = next(_rows(origin, islice(stream, skipped, None), delimiter, skipped))
+        header = [name.strip().removesuffix("\x1a") for name in names]
+        while not header[-1]:
+            header.pop()
+        check_size(origin, text.lines - read, len(header))
+        cells, lines = _Body(origin, delimiter, len(header)).read(stream, read)
+    finally:
+        stream.detach()
+    return Grid(origin, header, cells, lines, "line", delimiter, text.guessed, titles=titles)
 
 
-def _unmarked_utf16(start: bytes) -> str | None:
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
+class _Body:
+    """The rows under the header, a block at a time."""
+
+    def __init__(self, origin: str, delimiter: str, width: int) -> None:
+        self.origin, self.delimiter, self.width = origin, delimiter, width
+        self.padded: SourceError | None = None
+        self.last_is_optional = False
+
+    def read(self, stream: IO[str], read: int) -> tuple[Cells, Indices]:
+        parts = [(as_cells([], self.width), np.empty(0, np.intp))]
+        while block := stream.readlines(_BLOCK):
+            block[-1] = block[-1].removesuffix("\x1a")
+            if '"' in "".join(block):
+                rows, lines, read = self._with_quotes(block, stream, read)
+            else:
+                rows = pc.split_pattern(pc.ascii_rtrim(pa.array(block, pa.large_string()), "\r\n"), self.delimiter)
+                lines, read = np.arange(len(block)) + read + 1, read + len(block)
+            parts.append(self._squared(rows, lines))
+        # Among rows that end `,` for an empty cell, one that ends `4,971,` has a number that was split in two.
+        if self.padded and self.last_is_optional and self.delimiter == ",":
+            raise self.padded
+        return stacked([cells for cells, _ in parts]), np.concatenate([lines for _, lines in parts])
+
+    def _with_quotes(self, block: list[str], stream: IO[str], before: int) -> tuple[Any, Indices, int]:
+        """The last row may run on past the block."""
+        rows, lines, read = [], [], before
+        for line, read, row in _rows(self.origin, chain(block, stream), self.delimiter, before):
+            rows.append(row or [""])
+            lines.append(line)
+            if read >= before + len(block):
+                break
+        return pa.array(rows, pa.list_(pa.large_string())), np.array(lines, dtype=np.intp), read
+
+    def _squared(self, rows: Any, lines: Indices) -> tuple[Cells, Indices]:
+        """With short rows filled up, and without comments."""
+        flat = of_strings(pa.concat_arrays([rows.values, pa.array([""], pa.large_string())]))
+        offsets, filled = rows.offsets.to_numpy(), flat.filled()
+        firsts, lengths = offsets[:-1], np.diff(offsets)
+        kept = np.flatnonzero(~matching(flat.words, "^# ")[flat.codes[firsts]] & ((lengths > 1) | filled[firsts]))
+        firsts, lengths = firsts[kept], lengths[kept]
+        columns = np.arange(self.width, dtype=np.int32)
+        places = np.where(columns < lengths[:, None], firsts[:, None] + columns, -1)
+
+        def too_wide(row: int) -> SourceError:
+            cells = (text_at(flat, firsts[row] + column) for column in range(min(lengths[row], 60)))
+            message = f"{quoted(self.delimiter.join(cells))} has more cells than the header's {self.width}"
+            advice = "name every column, and put quotes around a value with a comma in it"
+            return SourceError(f"{self.origin}, line {lines[kept[row]]}: {message}: {advice}.")
+
+        if len(longer := np.flatnonzero(lengths > self.width)):
+            so_far = np.cumsum(filled)
+            if len(wide := longer[so_far[(firsts + lengths)[longer] - 1] > so_far[places[longer, -1]]]):
+                raise too_wide(wide[0])
+            if self.padded is None and len(padded := longer[filled[places[longer, -1]]]):
+                self.padded = too_wide(padded[0])
+        self.last_is_optional |= bool(np.any((lengths == self.width) & ~filled[places[:, -1]] & filled[firsts]))
+        return flat[places], lines[kept]
 
 
-def _find_header(origin: str, stream: io.StringIO, sought: Sought) -> tuple[str, int]:
+def _cut(line: str, delimiter: str) -> list[str]:
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
+    except csv.Error:
+        return []
+
+
+def _find_header(origin: str, lines: list[str], sought: Sought) -> tuple[str, int]:
     """The delimiter, and how many lines come before the header."""
-    best, first = (0, ",", 0), ""
-    for skipped, line in enumerate(islice(stream, MOST_TITLE_ROWS)):
-        first = first or line.strip()
+    best = (0.0, ",", 0)
+    for skipped, line in enumerate(lines):
         for delimiter in sorted(_DELIMITERS, key=line.count, reverse=True):
-            try:
-                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-            except csv.Error:
-                continue
-            score = sought.header_score(cells)
+            score = sought.header_score(_cut(line, delimiter))
             if score == 2:
                 return delimiter, skipped
             if score > best[0]:
                 best = (score, delimiter, skipped)
     if not best[0]:
+        first = next(filter(None, map(str.strip, lines)), "")
         raise SourceError(f"{origin}, line 1: no header was found, and it starts {quoted(first)}: {sought.wanted}.")
     return best[1:]
 
 
-def _rows(origin: str, lines: Iterator[str], delimiter: str, skipped: int) -> Iterator[tuple[int, list[str]]]:
-    """Each row with the line that it starts on."""
+def _rows(origin: str, lines: Iterator[str], delimiter: str, skipped: int) -> Iterator[tuple[int, int, list[str]]]:
+    """Each row with its first and its last line."""
     ended = False
 
     def watched() -> Iterator[str]:
         nonlocal ended
-        yield from lines
+        for line in lines:  # noqa: UP028 (`yield from` would close the file along with this generator)
+            yield line
         ended = True
 
     reader = csv.reader(watched(), delimiter=delimiter, skipinitialspace=True)
@@ -154,7 +141,7 @@ def _rows(origin: str, lines: Iterator[str], delimiter: str, skipped: int) -> It
             # A remark may run over lines. Two stray quotes would swallow the readings between them in the same way.
             if ended or (following > line + 1 and _holds_rows(row, delimiter)):
                 raise csv.Error
-            yield line, row
+            yield line, following - 1, row
             line = following
     except csv.Error:
         raise SourceError(

@@ -3,11 +3,14 @@
 import glob
 import os
 import re
+import shutil
+import tempfile
 from calendar import monthrange
 from collections.abc import Iterator
 from datetime import date
 from fnmatch import fnmatch
 from pathlib import Path
+from typing import IO
 
 from allocation.errors import AllocationError, SourceError
 from allocation.sources.connections import Connections, StoragePath
@@ -18,6 +21,7 @@ from allocation.sources.formats.workbooks import read_workbook
 from allocation.sources.vocabulary import Vocabulary
 
 _PLACEHOLDER = re.compile(r"\{day(?::([^{}]*))?\}")
+_MOST_IN_MEMORY = 2**24
 _DIGITS = {"Y": 4, "y": 2, "m": 2, "d": 2, "H": 2, "M": 2, "S": 2}
 
 
@@ -97,27 +101,42 @@ def _days_in_name(written: str, path: str) -> Span | None:
 
 
 def _read(path: StoragePath, vocabulary: Vocabulary, span: Span) -> Grid:
-    origin = str(path)
+    with opened(path, f"correct `sources.{vocabulary.table}` in the asset file") as stream:
+        if _starts(stream, b"PAR1"):
+            from allocation.sources.formats.parquet import read_parquet
+
+            return read_parquet(str(path), stream, vocabulary.role, span)
+        return read_table(str(path), stream, vocabulary)
+
+
+def opened(path: StoragePath, advice: str) -> IO[bytes]:
+    """A copy, which is on disk if it is large. Text is read twice, and must not change or be fetched in between."""
+    copy = tempfile.SpooledTemporaryFile(_MOST_IN_MEMORY)  # noqa: SIM115 (the caller closes it)
     try:
         with path.open("rb") as stream:
-            size = stream.seek(0, os.SEEK_END)
-            stream.seek(0)
-            content = stream.read(size) if size <= MOST_BYTES else None
+            if stream.seek(0, os.SEEK_END) <= MOST_BYTES:
+                stream.seek(0)
+                shutil.copyfileobj(stream, copy, _MOST_IN_MEMORY)
+                return copy
+        problem = f"is larger than {MOST_BYTES // 2**20} MB: split it into dated files"
     except FileNotFoundError:
-        raise SourceError(f"{origin} does not exist: correct `sources.{vocabulary.table}` in the asset file.") from None
-    except Exception as error:
-        raise SourceError(f"{origin} cannot be read: {getattr(error, 'strerror', None) or error}.") from error
-    if content is None:
-        raise SourceError(f"{origin} is larger than {MOST_BYTES // 2**20} MB: split it into dated files.")
-
-    if content.startswith(b"PAR1"):
-        from allocation.sources.formats.parquet import read_parquet
-
-        return read_parquet(origin, content, vocabulary, span)
-    return read_table(origin, content, vocabulary)
+        problem = f"does not exist: {advice}"
+    except Exception as error:  # each storage provider has errors of its own
+        copy.close()
+        raise SourceError(f"{path} cannot be read: {getattr(error, 'strerror', None) or error}.") from error
+    copy.close()
+    raise SourceError(f"{path} {problem}.")
 
 
-def read_table(origin: str, content: bytes, sought: Sought) -> Grid:
+def read_table(origin: str, stream: IO[bytes], sought: Sought) -> Grid:
     """A workbook or text, told by its content, since a historian's ".xls" is often text."""
-    is_workbook = content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
-    return (read_workbook if is_workbook else read_delimited)(origin, content, sought)
+    if _starts(stream, b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+        return read_workbook(origin, stream.read(), sought)
+    return read_delimited(origin, stream, sought)
+
+
+def _starts(stream: IO[bytes], *marks: bytes) -> bool:
+    stream.seek(0)
+    start = stream.read(4)
+    stream.seek(0)
+    return start in marks

@@ -1,29 +1,31 @@
 """A Parquet file to a grid."""
 
+from collections.abc import Callable
 from datetime import date
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from allocation.asset.mistakes import quoted
 from allocation.errors import SourceError
 from allocation.sources.days import Span
+from allocation.sources.formats.cells import Cells, as_cells, of_strings, stacked
 from allocation.sources.formats.grid import Grid, check_size
-from allocation.sources.vocabulary import Vocabulary
+
+RoleOf = Callable[[str], str | None]
 
 
-def read_parquet(origin: str, content: bytes, vocabulary: Vocabulary, span: Span) -> Grid:
+def read_parquet(origin: str, stream: IO[bytes], role: RoleOf, span: Span) -> Grid:
     try:
-        file = pq.ParquetFile(pa.BufferReader(content))
+        file = pq.ParquetFile(stream, pre_buffer=False)
         groups = [file.metadata.row_group(index) for index in range(file.num_row_groups)]
-        wanted = [index for index, group in enumerate(groups) if _may_hold(group, vocabulary, span)]
+        wanted = [index for index, group in enumerate(groups) if _may_hold(group, role, span)]
         check_size(origin, sum(groups[index].num_rows for index in wanted), file.metadata.num_columns)
-        table = file.read_row_groups(wanted)
-        cells = np.empty((table.num_rows, table.num_columns), dtype=object)
-        for position, column in enumerate(table.columns):
-            cells[:, position] = np.fromiter(_plain(column).to_pylist(), dtype=object, count=table.num_rows)
+        table = file.read_row_groups(wanted, use_threads=False)
+        cells = stacked([_cells(column.combine_chunks())[:, None] for column in table.columns], axis=1)
         firsts = np.cumsum([1] + [group.num_rows for group in groups])
         lines = np.concatenate([firsts[:0], *(np.arange(firsts[index], firsts[index + 1]) for index in wanted)])
         return Grid(origin, [name.strip() for name in table.column_names], cells, lines)
@@ -31,21 +33,29 @@ def read_parquet(origin: str, content: bytes, vocabulary: Vocabulary, span: Span
         raise SourceError(f"{origin} cannot be read as Parquet ({quoted(error)}): export it again.") from None
 
 
-def _may_hold(group: Any, vocabulary: Vocabulary, span: Span) -> bool:
+def _may_hold(group: Any, role: RoleOf, span: Span) -> bool:
     """Whether a row group's own statistics allow that it has a wanted day."""
     for column in map(group.column, range(group.num_columns)):
-        statistics = column.statistics if vocabulary.role(column.path_in_schema) in ("day", "time") else None
+        statistics = column.statistics if role(column.path_in_schema) in ("day", "time") else None
         if statistics and statistics.has_min_max and isinstance(statistics.min, date):
             return span.widened(2, 2).overlaps(statistics.min.toordinal(), statistics.max.toordinal())
     return True
 
 
-def _plain(column: Any) -> Any:
-    # As text, true does not pass for 1, and the single-precision 0.1 is 0.1 and not 0.10000000149.
-    if pa.types.is_boolean(column.type):
-        return column.cast(pa.string())
-    if pa.types.is_float32(column.type):
-        return column.cast(pa.string()).cast(pa.float64())
-    if pa.types.is_timestamp(column.type):
-        return column.cast(pa.timestamp("us", column.type.tz), safe=False)
-    return column
+def _cells(column: Any) -> Cells:
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    kind = column.type
+    if pa.types.is_floating(kind) or pa.types.is_integer(kind):
+        encoded = column.dictionary_encode(null_encoding="encode")
+        words = encoded.dictionary.cast(pa.large_string())
+        # Through its text, the single-precision 0.1 is 0.1 and not 0.10000000149.
+        numbers = words.cast(pa.float64()).to_numpy(zero_copy_only=False)
+        words = pc.if_else(np.isnan(numbers), pa.scalar("", words.type), words)
+        return Cells(words, numbers, encoded.indices.to_numpy())
+    if pa.types.is_timestamp(kind):
+        column = column.cast(pa.timestamp("us", kind.tz), safe=False)
+    elif not (pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_boolean(kind)):
+        return as_cells(column.to_pylist(), 1)[:, 0]
+    encoded = column.dictionary_encode(null_encoding="encode")
+    return of_strings(encoded.dictionary.cast(pa.large_string()).fill_null(""))[encoded.indices.to_numpy()]

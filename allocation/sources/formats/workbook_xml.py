@@ -18,7 +18,7 @@ _ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,7})(\d{1,12})["']""")
 _CELL = re.compile(rb"<(?:\w+:)?c\s[^>]*>")
 _STYLE = re.compile(rb"""\ss\s*=\s*["'](\d+)["']""")
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].')  # in a format, such a percent sign is only shown, and scales nothing
-_BUILT_IN_PERCENT_FORMATS = {"9", "10"}
+_BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%", "22": "m/d/yy h:mm"}
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _VALUE_TYPE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}value-type"
 
@@ -44,20 +44,28 @@ def _column_number(letters: bytes) -> int:
     return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters.upper())))
 
 
-def _excel_percents(archive: ZipFile) -> Percents | None:
-    def elements(member: str, path: str) -> list[ElementTree.Element]:
-        return ElementTree.fromstring(archive.read(member)).findall(path) if member in archive.namelist() else []
+def shows_clocks(archive: ZipFile) -> bool:
+    """Whether any cell may show a time of day. Calamine gives a midnight as a bare date, whatever its format."""
+    return "xl/styles.xml" not in archive.namelist() or any("h:" in code.casefold() for code in _formats(archive))
 
-    codes = dict.fromkeys(_BUILT_IN_PERCENT_FORMATS, "0%")
-    codes |= {one.get("numFmtId", ""): one.get("formatCode", "") for one in elements("xl/styles.xml", "{*}numFmts/*")}
-    styles = {
-        number
-        for number, style in enumerate(elements("xl/styles.xml", "{*}cellXfs/*"))
-        if "%" in _LITERAL.sub("", codes.get(style.get("numFmtId", ""), ""))
-    }
-    targets = {one.get("Id"): one.get("Target", "") for one in elements("xl/_rels/workbook.xml.rels", "*")}
+
+def _elements(archive: ZipFile, member: str, path: str) -> list[ElementTree.Element]:
+    return ElementTree.fromstring(archive.read(member)).findall(path) if member in archive.namelist() else []
+
+
+def _formats(archive: ZipFile) -> list[str]:
+    """The number format of each style."""
+    own = _elements(archive, "xl/styles.xml", "{*}numFmts/*")
+    codes = _BUILT_IN_FORMATS | {one.get("numFmtId", ""): one.get("formatCode", "") for one in own}
+    styles = _elements(archive, "xl/styles.xml", "{*}cellXfs/*")
+    return [_LITERAL.sub("", codes.get(style.get("numFmtId", ""), "").replace("\\:", ":")) for style in styles]
+
+
+def _excel_percents(archive: ZipFile) -> Percents | None:
+    styles = {number for number, code in enumerate(_formats(archive)) if "%" in code}
+    targets = {one.get("Id"): one.get("Target", "") for one in _elements(archive, "xl/_rels/workbook.xml.rels", "*")}
     percents: Percents = defaultdict(list)
-    for sheet in elements("xl/workbook.xml", "{*}sheets/*") if styles else ():
+    for sheet in _elements(archive, "xl/workbook.xml", "{*}sheets/*") if styles else ():
         target = next((targets[link] for name, link in sheet.items() if name.endswith("}id")), "")
         member = target.removeprefix("/") if target.startswith("/") else f"xl/{target}"
         for cell in _CELL.finditer(archive.read(member) if member in archive.namelist() else b""):

@@ -11,8 +11,9 @@ from python_calamine import CalamineWorkbook
 from allocation.asset.mistakes import quoted, suggestion
 from allocation.asset.names import fold
 from allocation.errors import SourceError
-from allocation.sources.formats.grid import MOST_TITLE_ROWS, Grid, Sought, as_cells, text_of
-from allocation.sources.formats.workbook_xml import Percents, survey
+from allocation.sources.formats.cells import as_cells, text_of
+from allocation.sources.formats.grid import MOST_TITLE_ROWS, Grid, Sought
+from allocation.sources.formats.workbook_xml import Percents, shows_clocks, survey
 
 
 def read_workbook(origin: str, content: bytes, sought: Sought) -> Grid:
@@ -23,7 +24,8 @@ def read_workbook(origin: str, content: bytes, sought: Sought) -> Grid:
         if any(scores):
             grids.append((max(scores), name, scores.index(max(scores))))
     if not grids:
-        raise SourceError(f"{origin}: no header was found in {', '.join(map(quoted, sheets))}: {sought.wanted}.")
+        seen = ", or in ".join(f"{quoted(name)}, which {_start(rows)}" for name, rows in list(sheets.items())[:5])
+        raise SourceError(f"{origin}: no header was found in {seen}: {sought.wanted}.")
     best = [(name, at) for score, name, at in grids if score == max(grids)[0]]
     if len(best) > 1:
         names = ", ".join(quoted(name) for name, _ in best)
@@ -34,7 +36,24 @@ def read_workbook(origin: str, content: bytes, sought: Sought) -> Grid:
     # TRUE would pass for the number 1.
     cells = as_cells((str(cell) if isinstance(cell, bool) else cell for row in rows for cell in row), len(header))
     lines = np.arange(len(rows)) + at + 2
-    return Grid(f"{origin}, sheet {quoted(name)}", header, cells, lines, hides_percents=percents is None)
+    return Grid(
+        f"{origin}, sheet {quoted(name)}",
+        header,
+        cells,
+        lines,
+        hides_percents=percents is None,
+        hides_midnights=True,
+        shows_clocks=not content.startswith(b"PK") or shows_clocks(zipfile.ZipFile(io.BytesIO(content))),
+        titles=[[text_of(cell) for cell in row] for row in sheets[name][:at]],
+    )
+
+
+def _start(rows: list[list[Any]]) -> str:
+    """What a sheet has in the first of its fullest rows, where its header is likeliest to be."""
+    filled = [[text for cell in row if (text := text_of(cell))] for row in rows[:MOST_TITLE_ROWS]]
+    if not (fullest := max(filled, key=len, default=[])):
+        return "is empty"
+    return f"has {', '.join(map(quoted, fullest[:6]))}{', ...' * (len(fullest) > 6)} in row {filled.index(fullest) + 1}"
 
 
 def _show_percents(rows: list[list[Any]], places: list[tuple[int, int]]) -> None:

@@ -6,15 +6,15 @@
 import math
 import re
 from collections.abc import Callable
-from decimal import Decimal
-from itertools import compress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from allocation.asset.mistakes import quoted
 from allocation.errors import SourceError
-from allocation.sources.formats.grid import Cells, distinct, text_of
+from allocation.sources.formats.cells import Cells, mask, matching, text_at
 from allocation.support.arrays import Floats, Indices, Mask
 
 _LARGEST = 1e30  # historians write 3.4e38, the largest single-precision number, for "no value"
@@ -28,8 +28,8 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _WITH_POINT, _WITH_COMMA = _pattern(".", ","), _pattern(",", ".")
-# Most cells are such: digits, with a point that cannot be a thousands separator.
-_PLAIN = re.compile(r"-?(?![1-9]\d{0,2}\.\d{3}$)\d+(?:\.\d+)?", re.ASCII)
+_PLAIN = r"^-?\d+([.,]\d+)?$"  # as most cells are, which Arrow then reads all at once
+_MAY_BE_THOUSANDS = r"^-?[1-9]\d{0,2}[.,]\d{3}$"
 _AS_POINT, _AS_COMMA = str.maketrans("", "", ", '"), str.maketrans(",", ".", ". '")
 
 
@@ -43,22 +43,66 @@ class Numbers(NamedTuple):
 
 
 def read_numbers(
-    cells: Cells, decimal: str | None, delimiter: str | None, error: Callable[[int, str], SourceError]
+    cells: Cells,
+    decimal: str | None,
+    delimiter: str | None,
+    error: Callable[[int, str], SourceError],
+    counted: Mask | None = None,
+    small: Mask | None = None,
 ) -> Numbers:
-    """`delimiter` is None for a spreadsheet or a database. `error` places a message at one of `cells`."""
-    found, codes = distinct(cells)
-    point, comma = np.full(len(found), np.nan), np.full(len(found), np.nan)
-    percent, below = np.zeros(len(found), dtype=bool), np.zeros(len(found), dtype=bool)
-    plain = np.array([type(cell) is str and _PLAIN.fullmatch(cell) is not None for cell in found], dtype=bool)
-    digits = list(compress(found, plain))
-    point[plain] = list(map(float, digits))
-    comma[plain] = np.where(["." in text for text in digits], np.nan, point[plain])
-    for position in np.flatnonzero(~plain).tolist():
-        cell = found[position]
-        if isinstance(cell, float | int | Decimal):
-            point[position] = comma[position] = float(cell)
-            continue
-        text = text_of(cell)
+    """`delimiter` is None for a spreadsheet or a database. `error` places a message at one of `cells`.
+
+    Only the cells that are `counted` say what the decimal mark is, or are refused. Those that are `small` cannot be in
+    the thousands, as percentages cannot.
+    """
+    words, typed, codes = cells.used()
+    point, comma, percent, below = _both_ways(words, typed)
+    pointed = mask(pc.match_substring(words, "."))
+
+    def among(which: Mask | None) -> Mask:
+        """For each word, whether any of these cells has it."""
+        found = np.zeros(len(words), dtype=bool)
+        found[slice(None) if which is None else codes[which]] = True
+        return found
+
+    if decimal is not None:
+        values = point if decimal == "point" else comma
+    else:
+        if small is not None:
+            settled = (point != comma) & ~np.isnan(point + comma) & among(small if counted is None else small & counted)
+            comma[settled & pointed] = point[settled & ~pointed] = np.nan
+        values, heeded = np.where(np.isnan(point), comma, point), among(counted)
+        ambiguous = ~np.isnan(point) & ~np.isnan(comma) & (point != comma)
+        only_comma = np.isnan(point) & ~np.isnan(comma) & heeded
+        points, commas = bool(np.any(np.isnan(comma) & ~np.isnan(point) & heeded)), bool(only_comma.any())
+        # In a comma-separated file one typed 12,5 must not turn every 1.234 into a thousand.
+        if commas and not points and (delimiter not in (",", None) or np.any(pointed & only_comma)):
+            values[ambiguous] = comma[ambiguous]
+        elif commas or not points:
+            by_comma = ambiguous & ~pointed & (commas and not points)
+            by_point = pointed & (delimiter in (",", None) and (points or not commas))
+            values[by_comma] = comma[by_comma]
+            if (doubtful := ambiguous & heeded & ~by_comma & ~by_point).any():
+                at = int(np.argmax(doubtful[codes] & (True if counted is None else counted)))
+                meanings = f"{quoted(text_at(cells, at))} may mean {point[codes[at]]:g} or {comma[codes[at]]:g}"
+                raise error(at, f"{meanings}: give the source `decimal: point` or `decimal: comma` in the asset file")
+    values[np.abs(values) > _LARGEST] = math.nan
+    return Numbers(values[codes], percent[codes], below[codes])
+
+
+def _both_ways(words: Any, typed: Floats) -> tuple[Floats, Floats, Mask, Mask]:
+    """Each word's value with a decimal point and with a decimal comma, and whether it has a % or a <."""
+    point, comma = typed.copy(), typed.copy()
+    percent, below = np.zeros(len(words), dtype=bool), np.zeros(len(words), dtype=bool)
+    plain = matching(words, _PLAIN) & np.isnan(typed)
+    digits = words.filter(plain)
+    has_point, has_comma = (mask(pc.match_substring(digits, mark)) for mark in ".,")
+    value = (pc.replace_substring(digits, ",", ".") if has_comma.any() else digits).cast(pa.float64()).to_numpy()
+    grouped = np.where(matching(digits, _MAY_BE_THOUSANDS), np.round(value * 1000), np.nan)
+    point[plain], comma[plain] = np.where(has_comma, grouped, value), np.where(has_point, grouped, value)
+
+    others = np.flatnonzero(~plain & np.isnan(typed))
+    for position, text in zip(others.tolist(), words.take(others).to_pylist(), strict=True):
         if not text.isascii():
             text = text.translate(_TYPOGRAPHY)
         if text.startswith("<"):
@@ -69,25 +113,4 @@ def read_numbers(
             point[position] = float(text.translate(_AS_POINT))
         if _WITH_COMMA.fullmatch(text):
             comma[position] = float(text.translate(_AS_COMMA))
-
-    if decimal is not None:
-        values = point if decimal == "point" else comma
-    else:
-        values = np.where(np.isnan(point), comma, point)
-        ambiguous = np.flatnonzero(~np.isnan(point) & ~np.isnan(comma) & (point != comma))
-        only_point, only_comma = np.isnan(comma) & ~np.isnan(point), np.isnan(point) & ~np.isnan(comma)
-        # In a comma-separated file one typed 12,5 must not turn every 1.234 into a thousand.
-        shown = delimiter not in (",", None) or any("." in found[at] for at in np.flatnonzero(only_comma))
-        if only_comma.any() and not only_point.any() and shown:
-            values[ambiguous] = comma[ambiguous]
-        elif not only_point.any() or only_comma.any():
-            for at in ambiguous.tolist():
-                pointed = "." in found[at]
-                if not pointed and only_comma.any() and not only_point.any():
-                    values[at] = comma[at]
-                elif not (pointed and delimiter in (",", None) and (only_point.any() or not only_comma.any())):
-                    meanings = f"{quoted(found[at].strip())} may mean {point[at]:g} or {comma[at]:g}"
-                    advice = "give the source `decimal: point` or `decimal: comma` in the asset file"
-                    raise error(int(np.argmax(codes == at)), f"{meanings}: {advice}")
-    values[np.abs(values) > _LARGEST] = math.nan
-    return Numbers(values[codes], percent[codes], below[codes])
+    return point, comma, percent, below

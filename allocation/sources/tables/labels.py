@@ -1,0 +1,59 @@
+"""A column of few different texts, held as a code for each row."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from allocation.sources.formats.cells import Cells, Texts, distinct
+from allocation.support.arrays import Mask
+
+
+class Labels(NamedTuple):
+    names: list[str]  # one may be there twice, or be unused
+    codes: NDArray[Any]
+
+    @classmethod
+    def of(cls, cells: Cells) -> "Labels":
+        names, codes = distinct(cells)
+        return cls(names, codes.astype(np.int32))
+
+    @classmethod
+    def same(cls, name: str, size: int) -> "Labels":
+        return cls([name], np.broadcast_to(np.int32(0), size))
+
+    def take(self, which: NDArray[Any]) -> "Labels":
+        return Labels(self.names, taken(self.codes, which))
+
+    def renamed(self, names: Iterable[str]) -> "Labels":
+        return Labels(list(names), self.codes)
+
+    def test(self, condition: Callable[[str], object]) -> Mask:
+        passed = [bool(condition(name)) for name in self.names]
+        if all(passed) or not any(passed):
+            return np.full(len(self.codes), any(passed))
+        return np.asarray(np.array(passed)[self.codes])
+
+    def otherwise(self, other: "Labels") -> "Labels":
+        """`other` wherever this is empty."""
+        if all(self.names) or not any(other.names):
+            return self
+        if not any(self.names):
+            return other
+        return Labels(self.names + other.names, np.where(self.test(bool), self.codes, other.codes + len(self.names)))
+
+    def beside(self, other: "Labels") -> tuple[list[tuple[str, str]], NDArray[np.intp]]:
+        """The different pairs, and which of them each row has."""
+        codes, pairs = pd.factorize(self.codes.astype(np.int64) * len(other.names) + other.codes)
+        ones, others = np.divmod(pairs, max(len(other.names), 1))
+        return [(self.names[one], other.names[two]) for one, two in zip(ones, others, strict=True)], codes
+
+    def texts(self) -> Texts:
+        return np.asarray(np.array(self.names, dtype=object)[self.codes], dtype=object)
+
+
+def taken(array: NDArray[Any], which: NDArray[Any]) -> NDArray[Any]:
+    """`which` holds places. An array that is one value broadcast stays so, and takes no room."""
+    return np.broadcast_to(array[0], len(which)) if len(array) and not array.strides[0] else array[which]

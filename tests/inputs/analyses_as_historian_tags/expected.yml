@@ -1,0 +1,2 @@
+about: Each component has a tag.
+mass_percent: {C1: 80.28}

@@ -1,0 +1,2 @@
+about: Two isomers are one component.
+mass_percent: {C4: 4.68}

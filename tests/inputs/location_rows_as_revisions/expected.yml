@@ -1,0 +1,2 @@
+about: Two places are not two revisions.
+refused: differ in the column 'place'

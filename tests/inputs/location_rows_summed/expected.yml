@@ -1,0 +1,2 @@
+about: Two places are added up.
+allocated: {A: {2025-03-14: 160}}

@@ -1,0 +1,12 @@
+version: 1
+name: case
+unit: t
+day: {starts: "06:00", timezone: UTC}
+sources:
+  readings: {path: readings.csv, columns: {day: Dato, time: Tid}, dated_by: calendar}
+nodes: {plant: {}}
+streams:
+  a: {field: A, to: plant, meter: FT-1}
+  out: {from: plant}
+meters:
+  FT-1: {uncertainty: 1%}

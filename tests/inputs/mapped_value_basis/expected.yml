@@ -1,0 +1,2 @@
+about: A mapped column of values keeps its basis.
+refused: is in 'wt%', but its `basis`

@@ -1,0 +1,2 @@
+about: Only the entries are read.
+allocated: {A: {2025-03-14: 2400}}

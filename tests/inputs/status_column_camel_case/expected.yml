@@ -1,0 +1,2 @@
+about: A bad zero is no shut-in field.
+finding: FT-2 has the status 'Bad'

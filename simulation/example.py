@@ -19,13 +19,17 @@ def history() -> Simulation:
     return simulate(120, seed=1, faults=FAULTS)
 
 
-def write(folder: Path) -> None:
-    simulation = history()
+def write_tables(simulation: Simulation, folder: Path) -> None:
     readings = simulation.readings.round(1).stack().rename_axis(["day", "tag"]).reset_index(name="value")
     readings["status"] = np.where(readings["value"].isna(), "Bad", "Good")
     readings.to_csv(folder / "readings.csv", index=False, lineterminator="\n")
-    analyses = pd.concat(simulation.analyses, names=["tag", "day"]).swaplevel().sort_index()
+    analyses = pd.concat(simulation.analyses, names=["tag", "day"]).dropna().swaplevel().sort_index()
     analyses.to_csv(folder / "analyses.csv", float_format="%.4f", lineterminator="\n")
+
+
+def write(folder: Path) -> None:
+    simulation = history()
+    write_tables(simulation, folder)
     rows = pd.MultiIndex.from_product([simulation.days, PRODUCTS], names=["day", "product"])
     truth = pd.DataFrame(simulation.true_allocations.reshape(-1, len(FIELDS)), rows, FIELDS)
     truth.to_csv(folder / "true_allocations.csv", float_format="%.1f", lineterminator="\n")

@@ -4,9 +4,13 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
+from scipy import special
 
 from allocation.asset import Asset
+from allocation.detection.evidence import Evidence
+from allocation.detection.offsets import Imbalances
 from allocation.detection.principal import Normals
+from allocation.detection.scatter import Level, level
 from allocation.engine.faults.history import History
 from allocation.engine.stages import stages_of
 from allocation.measurements import Measurements
@@ -23,13 +27,26 @@ _LAG_RANGE = 8  # hours
 
 @dataclass(frozen=True)
 class Factor:
-    """How many times its stated uncertainty an instrument's real one is. `shared` lists those that it was estimated
+    """How many times its stated uncertainty an instrument's noise is. `shared` lists those that it was estimated
     with, where the data could not tell them apart.
     """
 
     value: float
     relative_sigma: float
     shared: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The noise and the offsets of all instruments together, as multiples of their stated variances.
+
+    Each instrument has only one offset, so the data cannot say how large any one's tend to be.
+    """
+
+    noise: float
+    steady: float
+    relative_sigma: float  # of the offsets' standard deviation
+    as_stated: bool  # the data does not contradict the stated uncertainties
 
 
 def lags(history: History, days: list[date]) -> dict[str, tuple[float, float, float] | None]:
@@ -54,6 +71,32 @@ def uncertainty_factors(asset: Asset, measurements: Measurements, days: list[dat
         found = _stage_factors(daily, days[:: 1 if stage.history.repeats is None else 2])
         factors = found | {name: factor for name, factor in factors.items() if factor or name not in found}
     return factors
+
+
+def variance_parts(asset: Asset, measurements: Measurements, days: list[date]) -> Parts | None:
+    """What a day's imbalances have beyond the noise is steady. None if too few days have any to show."""
+    totals, noises, dof = [], [], 0.0
+    for stage in stages_of(asset, measurements):
+        history = History(stage.history.layout, stage.history.observation)
+        differences = _differences(history, days[:: 1 if stage.history.repeats is None else 2])
+        if len(differences) >= FEWEST_DAYS:
+            evidence = (judged[0].evidence(judged[1]) for judged in map(history.judged, days) if judged)
+            levels = [_level(one) for one in evidence if one.linear.dof]
+            totals += [one.chi_square / one.dof for one in levels]
+            noises += [day.normals @ day.normals / special.chdtri(len(day.normals), 0.5) for day in differences]
+            dof = max(dof, float(np.mean([one.dof for one in levels])))
+    if not totals or (noise := float(np.median(noises))) < _NO_NOISE:
+        return None
+    # The median of what is mostly noise lies below its mean, and that of what is mostly steady does not.
+    steady = max(float(np.median(totals)) - noise * special.chdtri(dof, 0.5) / dof, 0)
+    least, most = special.chdtri(dof, [0.995, 0.005]) / dof
+    return Parts(noise, steady, (2 * dof) ** -0.5, bool(noise < 1.3 and least < noise + steady < most))
+
+
+def _level(evidence: Evidence) -> Level:
+    normals = Normals(evidence)
+    faults = normals.of(to_dense(evidence.signatures)) * evidence.testable
+    return level(Imbalances(normals.values, faults, faults))
 
 
 def _stage_factors(history: History, days: list[date]) -> dict[str, Factor | None]:

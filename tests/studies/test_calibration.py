@@ -5,8 +5,11 @@ import pandas as pd
 import pytest
 import yaml
 
+from allocation.asset import load_asset
 from allocation.studies.lags import best_lag
-from simulation.north_sea import simulate
+from simulation.conditions import Conditions
+from simulation.example import write_tables
+from simulation.north_sea import north_sea, simulate
 
 STREAMS = {
     "a": (None, "sea"),
@@ -69,3 +72,26 @@ def test_steady_flows_determine_no_lag():
     readings = simulate(120, seed=2, lag=1.5, swing=0).readings
     _, least, most = best_lag(*(readings.filter(like=f"FT-{side}").sum(axis=1).to_numpy() for side in (1, 2)))
     assert most - least > 24
+
+
+@pytest.mark.parametrize(("steady", "misstated"), [(0.8, 1), (0.5, 2)])
+def test_version_2_gets_both_parts_of_each_uncertainty(command, tmp_path, steady, misstated):
+    simulation = simulate(100, seed=3, conditions=Conditions(steady=steady, misstated=misstated))
+    write_tables(simulation, tmp_path)
+    asset = yaml.safe_load(north_sea().text) | {"version": 2}
+    (tmp_path / "asset.yml").write_text(yaml.safe_dump(asset))
+
+    status, output, errors = command("calibrate", tmp_path)
+
+    assert status == 0, errors
+    found = yaml.safe_load(output)
+    sales = {key: float(value[:-1]) for key, value in found["meters"]["FT-301"].items()}
+    assert sales["uncertainty"] == pytest.approx(0.62 * misstated, rel=0.3)
+    assert sales["repeatability"] == pytest.approx(0.62 * misstated * (1 - steady) ** 0.5, rel=0.3)
+    assert ("do not fit" in output) == (misstated > 1)
+
+    # Merged as the output says, the lines load.
+    for section in ("meters", "analysers"):
+        asset[section] = {tag: one | found[section].get(tag, {}) for tag, one in asset[section].items()}
+    (tmp_path / "asset.yml").write_text(yaml.safe_dump(asset))
+    assert load_asset(tmp_path).meters["FT-301"].repeatability.amount == pytest.approx(sales["repeatability"] / 100)

@@ -12,8 +12,10 @@ from allocation.engine.stages import whole_history
 from allocation.errors import AllocationError
 from allocation.measurements import Measurements
 from allocation.studies import calibration
-from allocation.studies.calibration import Factor
+from allocation.studies.calibration import Factor, Parts
 from allocation.support.wording import listed
+
+_LEAST_STEADY = 0.5  # of the stated variance
 
 
 def show_calibration(asset: Asset, measurements: Measurements, days: list[date]) -> None:
@@ -24,26 +26,56 @@ def show_calibration(asset: Asset, measurements: Measurements, days: list[date])
     asset = _show_lags(asset, calibration.lags(history, days))
     factors = calibration.uncertainty_factors(asset, measurements, days)
 
-    say(f"# Uncertainties are at a coverage of {asset.coverage:g}. They describe day-to-day noise, not steady bias.")
-    lines = [
-        f"  {_key(tag)}: {{uncertainty: {_scaled(meter.uncertainty, factor)}}}  # {_remark(factor)}"
-        for tag, meter in asset.meters.items()
-        if (factor := factors.get(tag))
-    ]
+    say(f"# Uncertainties are at a coverage of {asset.coverage:g}.")
+    parts = calibration.variance_parts(asset, measurements, days) if asset.has_offsets else None
+    _show_parts(asset, parts)
+    lines = []
+    for tag, meter in asset.meters.items():
+        if keys := _keys(meter.uncertainty, factors.get(tag), parts):
+            listing = ", ".join(f"{key}: {value}" for key, value in keys.items())
+            lines.append(f"  {_key(tag)}: {{{listing}}}  # {_remark(factors.get(tag), parts)}")
     _section("meters", lines)
     lines = []
     for tag, analyser in asset.analysers.items():
-        if any(factors.get(f"{tag}:{name}") for name in asset.components):
+        stated = {name: one for name in asset.components if (one := analyser.uncertainty_of(name))}
+        found = {name: _keys(one, factors.get(f"{tag}:{name}"), parts) for name, one in stated.items()}
+        if any(found.values()):
             lines += [f"  {_key(tag)}:", "    uncertainty:"]
-            for name in asset.components:
-                if stated := analyser.uncertainty_of(name):
-                    factor = factors.get(f"{tag}:{name}")
-                    lines.append(f"      {_key(name)}: {_scaled(stated, factor)}  # {_remark(factor)}")
+            for name, one in stated.items():
+                remark = _remark(factors.get(f"{tag}:{name}"), parts)
+                lines.append(f"      {_key(name)}: {found[name].get('uncertainty') or _scaled(one, 1)}  # {remark}")
+            noise = [
+                f"{_key(name)}: {keys['repeatability']}" for name, keys in found.items() if "repeatability" in keys
+            ]
+            lines += [f"    repeatability: {{{', '.join(noise)}}}"] * bool(noise)
     _section("analysers", lines)
+    what = "repeatability" if parts else "uncertainty"
     if open_meters := [_key(tag) for tag in asset.meters if not factors.get(tag)]:
-        say(f"# The data cannot determine the uncertainty of {listed(open_meters, most=30)}.")
-    if open_analysers := [_key(tag) for tag in asset.analysers if f"  {_key(tag)}:" not in lines]:
-        say(f"# The data cannot determine any uncertainty of {listed(open_analysers, most=30)}.")
+        say(f"# The data cannot determine the {what} of {listed(open_meters, most=30)}.")
+    known = {name.rpartition(":")[0] for name, factor in factors.items() if factor}
+    if open_analysers := [_key(tag) for tag in asset.analysers if tag not in known]:
+        say(f"# The data cannot determine any {what} of {listed(open_analysers, most=30)}.")
+
+
+def _show_parts(asset: Asset, parts: Parts | None) -> None:
+    if not asset.has_offsets:
+        say("# They describe day-to-day noise alone. With `version: 2`, this gives the steady part too.")
+    elif parts:
+        say(f"# Over all instruments, the noise is {parts.noise**0.5:.2f} times the stated uncertainty, and the steady")
+        say(f"# offsets are {parts.steady**0.5:.2f} times it, give or take {2 * parts.relative_sigma:.0%}.")
+        say("# That agrees with the stated uncertainties." if parts.as_stated else "# So the stated ones do not fit.")
+
+
+def _keys(stated: Uncertainty, factor: Factor | None, parts: Parts | None) -> dict[str, str]:
+    """The asset file's keys for one instrument, or none if the data has nothing to say of it."""
+    if parts is None:
+        return {"uncertainty": _scaled(stated, factor.value)} if factor else {}
+    noise = factor.value**2 if factor else parts.noise
+    # Noise that seems to fill the whole uncertainty is no proof that there is no offset.
+    whole = max(1, noise + min(parts.steady, _LEAST_STEADY)) if parts.as_stated else noise + parts.steady
+    if factor:
+        return {"uncertainty": _scaled(stated, whole**0.5), "repeatability": _scaled(stated, factor.value)}
+    return {} if parts.as_stated or not stated.amount else {"uncertainty": _scaled(stated, whole**0.5)}
 
 
 def _show_lags(asset: Asset, lags: dict[str, tuple[float, float, float] | None]) -> Asset:
@@ -74,13 +106,15 @@ def _key(name: str) -> str:
     return name if re.fullmatch(r"[A-Za-z][\w+-]+", name) else json.dumps(name)
 
 
-def _scaled(stated: Uncertainty, factor: Factor | None) -> str:
-    amount = stated.amount * (factor.value if factor else 1)
+def _scaled(stated: Uncertainty, times: float) -> str:
+    amount = stated.amount * times
     return f"{float(f'{100 * amount:.3g}'):g}%" if stated.relative else f"{float(f'{amount:.3g}'):g}"
 
 
-def _remark(factor: Factor | None) -> str:
+def _remark(factor: Factor | None, parts: Parts | None) -> str:
     if factor is None:
-        return "as stated: the data cannot determine it"
-    remark = f"{factor.value:.2f} times the stated, give or take {2 * factor.relative_sigma:.0%}"
+        return f"{'as for all' if parts and not parts.as_stated else 'as stated'}: the data cannot determine it"
+    remark = (
+        f"{'noise ' * bool(parts)}{factor.value:.2f} times the stated, give or take {2 * factor.relative_sigma:.0%}"
+    )
     return f"{remark}; not alone, but as one factor for {len(factor.shared)} of them" if factor.shared else remark

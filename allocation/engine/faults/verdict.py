@@ -1,7 +1,7 @@
 """What monitoring says of one day: the faults in force, their findings, and the instruments' ordinary errors."""
 
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from allocation.engine.problem.layout import Layout
 from allocation.engine.problem.observations import Observation
 from allocation.results import Finding, FindingKind, Misallocation, PersistentFault
 from allocation.support.arrays import Floats
+
+_NOTICE = timedelta(days=60)
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Verdict:
 
 def verdict_on(layout: Layout, window: SearchedWindow) -> Verdict:
     coverage, unit, days = layout.asset.coverage, window.unit, window.days
+    memory = layout.asset.monitoring.memory
     rows: list[PersistentFault] = []
     findings, known, frozen, moved = [], [], [], []
     for fault in window.faults:
@@ -69,6 +72,11 @@ def verdict_on(layout: Layout, window: SearchedWindow) -> Verdict:
         when = f"since {since} or before" if or_before else f"since about {since}"
         counted = "those days" if since >= window.dates[0] else f"the days since {window.dates[0]}"
         message = persistent_message(layout, fault, names, when, size, spread, effects, counted)
+        if not or_before and layout.asset.learns_offsets and window.dates[-1] - since > memory - _NOTICE:
+            message += (
+                " Once its start is older than monitoring.memory, it may no longer show: have it mended before then,"
+                " or record it with `allocation correct`."
+            )
         holds = layout.asset.fault_action == "hold" and kind != "unsteady"
         findings.append(
             Finding(kind, names[0], message, size * last.amount(first), fault.probability, tuple(names[1:]), holds)

@@ -1,16 +1,14 @@
 """Persistent faults on the simulated North Sea system: `python -m benchmarks.monitoring`.
 
-A trial has 40 clean days and then 20 with the fault.
+A trial is a plant with steady offsets of its own. It has 40 sound days and then 20 with the fault.
 
-- named: on one of those days, a persistent finding has the faulty meter as its one culprit.
+- named: on one of those days (every fourth is tried), a persistent finding has the faulty meter as its one culprit.
 - or with Bravo: that, or an ambiguous finding on the twentieth day holds both Alpha's and Bravo's meters.
 - on day 20, wrong on day 20: the finding in force then names the faulty meter, or a sound one.
-- best possible: told the onset, and that it is one flow meter, the likelihood ratio's choice is right.
 - Drysdale: the 20 days are reconciled as a whole; if the global test fails, the meter with the largest Z is blamed.
 """
 
 import argparse
-from collections.abc import Sequence
 from datetime import timedelta
 
 import numpy as np
@@ -23,6 +21,7 @@ from allocation.engine.faults.monitoring import Monitor
 from allocation.engine.faults.trends import NEURAL_LIMIT, Trends
 from allocation.engine.stages import stages_of
 from allocation.studies.window import summed
+from simulation.conditions import STEADY, TIDY
 from simulation.north_sea import Fault, north_sea, simulate
 
 CLEAN, FAULTY = 40, 20
@@ -42,30 +41,27 @@ KINDS = {
 }
 
 
-def with_lag(days: float) -> Asset:
-    asset = north_sea()
+def with_lag(days: float, version: int = 1) -> Asset:
+    asset = north_sea(version)
     pipeline = asset.nodes["pipeline"].model_copy(update={"lag": timedelta(days=days) or None})
     return asset.model_copy(update={"nodes": {**asset.nodes, "pipeline": pipeline}})
 
 
 def naming(tag: str, size: float, trials: int, seed: int, lag: float = 0, others: bool = True) -> pd.Series:
-    rows, errors, asset = [], [], with_lag(lag)
-    meters = list(asset.meters)
+    rows, errors, asset = [], [], with_lag(lag, 2)
     for trial in range(trials):
-        simulation = simulate(CLEAN + FAULTY, [seed, trial], [Fault("bias", tag, CLEAN, size=size)], lag=lag)
+        faults = [Fault("bias", tag, CLEAN, size=size)]
+        simulation = simulate(CLEAN + FAULTY, [seed, trial], faults, conditions=STEADY, lag=lag)
         history = stages_of(asset, simulation.measurements())[0].history
         monitor = Monitor(history)
-        watches = [monitor.verdict(day) for day in simulation.days[CLEAN:]]
-        named = [{finding.subject for finding in watch.findings if not finding.alternatives} for watch in watches]
-        guilty, last = {tag} if size else set(), watches[-1]
+        verdicts = [monitor.verdict(day) for day in simulation.days[CLEAN + 3 :: 4]]
+        named = [{finding.subject for finding in verdict.findings if not finding.alternatives} for verdict in verdicts]
+        guilty, last = {tag} if size else set(), verdicts[-1]
         row = {"named": any(guilty & names for names in named)}
         row["or with Bravo"] = row["named"] or any(
             {"FT-101", "FT-102"} <= {f.subject, *f.alternatives} for f in last.findings if guilty == {"FT-101"}
         )
         row |= {"on day 20": bool(guilty & named[-1]), "wrong on day 20": bool(named[-1] - guilty)}
-        days = [day for day in map(monitor.day, simulation.days[CLEAN + int(lag) :]) if day]
-        score, information = np.sum([day.table[:2] for day in days], axis=0)[:, : len(meters)]
-        row["best possible"] = meters[int((score**2 / information).argmax())] in guilty
         onset = simulation.days[CLEAN]
         errors += [(f.percent - 100 * size, (f.since - onset).days) for f in last.faults if f.subject in guilty]
         if others:
@@ -84,31 +80,25 @@ def naming(tag: str, size: float, trials: int, seed: int, lag: float = 0, others
     return pd.concat([100 * pd.DataFrame(rows).astype(float).mean(), misses])
 
 
-def classified(fault: Fault, kind: str, trials: int, seed: int, lag: float = 0) -> float:
-    """The percentage of trials in which the one persistent fault in force has the right subject and kind."""
+def classified(fault: Fault, kind: str, trials: int, seed: int, lag: float = 0, version: int = 2) -> float:
+    """The percentage of trials in which the one persistent fault in force has the right subject and kind.
+
+    Version 1 takes every error to be new each day, so it is given such a plant.
+    """
     right = 0
     for trial in range(trials):
-        simulation = simulate(CLEAN + FAULTY, [seed, trial], [fault], lag=lag)
-        watch = Monitor(stages_of(with_lag(lag), simulation.measurements())[0].history).verdict(simulation.days[-1])
-        right += [(found.kind, found.subject) for found in watch.faults] == [(kind, fault.subject)]
+        simulation = simulate(
+            CLEAN + FAULTY, [seed, trial], [fault], conditions=TIDY if version == 1 else STEADY, lag=lag
+        )
+        history = stages_of(with_lag(lag, version), simulation.measurements())[0].history
+        verdict = Monitor(history).verdict(simulation.days[-1])
+        right += [(found.kind, found.subject) for found in verdict.faults] == [(kind, fault.subject)]
     return 100 * right / trials
-
-
-def false_findings(days: int, seed: Sequence[int], lag: float) -> int:
-    """Each day counts on which a false finding over time is in force, whether pooled or sequential."""
-    simulation = simulate(days, seed, lag=lag)
-    history = stages_of(with_lag(lag), simulation.measurements())[0].history
-    monitor, trends, count = Monitor(history), Trends(history), 0
-    for day in simulation.days:
-        watch = monitor.verdict(day)
-        count += len(watch.faults) + (len(list(trends.sequential(day))) if watch.quiet else 0)
-    return count
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=100)
-    parser.add_argument("--years", type=int, default=20)
+    parser.add_argument("--trials", type=int, default=30)
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     trials, seed = arguments.trials, arguments.seed
@@ -120,8 +110,6 @@ def main() -> None:
             print(
                 f"{fault.subject}, {name}: classified in {classified(fault, kind, trials, seed, lag):.0f}%", flush=True
             )
-        counts = [false_findings(365, [seed, year], lag) for year in range(arguments.years)]
-        print(f"False findings in each clean year: {counts}, mean {np.mean(counts):.2f}", flush=True)
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ from allocation.results import Finding
 from allocation.support.arrays import Floats
 
 _WILD = 1e-6  # a day whose global test is this unlikely is linearised at its corrected values
+_FEWEST_SAMPLES, _USUAL_DRIFT = 3, 0.015  # with fewer, a gas is taken to change by that much of a component in a day
 
 
 class History:
@@ -127,7 +128,10 @@ class History:
             else:
                 age, then = (day - last).days, self.observation(last)
                 noise = fresh[index] = then.fraction_sigma[index]
-                drift = drift_per_day(np.array([self.observation(d).fractions[index] for d in days]), noise)
+                series = np.array([self.observation(d).fractions[index] for d in days])
+                drift = drift_per_day(series, noise)
+                if layout.asset.version > 1 and np.count_nonzero(~np.isnan(series).all(axis=1)) < _FEWEST_SAMPLES:
+                    drift = np.fmax(drift, (_USUAL_DRIFT * then.fractions[index] * (1 - then.fractions[index])) ** 2)
                 drift[len(layout.asset.components) :] = 0  # a partial assay's remainder follows from the rest
                 fractions[index], sigma[index] = then.fractions[index], np.sqrt(noise**2 + age * (noise**2 + drift))
                 if layout.asset.version > 1:  # it stands in as planned

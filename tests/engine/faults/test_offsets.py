@@ -38,11 +38,12 @@ def on(number):
 
 
 def gathering(days, seed, conditions=STEADY, faults=(), lag=0):
-    """Readings by day and tag, and the true offsets in percent. A fault is a tag, its first and last day, and its size."""
+    """Readings by day and tag, and the true offsets in percent. A fault is a tag, a first and last day, and a size."""
     generator = np.random.default_rng(seed)
     fed = np.array([100, 60, 80, 40]) * np.exp(0.2 * wandering(generator.standard_normal((days + lag, 4)), 0.7))
     (a, b, c, d), inlet = fed[lag:].T, fed[:days].sum(axis=1)
-    truth = dict(A=a, B=b, C=c, D=d, W=a + b, E=c + d, I=inlet, F=0.05 * inlet, T=0.95 * inlet, S=0.95 * inlet)
+    flows = a, b, c, d, a + b, c + d, inlet, 0.05 * inlet, 0.95 * inlet, 0.95 * inlet
+    truth = dict(zip("ABCDWEIFTS", flows, strict=True))
     errors = {tag: conditions.errors(generator.standard_normal(days), generator, False) for tag in truth}
     readings = pd.DataFrame({tag: truth[tag] * (1 + SIGMA * sum(errors[tag])) for tag in truth})
     for tag, first, last, size in faults:

@@ -1,5 +1,6 @@
 """Run checks on a table with Great Expectations. Import this file late: that takes seconds."""
 
+import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,8 +24,8 @@ from great_expectations.expectations.expectation import (
 from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 from great_expectations.expectations.metadata_types import FailureSeverity
 
-from allocation.errors import AllocationError, AssetError
-from allocation.quality import custom  # noqa: F401 (registers the expectations)
+from allocation.errors import AssetError
+from allocation.quality import custom, data_docs  # noqa: F401 (importing `custom` registers its expectations)
 from allocation.quality.suites import Check, Failure
 
 _EVERY_ROW = {"result_format": "COMPLETE", "return_unexpected_index_query": False}
@@ -146,12 +147,24 @@ def _judges_rows_alone(expectation: Expectation) -> bool:
 @contextmanager
 def running(docs: Path | None = None) -> Iterator[Runner]:
     """A runner that keeps nothing, unless it is to build Data Docs in the folder `docs` at the end."""
+    if docs is None:
+        with _context(None) as context:
+            yield Runner(context, keeps_results=False)
+        return
+    with tempfile.TemporaryDirectory() as built, _context(built) as context:
+        yield Runner(context, keeps_results=True)
+        context.build_data_docs()
+        data_docs.install(Path(built), docs)
+
+
+@contextmanager
+def _context(site: str | None) -> Iterator[Any]:
     sites = {}
-    if docs is not None:
+    if site is not None:
         sites["allocation"] = {
             "class_name": "SiteBuilder",
             "show_how_to_buttons": False,
-            "store_backend": {"class_name": "TupleFilesystemStoreBackend", "base_directory": str(docs.resolve())},
+            "store_backend": {"class_name": "TupleFilesystemStoreBackend", "base_directory": site},
             "site_index_builder": {"class_name": "DefaultSiteIndexBuilder"},
         }
     configuration = DataContextConfig(
@@ -166,13 +179,6 @@ def running(docs: Path | None = None) -> Iterator[Runner]:
     except DataContextRequiredError:
         theirs = None
     try:
-        context = gx.get_context(project_config=configuration, mode="ephemeral")
-        yield Runner(context, keeps_results=docs is not None)
-        if docs is not None:
-            try:
-                docs.mkdir(parents=True, exist_ok=True)
-                context.build_data_docs()
-            except OSError as error:
-                raise AllocationError(f"The Data Docs cannot be written to {docs}: {error.strerror}.") from None
+        yield gx.get_context(project_config=configuration, mode="ephemeral")
     finally:
         project_manager.set_project(theirs)

@@ -48,6 +48,7 @@ class DataCheckOperator(BaseOperator):
     def execute(self, context: Context) -> dict[str, Any]:
         from allocation import pipeline
         from allocation.quality import data_findings
+        from allocation.quality.data_docs import NOTICE
         from allocation.steps import workflow
         from allocation_airflow.source_connections import AirflowConnections
 
@@ -60,6 +61,8 @@ class DataCheckOperator(BaseOperator):
 
         extracted = pipeline.extract(asset, day, day, AirflowConnections()).extracted
         checked = workflow.check(asset, extracted, (), [day], Path(self.data_docs) if self.data_docs else None)
+        if self.data_docs:
+            self.log.info("The Data Docs are in %s. %s", self.data_docs, NOTICE)
         findings = data_findings(asset, checked, [day])[day]
         for finding in findings:
             self.log.warning("%s: %s", finding.kind, finding.message)

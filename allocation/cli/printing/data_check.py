@@ -21,6 +21,7 @@ def check_data(asset: Path, first: date | None, last: date | None, docs: Path | 
     from allocation import pipeline
     from allocation.asset import load_asset
     from allocation.quality import data_findings
+    from allocation.quality.data_docs import NOTICE
     from allocation.steps import workflow
 
     check_range(first, last)
@@ -38,5 +39,6 @@ def check_data(asset: Path, first: date | None, last: date | None, docs: Path | 
     say(f"Days: {len(by_day)}. With findings: {flagged}. Held by a check: {held}.")
     if docs is not None:
         say(f"Data Docs: {docs / 'index.html'}")
+        say(NOTICE)
     if held:
         raise typer.Exit(1)

@@ -10,6 +10,9 @@ from allocation.errors import SourceError
 _WRONG_PATH = (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError)
 _PASSING = (OSError, MemoryError, AirflowRuntimeError, TaskDeferralError, TaskDeferralTimeout)
 _PASSING_IN_SQLITE = (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_FULL)
+# Too many clients, a shut-down, a broken network, a lock, a killed query, and the client's codes for a lost server.
+_PASSING_IN_MYSQL = {1040, 1203, 1226, 1053, *range(1158, 1162), 1205, 1213, 1317, 1927, 1969, 3024, 4031}
+_PASSING_IN_MYSQL |= {0, 2002, 2003, 2005, 2006, 2013, 2055}
 
 
 class PassingFaultsOnly(RetryPolicy):
@@ -38,6 +41,8 @@ def _is_passing_itself(error: BaseException) -> bool:
     error = getattr(error, "orig", None) or error  # the driver's own, inside SQLAlchemy's
     if isinstance(error, sqlite3.Error):  # its OperationalError is also a mistake in a query
         return getattr(error, "sqlite_errorcode", 0) & 0xFF in _PASSING_IN_SQLITE
+    if type(error).__module__.lower().startswith(("mysql", "pymysql")):  # so is theirs, such as an unknown column
+        return bool(error.args) and error.args[0] in _PASSING_IN_MYSQL
     # By the name that every database driver gives to a lost connection, a deadlock or a server that is down.
     if any(kind.__name__ in ("OperationalError", "InterfaceError") for kind in type(error).__mro__):
         return True

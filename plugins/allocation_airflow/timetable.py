@@ -17,6 +17,7 @@ from airflow.timetables.base import DagRunInfo, DataInterval, TimeRestriction, T
 from airflow.utils.types import DagRunType
 
 from allocation.support.wording import parse_day
+from allocation_airflow.backfill import days_asked
 
 _DAY = timedelta(days=1)
 
@@ -40,6 +41,11 @@ class ProductionDayTimetable(Timetable):
         while self.end_of(day) > moment:
             day -= _DAY
         return day
+
+    def named_day(self, moment: datetime) -> date:
+        """Airflow turns a start date into UTC. Midnight there, or in the asset's zone, means the date as written."""
+        utc = moment.astimezone(UTC)
+        return utc.date() if utc.time() == time() else moment.astimezone(self._zone).date()
 
     @property
     def summary(self) -> str:
@@ -66,11 +72,11 @@ class ProductionDayTimetable(Timetable):
         if last_dagrun_info and last_dagrun_info.partition_key:
             candidates.append(parse_day(last_dagrun_info.partition_key) + _DAY)
         if restriction.earliest:
-            candidates.append(self._named_day(restriction.earliest))
+            candidates.append(self.named_day(restriction.earliest))
         if not (restriction.catchup and candidates):
             candidates.append(self.last_ended(datetime.now(UTC) - self._delay))
         day = max(candidates)
-        if day > (self._last or day) or (restriction.latest and day > self._named_day(restriction.latest)):
+        if day > (self._last or day) or (restriction.latest and day > self.named_day(restriction.latest)):
             return None
         return self._run_for(day)
 
@@ -81,7 +87,8 @@ class ProductionDayTimetable(Timetable):
 
     def iter_partition_dagrun_infos(self, *, earliest: datetime, latest: datetime) -> Iterator[DagRunInfo]:
         """A backfill's dates name its first and last production days. Days that have not ended are left out."""
-        first, last = earliest.date(), min(latest.date(), self.last_ended(datetime.now(UTC)))
+        first, last = days_asked(earliest, latest, self._zone, self._starts)
+        last = min(last, self.last_ended(datetime.now(UTC)))
         for offset in range((last - first).days + 1):
             yield self._run_for(first + offset * _DAY)
 
@@ -109,8 +116,3 @@ class ProductionDayTimetable(Timetable):
 
     def _midnight(self, day: date) -> pendulum.DateTime:
         return self.localize_partition_datetime(datetime.combine(day, time()))
-
-    def _named_day(self, moment: datetime) -> date:
-        """Airflow turns a start date into UTC. Midnight there, or in the asset's zone, means the date as written."""
-        utc = moment.astimezone(UTC)
-        return utc.date() if utc.time() == time() else moment.astimezone(self._zone).date()

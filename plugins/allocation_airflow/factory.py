@@ -28,7 +28,8 @@ The last two tasks show how the day was published: `allocated`, or `backup` if i
 If `publish` fails because the day is held, its log gives the reasons.
 """
 _RESTATEMENT = """\
-Finds the stored days whose source data has changed, and runs them again in batches.
+Finds the stored days whose source data has changed, and runs them again in batches. With a start date, it also
+runs the days since then that were missed.
 
 A batch that changes no published figure is skipped. If a day is now held, `review` fails and its log gives the reasons.
 """
@@ -40,6 +41,7 @@ def allocation_dag(
     *,
     warehouse: str | None = None,
     warehouse_conn_id: str | None = None,
+    warehouse_schema: str | None = None,
     delay: timedelta = timedelta(hours=1),
     cut_off: timedelta = timedelta(hours=6),
     approval: timedelta | None = None,
@@ -52,10 +54,11 @@ def allocation_dag(
     :param asset: the asset's folder or file.
     :param warehouse: a SQLAlchemy URL. By default ALLOCATION_WAREHOUSE, else allocation.db in Airflow's home.
     :param warehouse_conn_id: an Airflow connection, in place of the URL.
+    :param warehouse_schema: the PostgreSQL schema that holds the warehouse. By default the first on the search_path.
     :param delay: how long after a production day's end its run starts.
     :param cut_off: how long after a production day's end its run stops waiting for data.
     :param approval: how long a held day waits for approval in Airflow. By default it fails at once.
-    :param approvers: the ids of the users who may answer. By default, anyone who may edit the DAG's runs.
+    :param approvers: the names or ids of the users who may answer. By default, anyone who may edit the DAG's runs.
     :param notifier: called for a backup day, a held day or a new fault, with the day as the context's `allocation`.
     :param dag_options: passed to `DAG`, such as `dag_id`, `start_date` or `default_args`.
     """
@@ -64,10 +67,10 @@ def allocation_dag(
     if approval is not None:
         _check_duration("approval", approval, timedelta(seconds=1))
     if isinstance(approvers, str) or not all(isinstance(user, str) for user in approvers):
-        raise ValueError(f"approvers must be a list of users' ids, as text, not {approvers!r}.")
+        raise ValueError(f"approvers must be a list of users' names or ids, as text, not {approvers!r}.")
     if approvers and approval is None:
         raise ValueError("approvers needs approval: how long a held day waits for them, as a timedelta.")
-    model, where = _load(asset, warehouse, warehouse_conn_id, notifier)
+    model, where = _load(asset, warehouse, warehouse_conn_id, warehouse_schema, notifier)
 
     # Given to the DAG, an end date would leave a later manual run with no tasks, and Airflow calls that a success.
     end = None if "schedule" in dag_options else dag_options.pop("end_date", None)
@@ -97,9 +100,8 @@ def allocation_dag(
         if approval is None:
             publish = PublishAndMarkOperator(**last)
         else:
-            users = [{"id": user, "name": user} for user in approvers]
-            publish = PublishOrAskOperator(response_timeout=approval, assigned_users=users, **last)
-        publish.doc_json = report_source(model.name, warehouse, warehouse_conn_id)
+            publish = PublishOrAskOperator(response_timeout=approval, approvers=approvers, **last)
+        publish.doc_json = report_source(model.name, warehouse, warehouse_conn_id, warehouse_schema)
         wait >> extract
         publish >> [EmptyOperator(task_id="allocated"), EmptyOperator(task_id="backup")]
     return dag
@@ -110,6 +112,7 @@ def restatement_dag(
     *,
     warehouse: str | None = None,
     warehouse_conn_id: str | None = None,
+    warehouse_schema: str | None = None,
     look_back: timedelta | None = timedelta(days=90),
     batch_days: int = 31,
     notifier: Notifier | None = None,
@@ -117,19 +120,22 @@ def restatement_dag(
 ) -> DAG:
     """Make the DAG that runs an asset's stored days again when their source data has changed.
 
+    With a `start_date`, it also runs the days since then that have readings and were never run.
+
     :param asset: the asset's folder or file.
     :param warehouse: a SQLAlchemy URL. By default ALLOCATION_WAREHOUSE, else allocation.db in Airflow's home.
     :param warehouse_conn_id: an Airflow connection, in place of the URL.
+    :param warehouse_schema: the PostgreSQL schema that holds the warehouse. By default the first on the search_path.
     :param look_back: how far back it looks for changes. None is every stored day.
     :param batch_days: the most calendar days that one task covers.
     :param notifier: as in `allocation_dag`, for each day that gets a new revision.
-    :param dag_options: passed to `DAG`, such as `dag_id`, `schedule` or `default_args`.
+    :param dag_options: passed to `DAG`, such as `dag_id`, `start_date`, `schedule` or `default_args`.
     """
     if look_back is not None:
         _check_duration("look_back", look_back, timedelta(days=1))
     if not isinstance(batch_days, int) or not 1 <= batch_days <= 366:
         raise ValueError(f"batch_days must be a whole number from 1 to 366, not {batch_days!r}.")
-    model, where = _load(asset, warehouse, warehouse_conn_id, notifier)
+    model, where = _load(asset, warehouse, warehouse_conn_id, warehouse_schema, notifier)
     defaults = {
         "dag_id": f"{_name(model)}.restatement",  # no asset's name gives a dot, so this is no other asset's id
         "schedule": "@daily",
@@ -142,6 +148,7 @@ def restatement_dag(
         find = FindChangesOperator(
             task_id="find", look_back=look_back, batch_days=batch_days, notifier=notifier, **where
         )
+        find.doc_json = report_source(model.name, warehouse, warehouse_conn_id, warehouse_schema)
         restate = RestateOperator.partial(
             task_id="restate",
             asset=where["asset"],
@@ -153,7 +160,7 @@ def restatement_dag(
 
 
 def _load(
-    asset: str | os.PathLike[str], warehouse: str | None, conn_id: str | None, notifier: object
+    asset: str | os.PathLike[str], warehouse: str | None, conn_id: str | None, schema: str | None, notifier: object
 ) -> tuple[Asset, dict[str, Any]]:
     """The asset, and the arguments that tell a task where it and its warehouse are."""
     if warehouse is not None and conn_id is not None:
@@ -161,7 +168,8 @@ def _load(
     if notifier is not None and not callable(notifier):
         raise ValueError(f"notifier must be one Airflow notifier or one function, not a {type(notifier).__name__}.")
     model = load_asset(os.fspath(asset))
-    return model, {"asset": os.fspath(model.path), "warehouse": warehouse, "warehouse_conn_id": conn_id}
+    where = {"warehouse": warehouse, "warehouse_conn_id": conn_id, "warehouse_schema": schema}
+    return model, {"asset": os.fspath(model.path), **where}
 
 
 def _dag(defaults: dict[str, Any], params: dict[str, Param], given: dict[str, Any]) -> DAG:

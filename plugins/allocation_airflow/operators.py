@@ -41,6 +41,7 @@ class WarehouseOperator(BaseOperator):
         asset: str | os.PathLike[str],
         warehouse: str | None = None,
         warehouse_conn_id: str | None = None,
+        warehouse_schema: str | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -49,13 +50,14 @@ class WarehouseOperator(BaseOperator):
         # Not a templated field: Airflow stores and shows those, and a URL may hold a password.
         self.warehouse = warehouse
         self.warehouse_conn_id = warehouse_conn_id
+        self.warehouse_schema = warehouse_schema
 
     def _open(self) -> tuple[Asset, Warehouse]:
         try:
             asset = load_asset(self.asset)
         except AssetError as error:
             raise AirflowFailException(str(error)) from None  # trying again would not mend it
-        return asset, open_warehouse(self.warehouse, self.warehouse_conn_id)
+        return asset, open_warehouse(self.warehouse, self.warehouse_conn_id, self.warehouse_schema)
 
     def _origin(self, context: Context, reason: str = "") -> Origin:
         from allocation.warehouse import Origin
@@ -85,6 +87,7 @@ class ExtractOperator(WarehouseOperator):
     :param asset: the asset's folder or file.
     :param warehouse: a SQLAlchemy URL.
     :param warehouse_conn_id: an Airflow connection, in place of the URL.
+    :param warehouse_schema: the PostgreSQL schema that holds the warehouse.
     :param day: YYYY-MM-DD (templated). By default, the run's partition, else the last day that has ended.
     """
 
@@ -97,6 +100,7 @@ class ExtractOperator(WarehouseOperator):
     def execute(self, context: Context) -> dict[str, str]:
         asset, warehouse = self._open()
         day = day_of_run(asset, context, self.day)
+        warehouse.check()
         return self._stage(self._extract(asset, day), warehouse, context)
 
 

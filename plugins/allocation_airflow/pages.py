@@ -15,6 +15,10 @@ if TYPE_CHECKING:
 
 _DEFAULT_DAYS = 90
 _HEADERS = {"Cache-Control": "no-store", "Content-Security-Policy": "frame-ancestors 'self'"}
+_NOT_OURS = (
+    "has no report, and nothing is wrong. Airflow shows a plugin's tab on every DAG. This one is for the DAGs that "
+    "allocate an asset's hydrocarbon production, which allocation_dag and restatement_dag make."
+)
 _NO_PASSWORD = (
     "Airflow does not keep the password in a DAG's warehouse URL. "
     "Give the DAG a warehouse_conn_id, or give the API server PGPASSWORD or a ~/.pgpass."
@@ -52,9 +56,9 @@ def _page(dag_id: str, first: str, last: str) -> tuple[int, str]:
     from allocation_airflow.warehouse_connection import open_warehouse
 
     if (source := recorded_source(dag_id)) is None:
-        return 404, render_notice(f"{dag_id} is not an asset's daily DAG, so it has no report.")
+        return 404, render_notice(f"{dag_id} {_NOT_OURS}")
     try:
-        warehouse = open_warehouse(source["url"], source["conn_id"])
+        warehouse = open_warehouse(source["url"], source["conn_id"], source.get("schema"))
         if not warehouse.exists():
             return 200, render_notice(
                 f"The warehouse {warehouse} holds no results. If days have been run, the API server is looking in "

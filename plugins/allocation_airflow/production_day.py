@@ -11,6 +11,10 @@ from allocation.support.wording import parse_day
 from allocation_airflow.timetable import ProductionDayTimetable
 
 
+def calendar_of(asset: Asset) -> ProductionDayTimetable:
+    return ProductionDayTimetable(asset.day.starts, asset.day.timezone)
+
+
 def day_of_run(asset: Asset, context: Context, asked: str | None, *, by_partition: bool = True) -> date:
     run = context["dag_run"]
     try:
@@ -22,7 +26,7 @@ def day_of_run(asset: Asset, context: Context, asked: str | None, *, by_partitio
 
 def production_day(asset: Asset, partition_key: str | None, asked: str | None, moment: datetime) -> date:
     """The run's partition, or the day that was asked for, or else the last day that had ended at the run's moment."""
-    calendar = ProductionDayTimetable(asset.day.starts, asset.day.timezone)
+    calendar = calendar_of(asset)
     try:
         named = {parse_day(str(text)) for text in (partition_key, asked) if text}
     except ValueError as error:

@@ -7,11 +7,11 @@ from typing import Any
 _KEY = "allocation_report"
 
 
-def report_source(asset: str, warehouse: str | None, conn_id: str | None) -> str:
+def report_source(asset: str, warehouse: str | None, conn_id: str | None, schema: str | None = None) -> str:
     """For a task's `doc_json`, which Airflow stores with the DAG. So the URL goes without its secrets."""
     import sqlalchemy as sa
 
-    source: dict[str, Any] = {"asset": asset, "url": None, "conn_id": conn_id, "stripped": False}
+    source: dict[str, Any] = {"asset": asset, "url": None, "conn_id": conn_id, "schema": schema, "stripped": False}
     if warehouse is not None:
         source["url"] = ""  # one that does not parse could have its password anywhere
         try:
@@ -28,7 +28,7 @@ def report_source(asset: str, warehouse: str | None, conn_id: str | None) -> str
 
 
 def recorded_source(dag_id: str) -> dict[str, Any] | None:
-    """None for a DAG that `allocation_dag` did not make."""
+    """None for a DAG that neither `allocation_dag` nor `restatement_dag` made."""
     from airflow.models.serialized_dag import SerializedDagModel
 
     dag = SerializedDagModel.get_dag(dag_id)

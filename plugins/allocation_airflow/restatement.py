@@ -1,4 +1,4 @@
-"""The tasks that find past days whose source data has changed, and run them again."""
+"""The tasks that find past days whose source data has changed or that were missed, and run them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,23 +10,19 @@ from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
 
 from allocation.errors import AllocationError
 from allocation.support.wording import parse_day
+from allocation_airflow.missed import missed_days, stored_days, within
 from allocation_airflow.notification import Notifier, notify, report_day
 from allocation_airflow.operators import WarehouseOperator
-from allocation_airflow.production_day import production_day
+from allocation_airflow.production_day import calendar_of, production_day
 
 
 def in_batches(days: Sequence[date], span: int) -> list[list[str]]:
     """Each batch lies within `span` calendar days, which bounds the data that its task reads."""
-    batches: list[list[date]] = []
-    for day in sorted(days):
-        if not batches or (day - batches[-1][0]).days >= span:
-            batches.append([])
-        batches[-1].append(day)
-    return [[day.isoformat() for day in batch] for batch in batches]
+    return [[day.isoformat() for day in batch] for batch in within(days, span)]
 
 
 class FindChangesOperator(WarehouseOperator):
-    """Gives the stored days whose data has changed, in batches. The run's `from` and `to` replace the look-back."""
+    """Gives the changed days and the missed days, in batches. The run's `from` and `to` replace the look-back."""
 
     def __init__(
         self, *, look_back: timedelta | None, batch_days: int, notifier: Notifier | None, **kwargs: Any
@@ -41,8 +37,12 @@ class FindChangesOperator(WarehouseOperator):
         from allocation_airflow.source_connections import AirflowConnections
 
         asset, warehouse = self._open()
+        warehouse.check()
         first, last = (parse_day(text) if text else None for text in map(context["params"].get, ("from", "to")))
         last = last or production_day(asset, None, None, context["dag_run"].run_after)
+        # The look-back does not bound the missed days: nothing else would ever run them.
+        start = self.start_date and calendar_of(asset).named_day(self.start_date)
+        since = start and max(start, first or start)
         if first is None and self.look_back is not None:
             first = date.fromordinal(max(1, last.toordinal() - self.look_back.days + 1))
         if first and first > last:
@@ -51,7 +51,11 @@ class FindChangesOperator(WarehouseOperator):
         self.log.info(
             "Days of %s from %s to %s with changed data: %s", asset.name, first or "its first", last, len(days)
         )
-        return in_batches(days, self.batch_days)
+        if since is None:
+            self.log.info("The DAG has no start_date, so it does not look for days that were never run")
+        missed = missed_days(asset, warehouse, since, last, AirflowConnections()) if since else []
+        # Apart, so that a batch has one reason.
+        return sorted(in_batches(days, self.batch_days) + in_batches(missed, self.batch_days))
 
 
 class RestateOperator(WarehouseOperator):
@@ -68,16 +72,17 @@ class RestateOperator(WarehouseOperator):
         # Not arguments of this task: Airflow stores those of a mapped task, and these may hold passwords.
         find = cast(FindChangesOperator, self.dag.get_task("find"))
         self.warehouse, self.warehouse_conn_id = find.warehouse, find.warehouse_conn_id
+        self.warehouse_schema = find.warehouse_schema
         asset, warehouse = self._open()
         days = tuple(map(parse_day, self.days))
         batch = replace(pipeline.extract(asset, days[0], days[-1], AirflowConnections()), days=days)
+        is_new = days[0] not in stored_days(asset, warehouse, days[0], days[0])
+        origin = self._origin(context, "The day had been missed." if is_new else "The source data has changed.")
         # An earlier try may have stored the days and died before it told anyone.
         retried = context["ti"].try_number > 1
         reports = [
             report_day(asset, result, outcome, warehouse)
-            for result, outcome in pipeline.publish(
-                batch, warehouse, self._origin(context, "The source data has changed.")
-            )
+            for result, outcome in pipeline.publish(batch, warehouse, origin)
             if outcome.changed or retried
         ]
         for report in reports:
@@ -101,4 +106,4 @@ class ReviewOperator(BaseOperator):
         batches = range(len(task.xcom_pull("find")))
         held = [reason for n in batches for reason in task.xcom_pull("restate", key="held", map_indexes=n) or ()]
         if held:
-            raise AirflowFailException(f"With the changed data, {' '.join(held)}")
+            raise AirflowFailException(" ".join(held))

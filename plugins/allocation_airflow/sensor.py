@@ -11,9 +11,8 @@ from airflow.sdk import BaseSensorOperator, Context
 from allocation.asset import Asset, load_asset
 from allocation.asset.timeline import Timeline
 from allocation.errors import SourceError
-from allocation_airflow.production_day import day_of_run
+from allocation_airflow.production_day import calendar_of, day_of_run
 from allocation_airflow.retries import PassingFaultsOnly
-from allocation_airflow.timetable import ProductionDayTimetable
 
 _DAY = timedelta(days=1)
 _MOST_NAMED = 20  # in the log, at every look
@@ -53,7 +52,7 @@ class DataSensor(BaseSensorOperator):
         asset = load_asset(self.asset)
         day = day_of_run(asset, context, self.day)
         # From the day and not from the task's start, so that neither a retry nor a backfill waits afresh.
-        deadline = ProductionDayTimetable(asset.day.starts, asset.day.timezone).end_of(day) + self.cut_off
+        deadline = calendar_of(asset).end_of(day) + self.cut_off
         if datetime.now(UTC) >= deadline:
             self.log.info("The cut-off for %s was %s, so the run goes on with the data that there is", day, deadline)
             return

@@ -12,8 +12,9 @@ import pytest
 import sqlalchemy as sa
 
 from deploy.local_airflow import service
-from tests.airflow_plugin.deployment import PATIENT, Airflow, environment, free_port, preload
+from tests.airflow_plugin.deployment import PATIENT, Airflow, environment, preload
 from tests.conftest import new_database
+from tests.servers import free_port
 
 ROOT = Path(__file__).parents[2]
 AIRFLOW_SERVICES = ("api-server", "scheduler", "dag-processor", "triggerer", "worker")
@@ -36,7 +37,7 @@ class Stack(Airflow):
 
     def __init__(self, home, database, warehouse):
         self.secrets = make_secrets(home / "secrets")
-        self.port, self.redis_port = free_port(), free_port()
+        self.port, self.redis_port = free_port()()
         super().__init__(home, self.port)
         # Through the same passwords, unless the server needs its own: a server that trusts its clients takes any.
         self.database, self.warehouse = (

@@ -3,7 +3,6 @@
 import json
 import os
 import secrets
-import socket
 import subprocess
 import sys
 import time
@@ -14,22 +13,15 @@ from pathlib import Path
 import httpx
 
 from deploy.local_airflow import commands, service
+from tests.servers import PATIENCE_SECONDS, free_port
 
-PATIENCE_SECONDS = 600
-
-# Tasks are forks of the scheduler or a worker, so what that imports and compiles once they need not do forty times.
-WARM_UP = f"""
-import datetime, alembic.command, psycopg
-from allocation import asset, pipeline
-
-example = asset.load_asset({str(Path(__file__).parents[2] / "examples" / "north_sea")!r})
-pipeline.validate(pipeline.extract(example, datetime.date(2025, 3, 12), datetime.date(2025, 3, 12)))
-"""
-PRELOAD = f"""
+# Tasks are forks of the scheduler or a worker, so what that imports once they need not import forty times.
+PRELOAD = """
 import sys
 
-if {{"scheduler", "worker"}} & set(sys.argv):
-    exec({WARM_UP!r})
+if {"scheduler", "worker"} & set(sys.argv):
+    import alembic.command, psycopg
+    import allocation.pipeline, allocation.engine.run, allocation.quality.runner
 """
 # Nothing may time out, however busy the machine is.
 PATIENT = {
@@ -43,13 +35,7 @@ PATIENT = {
 }
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
-
-
 def preload(home):
-    exec(WARM_UP, {})  # here first, or with an empty cache every worker would compile the same loops
     (home / "config").mkdir(parents=True)
     (home / "config" / "airflow_local_settings.py").write_text(PRELOAD)
 
@@ -80,8 +66,8 @@ class Airflow:
     def authorisation(self, **credentials):
         return {"Authorization": f"Bearer {self.call('POST', f'{self.url}/auth/token', credentials)['access_token']}"}
 
-    def call(self, method, path, body=None):
-        response = self.client.request(method, path, json=body)
+    def call(self, method, path, body=None, token=None):
+        response = self.client.request(method, path, json=body, headers=token and {"Authorization": f"Bearer {token}"})
         assert response.is_success, f"{method} {path}: {response.text}"
         return response.json()
 
@@ -150,11 +136,11 @@ class Airflow:
     def question_path(self, run, task):
         return f"{self._path(run)}/taskInstances/{task}/-1/hitlDetails"
 
-    def answer(self, run, task, option, **form):
+    def answer(self, run, task, option, token=None, **form):
         self.question(run, task)
         self.answers[self._path(run)] += 1
         body = {"chosen_options": [option], "params_input": form}
-        return self.call("PATCH", self.question_path(run, task), body)
+        return self.call("PATCH", self.question_path(run, task), body, token)
 
     def clear(self, run, task):
         body = {"dag_run_id": run["dag_run_id"], "task_ids": [task], "include_downstream": True, "only_failed": False}

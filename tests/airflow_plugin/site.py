@@ -13,7 +13,7 @@ from tests.sources.plant import daily, write
 
 COLOMBIA = Path(__file__).parents[1] / "cases" / "colombia"
 DAGS = """
-from datetime import timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from airflow.providers.standard.operators.empty import EmptyOperator
@@ -61,6 +61,8 @@ allocation_dag(HERE / "garbled", default_args=QUICK, **BY_HAND)
 down = (HERE / "down").read_text()
 allocation_dag(HERE / "plant", warehouse=down, dag_id="down", default_args={"retries": 1, **QUICK}, **BY_HAND)
 restatement_dag(HERE / "amended", batch_days=3, notifier=Note(), **BY_HAND)
+start = datetime.fromisoformat((HERE / "start").read_text())
+restatement_dag(HERE / "gappy", start_date=start, look_back=timedelta(days=1), **BY_HAND)
 
 with DAG("etl", **BY_HAND):
     DataCheckOperator(task_id="check", asset=HERE / "negative", day="{{ ds }}")
@@ -107,7 +109,9 @@ def write_dags(folder, down):
     write_asset(folder / "late", now, [(0, "FT-102"), (1, "FT-102")])
     doubts = [*((n, "FT-102") for n in range(4)), (4, "")]
     write_asset(folder / "doubtful", now, doubts, backup={"max_uncertainty": "0.001%"})
-    write_asset(folder / "amended", now)
+    write_asset(folder / "amended", now, version=1)  # which tells of every backup day
+    write_asset(folder / "gappy", now, [(4, "")])
+    (folder / "start").write_text(days[5])
     write_asset(folder / "garbled", now)
     edit_readings(folder / "garbled", days[0], "the other day")
     shutil.copytree(COLOMBIA, folder / "colombia")

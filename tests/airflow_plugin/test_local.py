@@ -12,7 +12,8 @@ from pathlib import Path
 import psutil
 
 from deploy.local_airflow import service
-from tests.airflow_plugin.deployment import PATIENCE_SECONDS, PATIENT, Airflow, environment, free_port
+from tests.airflow_plugin.deployment import PATIENT, Airflow, environment
+from tests.servers import PATIENCE_SECONDS, free_port
 
 ROOT = Path(__file__).parents[2]
 LOCAL = [sys.executable, str(ROOT / "deploy" / "local_airflow.py")]

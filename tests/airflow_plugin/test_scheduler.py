@@ -284,3 +284,24 @@ def test_restatement_runs_the_changed_days_again_in_batches(site, command):
     assert "0 new, 0 revised, 7 unchanged" in command(*run_all)[1]
     again = airflow.trigger(RESTATEMENT)
     assert (airflow.finish(again), airflow.output(again, "find"), notes(site, RESTATEMENT)) == ("success", [], told)
+
+
+def test_restatement_runs_the_days_since_its_start_that_an_early_backfill_left_behind(site, command):
+    airflow, days, dag = site.airflow, site.days, "allocation_gappy.restatement"
+    folder = airflow.home / "dags" / "gappy"
+    assert command("run", folder, "--from", days[2], "--to", days[1], "--warehouse", site.warehouse)[0] == 0
+
+    run = airflow.trigger(dag)
+    assert airflow.finish(run) == "success"
+    # Not the day before its start, the day with no readings, or the last day, which the daily DAG has yet to run.
+    reasons = query(site.warehouse, "SELECT day, reason FROM revisions WHERE asset = 'gappy' ORDER BY day")
+    assert [day for day, _ in reasons] == [days[5], days[3], days[2], days[1]]
+    assert [day for day, reason in reasons if reason == "The day had been missed."] == [days[5], days[3]]
+    assert events(site, dag) == [("allocation_gappy", days[5]), ("allocation_gappy", days[3])]
+    assert f"have no readings: 1, from {days[4]}" in airflow.log(run, "find")
+
+
+def test_the_simple_auth_manager_guards_the_page(site):
+    page = f"{site.airflow.url}/allocation/dags/{PLANT}/"
+    assert site.airflow.client.get(page, headers={"Authorization": ""}).status_code == 401
+    assert f"to {site.days[0]}" in site.airflow.client.get(page).text

@@ -1,96 +1,75 @@
-"""The report inside Airflow, against a real API server that has neither the DAGs' file nor the assets' folders."""
+"""Airflow's pages under the FAB auth manager: the report, the Backfill form and approvals.
+
+The API server has neither the file of the DAGs that it reports on nor their assets' folders.
+"""
 
 import json
-import secrets
 import shutil
 import sqlite3
-import subprocess
 from contextlib import closing
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import httpx
 import pytest
 import sqlalchemy as sa
 
 from allocation_airflow.report_source import report_source
-from deploy.local_airflow import commands, service
-from tests.airflow_plugin.deployment import PATIENT, Airflow, environment, free_port
+from tests.airflow_plugin.fab import running_under_fab
 from tests.report.plants import BALANCED, NORTH_SEA, run, write_plant
+from tests.servers import free_port
+from tests.warehouse.samples import query
 
 NORTH_SEA_PAGE, PLANT_PAGE = "/allocation/dags/allocation_north_sea/", "/allocation/dags/allocation_plant/"
 SECRET = "not-to-be-stored"
 
 DAGS = """
 from airflow.sdk import DAG
-from allocation_airflow import allocation_dag
+from allocation_airflow import allocation_dag, restatement_dag
 
 north_sea = allocation_dag({north_sea!r}, warehouse={url!r})
 plant = allocation_dag({plant!r}, warehouse_conn_id="books")
+restatement = restatement_dag({plant!r}, warehouse_conn_id="books")
 unused = allocation_dag({plant!r}, dag_id="unused")
 unconnected = allocation_dag({plant!r}, dag_id="unconnected", warehouse_conn_id="absent")
 locked = allocation_dag({plant!r}, dag_id="locked", warehouse="postgresql://books:{secret}@127.0.0.1:{port}/books")
 other = DAG("other")
 """
-# Airflow's simple manager has roles alone. Managers for production grant single DAGs through this same method.
-MANAGER = """
-from airflow.api_fastapi.auth.managers.simple.simple_auth_manager import SimpleAuthManager
+DOUBTFUL = """
+from datetime import datetime, timedelta
+from allocation_airflow import allocation_dag
 
-
-class ByDag(SimpleAuthManager):
-    def is_authorized_dag(self, *, user, details=None, **rest):
-        if user.username == "partner" and details and details.id not in (None, "allocation_plant"):
-            return False
-        return super().is_authorized_dag(user=user, details=details, **rest)
+options = {{"approval": timedelta(days=1), "approvers": ["ada"], "is_paused_upon_creation": False}}
+allocation_dag({folder!r}, warehouse={url!r}, end_date=datetime(2025, 1, 1), **options)
 """
 
 
 @pytest.fixture(scope="module")
 def airflow(north_sea, tmp_path_factory):
     home, port = tmp_path_factory.mktemp("airflow"), free_port()
-    dags = home / "dags"
-    shutil.copytree(NORTH_SEA, dags / "north_sea")
+    dags, gone = home / "dags", home / "dags" / "gone"
+    shutil.copytree(NORTH_SEA, gone / "north_sea")
     # Both assets in one warehouse, so that only the page keeps them apart.
-    shutil.copy(north_sea.removeprefix("sqlite:///"), home / "books.db")
-    url = f"sqlite:///{home / 'books.db'}"
-    run(write_plant(dags / "plant", {1: BALANCED, 100: BALANCED}), url)
-    places = {"north_sea": str(dags / "north_sea"), "plant": str(dags / "plant")}
+    shutil.copy(north_sea.removeprefix("sqlite:///"), books := home / "books.db")
+    url = f"sqlite:///{books}"
+    run(write_plant(gone / "plant", {1: BALANCED, 100: BALANCED}), url)
+    places = {"north_sea": str(gone / "north_sea"), "plant": str(gone / "plant")}
     # The API server's own port is the one that is sure to be ours, and to be no PostgreSQL.
-    (dags / "assets.py").write_text(DAGS.format(url=url, secret=SECRET, port=port, **places))
-    (home / "config").mkdir()
-    (home / "config" / "by_dag.py").write_text(MANAGER)
-    server = Airflow(home, port)
-    server.passwords = {user: secrets.token_hex() for user in ("admin", "reader", "partner")}
-    (home / "passwords.json").write_text(json.dumps(server.passwords))
-    variables = environment(
-        home,
-        AIRFLOW__API__BASE_URL=server.url,
-        AIRFLOW__API_AUTH__JWT_SECRET=secrets.token_hex(64),
-        AIRFLOW__CORE__AUTH_MANAGER="by_dag.ByDag",
-        AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_PASSWORDS_FILE=str(home / "passwords.json"),
-        AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS="admin:admin,reader:viewer,partner:viewer",
-        **PATIENT,
-    )
-    for step in (["db", "migrate"], ["dags", "reserialize"]):
-        done = subprocess.run(["airflow", *step], env=variables, cwd=home, capture_output=True, text=True)
-        assert done.returncode == 0, done.stdout + done.stderr
-    shutil.rmtree(dags)
+    (gone / "assets.py").write_text(DAGS.format(url=url, secret=SECRET, port=port, **places))
+    oslo = {"day": {"starts": "06:00", "timezone": "Europe/Oslo"}, "backup": {"max_uncertainty": "0.001%"}}
+    write_plant(dags / "doubtful", {1: {"A": 60, "OUT": 100}}, name="doubtful", **oslo)
+    (dags / "doubtful.py").write_text(DOUBTFUL.format(folder=str(dags / "doubtful"), url=url))
 
-    log = home / "api-server.log"
-    with (
-        service(commands(port)["api-server"], variables, log, grace=0) as server.processes[log],
-        closing(server.client),
-    ):
-        server.sign_in(username="admin", password=server.passwords["admin"])
+    with running_under_fab(home, port, partners_dag="allocation_plant") as server:
+        shutil.rmtree(gone)
         assert server.import_errors() == {}
-        server.call(
-            "POST", "/connections", {"connection_id": "books", "conn_type": "sqlite", "host": str(home / "books.db")}
-        )
+        server.call("POST", "/connections", {"connection_id": "books", "conn_type": "sqlite", "host": str(books)})
+        server.warehouse = url
         yield server
 
 
 def get(airflow, path, user=None, token=None):
-    if user:
-        credentials = {"username": user, "password": airflow.passwords[user]}
-        token = airflow.call("POST", f"{airflow.url}/auth/token", credentials)["access_token"]
+    token = airflow.token(user) if user else token
     headers = {"Authorization": f"Bearer {token}"} if token else {}
     return httpx.get(airflow.url + path, headers=headers, timeout=600, trust_env=False)
 
@@ -125,6 +104,7 @@ def test_a_reader_gets_that_dag_s_asset_and_no_other(airflow):
     ("path", "status", "words"),
     [
         ("other/", 404, "has no report"),
+        ("allocation_plant.restatement/?to=2024-01-01", 200, "No day of plant has been run"),
         ("unused/", 200, "holds no results"),
         ("unconnected/", 503, "cannot find the warehouse&#39;s connection &#39;absent&#39;"),
         ("locked/", 503, "Give the DAG a warehouse_conn_id"),
@@ -165,8 +145,8 @@ def test_a_url_is_recorded_without_its_secrets(url, kept):
 def test_the_dag_s_tab_shows_the_report_in_chromium(airflow, tab):
     tab.goto(f"{airflow.url}/auth/login?next={airflow.url}/dags/allocation_north_sea")
     tab.fill("input[name=username]", "reader")
-    tab.fill("input[name=password]", airflow.passwords["reader"])
-    tab.click("button[type=submit]")
+    tab.fill("input[name=password]", airflow.password)
+    tab.click("[type=submit]")
     tab.click("a[href$='/plugin/allocation']")
 
     page = tab.frame_locator("iframe")
@@ -178,3 +158,56 @@ def test_the_dag_s_tab_shows_the_report_in_chromium(airflow, tab):
     page.get_by_role("button", name="Show").click()
     page.locator("body[data-drawn] #verdict", has_text="All 3 days are published").wait_for()
     assert tab.errors == []
+
+    tab.goto(f"{airflow.url}/dags/other/plugin/allocation")
+    tab.frame_locator("iframe").get_by_text("other has no report, and nothing is wrong").wait_for()
+
+
+@pytest.mark.parametrize(("zone", "times"), [("Europe/Oslo", ["", "00:00"]), ("America/Chicago", [""])])
+def test_the_backfill_form_offers_the_days_that_are_picked(airflow, browser, zone, times):
+    with browser.new_context(timezone_id=zone, locale="en-GB") as context:
+        context.set_default_timeout(300_000)
+        context.add_cookies([{"name": "_token", "value": airflow.token("admin"), "url": airflow.url}])
+        tab = context.new_page()
+        tab.goto(f"{airflow.url}/dags/allocation_doubtful")
+        tab.get_by_test_id("trigger-dag-button").click()
+        tab.get_by_role("dialog").get_by_text("Backfill", exact=True).click()
+
+        def pick(field, day, time):
+            tab.get_by_test_id("datetime-input").nth(field).click()
+            form = tab.locator("[data-part=content][data-scope=popover][data-state=open]")
+            form.get_by_placeholder("YYYY/MM/DD").fill(day)
+            if time:
+                form.get_by_placeholder("HH:mm").fill(time)
+            tab.get_by_test_id("datetime-input").nth(field).click()
+
+        for time in times:
+            sent = datetime.fromisoformat(f"2025-03-05T{time or '23:59:59.999'}").replace(tzinfo=ZoneInfo(zone))
+
+            def is_preview(answer, sent=sent):
+                asked = answer.url.endswith("/backfills/dry_run") and answer.request.post_data_json
+                return bool(asked) and datetime.fromisoformat(asked["to_date"]) == sent
+
+            pick(0, "2025/03/03", time)
+            with tab.expect_response(is_preview) as preview:
+                pick(1, "2025/03/05", time)
+            days = [run["partition_key"] for run in preview.value.json()["backfills"]]
+            assert days == ["2025-03-03", "2025-03-04", "2025-03-05"]
+
+
+def test_only_the_approver_who_is_named_can_decide_a_held_day(airflow):
+    held = airflow.trigger("allocation_doubtful", conf={"day": "2025-01-01"})
+    assert "Only an answer from ada counts." in airflow.question(held, "publish")["body"]
+    body = {"chosen_options": ["Approve revision 1"], "params_input": {"reason": "It looks right"}}
+    reader = {"Authorization": f"Bearer {airflow.token('reader')}"}
+    assert airflow.client.patch(airflow.question_path(held, "publish"), json=body, headers=reader).status_code == 403
+    for option in ("Approve revision 1", "Reject"):
+        airflow.answer(held, "publish", option, reason="I am an administrator")
+        assert airflow.question(held, "publish")["response_received"] is False
+    revisions = "SELECT status, approved_by FROM revisions WHERE asset = 'doubtful' ORDER BY revision"
+    assert query(airflow.warehouse, revisions) == [("held", None)]
+    assert "admin (1) is not among the approvers" in airflow.log(held, "publish")
+
+    airflow.answer(held, "publish", "Approve revision 1", airflow.token("ada"), reason="Agreed with the partners")
+    assert airflow.finish(held) == "success"
+    assert query(airflow.warehouse, revisions) == [("held", None), ("backup", "ada (2)")]

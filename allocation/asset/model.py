@@ -36,7 +36,12 @@ class Suspicion(Section):
     suspect: bool = True
 
 
+class NodeDefaults(Section):
+    junction: bool = False
+
+
 class Node(Suspicion):
+    junction: bool | None = None  # nothing is separated here, so every outlet carries the node's mix
     lag: Annotated[Duration, Field(le=timedelta(days=30))] | None = None
     stock: str | None = None
     method: AllocationMethod | None = None
@@ -57,6 +62,7 @@ class Stream(Section):
     analyser: str | None = None
     composition: dict[str, Percent] | None = None
     reversible: bool = False
+    closed: bool = False
     starts: Day | None = None
     ends: Day | None = None  # its last day
     phase: str | None = None
@@ -171,7 +177,8 @@ class Asset(AssetInput):
     coverage: float = Field(2, gt=0)
     components: tuple[str, ...] = ()
     molar_masses: dict[str, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
-    nodes: dict[str, Node] = Field(min_length=1)
+    nodes: dict[str, Node] = Field(default_factory=dict)
+    node_defaults: NodeDefaults = NodeDefaults()
     streams: dict[str, Stream] = Field(min_length=1)
     meters: dict[str, Meter] = Field(min_length=1)
     analysers: dict[str, Analyser] = Field(default_factory=dict)
@@ -268,6 +275,10 @@ class Asset(AssetInput):
             learning = max(self.monitoring.memory.days + MEMORY_STEP, self.monitoring.window.days + BLOCK_DAYS)
             days = max(days, learning + LIKE_DAYS + (STOCK_MEMORY + 1) * stocked)
         return days + sum(lags) + START_DAYS * bool(lags)
+
+    def is_junction(self, node: str) -> bool:
+        stated = self.nodes[node].junction
+        return self.node_defaults.junction if stated is None else stated
 
     def molar_mass(self, component: str) -> float | None:
         return self.molar_masses.get(component) or components.molar_mass(component)

@@ -1,7 +1,7 @@
 """Balances whose terms are a variable, or a flow times a mass fraction."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -36,6 +36,16 @@ class Point(NamedTuple):
     jacobian: Compressed  # by columns
 
 
+class Mixing(Protocol):
+    """Equations that depend on which way the streams flow: see `junctions.Ties`."""
+
+    def following(self, values: Floats) -> Self: ...
+
+    def terms(self, shape: tuple[int, int]) -> tuple[Matrix, Products]: ...
+
+    def mixed(self, values: Floats, equals: Floats) -> Floats: ...
+
+
 _NO_PRODUCTS = Products(np.arange(0), np.arange(0), np.arange(0), np.zeros(0))
 
 
@@ -47,12 +57,14 @@ class Balances:
     equals: Floats
     terms: Terms
     memo: Memo = field(default_factory=Memo)
+    products: Products = _NO_PRODUCTS
+    mixing: Mixing | None = None  # its equations are in `terms`, and in neither `linear` nor `products`
 
     @classmethod
     def of(cls, linear: Matrix, equals: Floats, products: Products = _NO_PRODUCTS) -> "Balances":
         """In the form that is quicker for their size."""
         dense = linear.shape[1] <= DENSE_LIMIT or not linear.shape[0]
-        return cls(to_form(linear, dense), equals, _terms(by_rows(linear.T), products))
+        return cls(to_form(linear, dense), equals, _terms(by_rows(linear.T), products), products=products)
 
     @property
     def dense(self) -> bool:
@@ -60,7 +72,7 @@ class Balances:
 
     @property
     def bilinear(self) -> bool:
-        return len(self.terms.by_flow) > 0
+        return len(self.terms.by_flow) > 0 or self.mixing is not None
 
     def at(self, variables: Floats) -> Point:
         columns, (row, flow, fraction, sign), by_flow, by_fraction = self.terms
@@ -82,7 +94,20 @@ class Balances:
         if not len(equals):
             return self
         rows = stack([self.linear, to_form(linear, self.dense)])
-        return Balances(rows, np.concatenate([self.equals, equals]), _terms(by_rows(rows.T), self.terms.products))
+        return replace(self, linear=rows, equals=np.concatenate([self.equals, equals])).with_mixing(self.mixing)
+
+    def with_mixing(self, mixing: Mixing | None) -> "Balances":
+        linear, products = self.linear, self.products
+        if mixing:
+            more, tied = mixing.terms(linear.shape)
+            linear, products = linear + more, Products(*map(np.concatenate, zip(products, tied, strict=True)))
+        return replace(self, terms=_terms(by_rows(linear.T), products), memo=Memo(), mixing=mixing)
+
+    def following(self, values: Floats) -> "Balances":
+        """For the way that these values flow."""
+        if self.mixing is None or (mixing := self.mixing.following(values)) is self.mixing:
+            return self
+        return self.with_mixing(mixing)
 
 
 def _terms(linear: Compressed, products: Products) -> Terms:

@@ -3,13 +3,36 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import optimize, sparse, special
 from scipy.sparse import csgraph
 
 from allocation.reconciliation.errors import Errors
 from allocation.reconciliation.network import Network
 from allocation.reconciliation.solver import Problem, Solution, solve
 from allocation.support.arrays import Floats, Indices, Mask
+from allocation.support.graphs import loop_groups
+
+_FALSE_ALARM = 1e-4  # the chance that noise alone holds a day: once in 27 years
+_NEAR_ZERO = 4  # standard deviations
+
+
+def noise_limit(count: int) -> float:
+    """How many standard deviations from zero noise may put any of so many values that are really zero."""
+    return float(-special.ndtri(_FALSE_ALARM / max(count, 1)))
+
+
+def dead_ends(network: Network, flows: Floats) -> tuple[Mask, Mask]:
+    """The streams that lead nowhere once those with no flow are shut; and those among them that form loops.
+
+    A loop is no dead end if it has a reading or a constraint.
+    """
+    open_streams = network.piped & (flows != 0)
+    ends = zip(network.source[open_streams].tolist(), network.target[open_streams].tolist(), strict=True)
+    groups = np.array(loop_groups(network.nodes, list(ends)))
+    start, looped = groups[network.source], groups[network.source] == groups[network.target]
+    known = ~np.isnan(flows) | (abs(network.constraints).sum(axis=0) > 0)
+    dead = open_streams & ~(looped & np.isin(start, [groups[-1], *start[open_streams & looped & known]]))
+    return dead, dead & looped
 
 
 def forced_to_zero(network: Network, flows: Floats, reversible: Mask) -> Mask:
@@ -78,15 +101,24 @@ def negatives(network: Network, solution: Solution, reversible: Mask) -> Indices
     return np.flatnonzero(wrong & solution.determined)
 
 
-def zero_noise(network: Network, solution: Solution, reversible: Mask, limit: float) -> tuple[Solution, Indices]:
+def zero_noise(
+    network: Network, solution: Solution, reversible: Mask, limit: float | None = None
+) -> tuple[Solution, Indices]:
     """Hold at zero what is negative by no more than `limit` standard deviations, and solve again.
+
+    By default that is what noise can do, given how many values are near zero.
 
     Returns the variables so held too. Anything more negative is left as it is, for the caller to refuse. So is what
     could be held only by moving other values far beyond their uncertainties. Those stay as they were: a flow that
     could as well have been large is not made certain by holding it.
     """
     first, held = solution, np.arange(0)
+    reach = 2 * (limit or 0)
     while len(wrong := negatives(network, solution, reversible)):
+        if limit is None:
+            signs = signs_of(network, first.values, reversible)
+            near = (signs != 0) & (first.sigma > 0) & (signs * first.values < _NEAR_ZERO * first.sigma)
+            reach = limit = max(noise_limit(int(near.sum())), _NEAR_ZERO)
         if (np.abs(solution.values[wrong]) > limit * first.sigma[wrong]).any() or np.isin(wrong, held).any():
             break
         # Holding the worst often cures the others, so take only the worse half at a time.
@@ -96,7 +128,7 @@ def zero_noise(network: Network, solution: Solution, reversible: Mask, limit: fl
         held = np.union1d(held, np.concatenate([worst, inside]))
         bounded = solve(replace(first.problem.with_zeros(held), start=solution.values))
         # A correction's doubt widens sigma, but this solve cannot use it, and may wrench sound readings instead.
-        allowed = 2 * limit * np.sqrt(len(held)) * first.sigma + 1e-6 * np.abs(first.values)
+        allowed = reach * np.sqrt(len(held)) * first.sigma + 1e-6 * np.abs(first.values)
         if len(bounded.contradicted) or (np.abs(bounded.values - first.values) > allowed)[first.sigma > 0].any():
             return first, np.arange(0)
         bounded.values[held] = 0

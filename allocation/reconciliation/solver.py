@@ -19,6 +19,7 @@ from allocation.support.arrays import Floats, Indices, Mask, Matrix, divide, or_
 from allocation.support.compressed import Compressed, by_rows, combine
 
 _MAX_STEPS = 300
+_MAX_TURNS = 20  # steps after which pipes keep their directions, since one with no flow could turn for ever
 _EXACT_DIRECTIONS = 2000  # with more measurements than this, seeded draws stand in for them
 _DRAWS = 512
 _MOST_CELLS = 40_000_000  # of the dense matrices that stand in for a doubtful sparse factor
@@ -81,7 +82,8 @@ class Problem:
 
     def residual_near(self, values: Floats, linear: Linearisation) -> Floats:
         """The measurements' imbalance, in balances with the values and the derivatives given."""
-        return self.balances.at(values).residual + combine(linear.columns, or_zero(self.measured - values))
+        residual = self.balances.following(values).at(values).residual
+        return residual + combine(linear.columns, or_zero(self.measured - values))
 
     def with_zeros(self, variables: Indices) -> "Problem":
         """The same problem with some variables held at zero. Their measurements still count."""
@@ -185,9 +187,13 @@ class Solution:
 
 
 def solve(problem: Problem) -> Solution:
-    balances, values, unread = problem.balances, problem.start, np.isnan(problem.measured)
-    stride, last_step, point, linear = 1.0, np.zeros(0), None, None
-    for _ in range(_MAX_STEPS):
+    values, unread = problem.start, np.isnan(problem.measured)
+    stride, last_step, last, point, linear = 1.0, np.zeros(0), np.inf, None, None
+    for number in range(_MAX_STEPS):
+        if number < _MAX_TURNS and (turned := problem.balances.following(values)) is not problem.balances:
+            problem, last = replace(problem, balances=turned), np.inf
+        if (balances := problem.balances).mixing:
+            values, point = balances.mixing.mixed(values, balances.equals), None
         linear, residual = problem.linearise(values, point, linear)
         change, errors = linear.adjust(residual)
         target = steps.target(np.where(unread, values, problem.measured), change)
@@ -195,7 +201,7 @@ def solve(problem: Problem) -> Solution:
         step = (target - values) * steps.weights(linear.columns, point.magnitude)
         if not np.isfinite(longest := np.abs(step).max(initial=0)):
             break
-        if not balances.bilinear or longest < steps.SETTLED:
+        if not balances.bilinear or steps.settled(longest, last):
             steps.sweep_dust(linear.columns, point.magnitude, problem.unmeasured, target)
             return Solution(problem, target, float(errors @ errors), linear)
 
@@ -203,7 +209,7 @@ def solve(problem: Problem) -> Solution:
         overshot = len(last_step) and step @ last_step < -0.7 * (last_step @ last_step)
         stride = max(stride / 2, 0.05) if overshot else min(stride * 1.2, 1.0)
         values, point = (target, point) if stride == 1 else (values + stride * (target - values), None)
-        last_step = step
+        last_step, last = step, longest
     raise NoSolution(
         f"the component balances did not settle in {_MAX_STEPS} steps; look for a wild reading or analysis"
     )

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from allocation.asset.dead_ends import dead_ends
 from allocation.engine.faults.history import History
 from allocation.engine.ownership.quantities import allocate, product_settlement
 from allocation.engine.ownership.tracing import CannotAllocate, TracedFlows
@@ -60,7 +61,9 @@ def generic_day(layout: Layout) -> Observation:
         affinity = random.uniform(0.2, 1, network.blocks.shape)
         affinity[len(layout.analysers) : network.analyses] = layout.fixed_fractions
         affinity[np.flatnonzero(~layout.partial), len(layout.asset.components) :] = 0
-        weights = weights * affinity[network.block]
+        mixed = layout.junctions.junction[source, None] if layout.junctions else False
+        weights = weights * np.where(mixed, 1, affinity[network.block])
+    weights[layout.closed | np.isin(layout.streams, dead_ends(layout.asset))] = 0
     fed, leaves, link = layout.feeds | layout.carried, source >= 0, (source >= 0) & (target >= 0)
     flows = weights.copy()
     for component in range(width):
@@ -83,6 +86,26 @@ def generic_day(layout: Layout) -> Observation:
     return Observation(
         layout, day.flows, day.flow_sigma, day.fractions, 0.01 * day.fractions * ~np.isnan(day.fraction_sigma)
     )
+
+
+def wanted_junctions(day: Observation) -> list[str]:
+    """If this day cannot be allocated, the nodes that would settle it by being junctions."""
+    layout, asset, network = day.layout, day.layout.asset, day.layout.network
+    if not network.components or rehearse(day, ()).points is not None:
+        return []
+    solution = solve(day.problem)
+    unknown = network.piped & ~solution.determined[network.blocks[network.block]].all(axis=1)
+    dividing = [
+        name
+        for name, inlets, outlets in zip(layout.nodes, layout.inlets, layout.outlets, strict=True)
+        if unknown[[*outlets, *inlets[layout.reversible[inlets]]]].sum() > 1
+        and asset.nodes[name].junction is None
+        and not asset.is_junction(name)
+        and not np.isin(outlets, layout.fixed_streams).any()
+    ]
+    nodes = asset.nodes | {name: asset.nodes[name].model_copy(update={"junction": True}) for name in dividing}
+    tried = replace(day, layout=Layout(asset.model_copy(update={"nodes": nodes})))
+    return dividing if dividing and rehearse(tried, ()).points is not None else []
 
 
 def outages(layout: Layout) -> list[tuple[int, ...]]:

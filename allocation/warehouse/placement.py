@@ -56,9 +56,7 @@ def check_room(connection: sa.Connection, warehouse: str) -> None:
     if version == schema.VERSIONS[-1]:
         return
     if taken := present and sorted(present & (_names_at("head") - _names_at(version))):
-        elsewhere = (
-            "a file of its own" if dialect == "sqlite" else f"a schema of its own, {_HOW_TO_NAME}"
-        )
+        elsewhere = "a file of its own" if dialect == "sqlite" else f"a schema of its own, {_HOW_TO_NAME}"
         advice = "Rename yours." if version else f"Give the warehouse {elsewhere}."
         raise WarehouseError(
             f"Cannot use the warehouse {warehouse}: it needs the name {' and the name '.join(map(repr, taken))}, "

@@ -101,14 +101,15 @@ def test_a_reversed_product_is_a_feed_and_a_reversed_feed_a_product():
 FLARED = MIXER | {"flare": "n>"}
 
 
-def test_a_flow_that_is_negative_within_its_uncertainty_is_held_at_zero():
-    result = run_day(make_asset(FLARED, 2), {"FA": 60, "FB": 40, "FO": 101.5})
+@pytest.mark.parametrize("action", ["correct", "report"])
+def test_a_flow_that_is_negative_within_its_uncertainty_is_held_at_zero(action):
+    result = run_day(make_asset(FLARED, 2, gross_errors={"action": action}), {"FA": 60, "FB": 40, "FO": 101.5})
     assert (result.status, kinds(result)) == ("allocated", [("quality", "flare")])
     assert flows(result) == near({"a": 60.5, "b": 40.5, "out": 101, "flare": 0})
     assert flows(result, "uncertainty")["flare"] == near(2 * 3**0.5)
 
 
-@pytest.mark.parametrize(("reading", "action"), [(110, "correct"), (101.5, "report")])
+@pytest.mark.parametrize(("reading", "action"), [(110, "correct"), (110, "report")])
 def test_any_other_negative_flow_is_infeasible_and_not_clipped(reading, action):
     result = run_day(make_asset(FLARED, 2, gross_errors={"action": action}), {"FA": 60, "FB": 40, "FO": reading})
     assert (result.status, kinds(result)) == ("held", [("infeasible", "flare")])

@@ -28,6 +28,10 @@ def check_compositions(asset: Asset, damage: Damage) -> Iterator[Mistake]:
     for name, composition in fixed.items():
         key = ("streams", name, "composition")
         yield from _known(asset, key, composition)
+        source = asset.streams[name].source
+        if source in asset.nodes and asset.is_junction(source) and not asset.streams[name].reversible:
+            message = f"{source} is a junction, so its outlets carry its mix"
+            yield Mistake(key, f"{message}: remove the composition, or give the node `junction: false`")
         total = sum(composition.values())
         short = total < 100 - _ROUNDING and not partial and not damage.within("analysers")
         if (short or total > 100 + _ROUNDING) and not damage.within(*key):

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 
+from allocation.asset.dead_ends import dead_ends
 from allocation.asset.mistakes import Key, Mistake, nearest, quoted, suggestion
 from allocation.asset.model import Asset, Stream
 
@@ -45,6 +46,8 @@ def check_network(asset: Asset, damage: Damage) -> Iterator[Mistake]:
             yield from _ends(name, stream, name in constrained or damage.within("constraints"))
     if not damage.at("nodes"):
         yield from _nodes(asset, damage)
+    if not asset.nodes and not asset.constraints and not (damage.within("nodes") or damage.within("constraints")):
+        yield Mistake(("nodes",), "there is nothing to balance: add the nodes, or some `constraints`")
     yield from _constraints(asset)
 
 
@@ -59,6 +62,10 @@ def _names(asset: Asset, name: str, stream: Stream, damage: Damage) -> Iterator[
             yield unknown(("streams", name, key), kind, value, known)
     if stream.analyser is not None and stream.composition is not None:
         yield Mistake(("streams", name, "composition"), "the stream also has an analyser: remove one of the two")
+    if stream.closed and (stream.meter or stream.meters or stream.well):
+        yield Mistake(
+            ("streams", name, "closed"), "a measured stream is shut in when it reads 0: remove one of the two"
+        )
     if stream.field is not None and not stream.field.strip():
         yield Mistake(("streams", name, "field"), "it is empty: name the field, or remove the key")
 
@@ -69,7 +76,7 @@ def _ends(name: str, stream: Stream, constrained: bool) -> Iterator[Mistake]:
             if getattr(stream, key) is not None:
                 message = f"a stream with no ends is in no component balance: add `from` or `to`, or remove `{key}`"
                 yield Mistake(("streams", name, key), message)
-        if not constrained:
+        if not constrained and stream.meter is None:
             yield Mistake(("streams", name), "it has no ends and is in no constraint: add `from` or `to`")
     elif stream.source == stream.target:
         yield Mistake(("streams", name, "to"), f"it leads from {stream.source} to itself: change `from` or `to`")
@@ -90,13 +97,17 @@ def _nodes(asset: Asset, damage: Damage) -> Iterator[Mistake]:
     excused = {nearest(name, asset.nodes) for name in misspelt[:100]}
     lost_inlet = any(damage.within("streams", name) for name in inlets[None])
     lost_outlet = any(damage.within("streams", name) for name in outlets[None])
+    # Dead ends are part of a real network. If there is nothing else, an end has been left out.
+    piped = sum(bool(stream.source or stream.target) and not stream.closed for stream in asset.streams.values())
+    one_sided = any(not (inlets[name] and outlets[name]) for name in asset.nodes)
+    blocked = one_sided and len(dead_ends(asset)) == piped
     for name, node in asset.nodes.items():
         streams = inlets[name] + outlets[name]
         if name in excused or (lost_inlet and not inlets[name]) or (lost_outlet and not outlets[name]):
             continue
         if not streams:
             yield Mistake(("nodes", name), "no stream reaches it: name it in a stream's `from` or `to`, or remove it")
-        elif node.stock is not None or any(asset.streams[stream].reversible for stream in streams):
+        elif not blocked or node.stock is not None or any(asset.streams[stream].reversible for stream in streams):
             continue
         elif not outlets[name]:
             yield Mistake(("nodes", name), f"it can only fill: add a stream with `from: {name}`")

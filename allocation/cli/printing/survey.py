@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from allocation.asset import Asset
+from allocation.asset.dead_ends import dead_ends, notes
 from allocation.asset.timeline import Timeline
 from allocation.cli.printing.output import say, show_table
 from allocation.detection import detectability
@@ -32,6 +33,8 @@ def show_survey(asset: Asset, first: date | None, last: date | None, show_all: b
     parts: dict[str, Sized] = {"node": asset.nodes, "stream": asset.streams}
     parts |= {"meter": asset.meters, "analyser": asset.analysers}
     say(f"{asset.path} has no mistakes: {listed([count(len(part), noun) for noun, part in parts.items() if part])}.")
+    for note in notes(asset):
+        say(f"Note: {note}")
     measurements, no_data = None, "The sources have no readings."
     try:
         measurements = read_measurements(asset, first, last)
@@ -45,8 +48,10 @@ def show_survey(asset: Asset, first: date | None, last: date | None, show_all: b
     if not any(stream.meter for stream in then.streams.values()):
         return
     try:
-        _show_kinds(Layout(with_stock_streams(then)), show_all)
+        generic = survey.generic_day(Layout(with_stock_streams(then)))
+        _show_kinds(generic, show_all)
         typical = measurements and survey.typical_day(whole_history(then, measurements), days)
+        _suggest_junctions(typical or generic, show_all)
         if not typical:
             say(f"\nDetectability and backup need some days of data. {no_data}")
             return
@@ -63,8 +68,20 @@ def _few(rows: Sequence[_T], show_all: bool, most: int = _MOST_ROWS) -> Sequence
     return rows[:most]
 
 
-def _show_kinds(layout: Layout, show_all: bool) -> None:
-    kinds = classify(solve(survey.generic_day(layout).problem))[: len(layout.streams)]
+def _suggest_junctions(day: Observation, show_all: bool) -> None:
+    if nodes := survey.wanted_junctions(day):
+        names = listed(nodes, most=len(nodes) if show_all else 16)
+        say(
+            f"\nDays will be held, because nothing says how the components divide at {names}. If nothing is separated "
+            "there, write `junction: true` on each, or `node_defaults: {junction: true}` for all nodes."
+        )
+
+
+def _show_kinds(day: Observation, show_all: bool) -> None:
+    layout = day.layout
+    kinds = classify(solve(day.problem))[: len(layout.streams)]
+    for i in np.flatnonzero((layout.closed | np.isin(layout.streams, dead_ends(layout.asset))) & ~layout.metered):
+        kinds[i] = "calculable"
     say("\nFlows, with every meter and analyser working")
     rows = [(name, tag or "", kind) for name, tag, kind in zip(layout.streams, layout.tags, kinds, strict=True)]
     if len(rows) > _MOST_ROWS:

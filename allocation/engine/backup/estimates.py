@@ -19,6 +19,7 @@ from allocation.engine.faults.history import History, production
 from allocation.engine.problem.observations import Observation
 from allocation.engine.problem.splits import commingling
 from allocation.reconciliation.forecast import change_correlation, forecast
+from allocation.reconciliation.signs import noise_limit
 from allocation.reconciliation.solver import Solution, solve
 from allocation.support.arrays import Floats, Indices, Mask, assemble, selector
 from allocation.support.wording import listed
@@ -157,7 +158,7 @@ def _by_difference(metered: MeteredDay, node: int, feeds: Indices) -> Settlement
     read = sound[streams]
     gain = assemble(signs[read], np.zeros(read.sum(), np.intp), streams[read], (1, len(sound)), False)
     settlement = Settlement(feeds, np.array([signs @ flows]), gain, solution.sigma[streams[~read]][None])
-    if settlement.flows[0] < -layout.asset.coverage * settlement.sigma(metered.observation.flow_sigma)[0]:
+    if settlement.flows[0] < -noise_limit(1) * settlement.sigma(metered.observation.flow_sigma)[0]:
         raise Unusable(f"the difference at {layout.nodes[node]} is negative")
     return _read_inlets(metered, node).joined(replace(settlement, flows=np.maximum(settlement.flows, 0)))
 

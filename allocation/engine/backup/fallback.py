@@ -54,11 +54,10 @@ def _attempt(metered: MeteredDay, chosen: Estimate, corrected: bool, owners: Own
     observation, layout = metered.observation, metered.observation.layout
     if findings := feasibility.collapses(layout, chosen.solution):
         return Attempt(chosen, findings)
-    if layout.asset.fault_action != "report":
-        bounded, held = zero_noise(layout.network, chosen.solution, layout.reversible, layout.asset.coverage)
-        if len(held):
-            findings = feasibility.zeroed_flows(layout, chosen.solution, held.tolist())
-            chosen = replace(chosen, solution=bounded)
+    bounded, held = zero_noise(layout.network, chosen.solution, layout.reversible)
+    if len(held):
+        findings = feasibility.zeroed_flows(layout, chosen.solution, held.tolist())
+        chosen = replace(chosen, solution=bounded)
     chosen = replace(chosen, solution=without_negative_inlets(layout, chosen.solution, metered.sound))
     if negative := feasibility.negative_values(layout, chosen.solution):
         return Attempt(chosen, findings + negative)

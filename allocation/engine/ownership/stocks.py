@@ -95,7 +95,7 @@ class StockLedger:
                 case = case_of(observation, solution := solve(observation.problem))
             if correction := correction_for(layout, case, known):
                 solution = solve(replace(correction.apply(case.plain.problem, case.suspects)[0], start=solution.values))
-            solution = zero_noise(layout.network, solution, layout.reversible, layout.asset.coverage)[0]
+            solution = zero_noise(layout.network, solution, layout.reversible)[0]
             if len(negatives(layout.network, solution, layout.reversible)):
                 return None
             sound = ~np.isnan(observation.flows) & (solution is case.plain)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from allocation.asset.dead_ends import dead_ends
 from allocation.engine.problem.layout import Layout
 from allocation.engine.problem.observations import Observation
-from allocation.reconciliation.signs import collapsed, negatives
+from allocation.reconciliation.signs import collapsed, negatives, noise_limit
 from allocation.reconciliation.solver import Solution
 from allocation.results import Finding
 from allocation.support.wording import listed
@@ -32,15 +33,17 @@ def contradictions(observation: Observation, solution: Solution) -> list[Finding
     emptied = (np.abs(solution.values) + solution.sigma)[: len(flows)] <= 1e-6 * np.abs(flows)
     if not np.count_nonzero(emptied):
         return []
-    return [
-        infeasible(
-            layout.tags[i],
-            f"{layout.tags[i]} reads {layout.amount(flows[i])}, but the zero readings around it leave "
-            f"{layout.streams[i]} no way to flow. Check whether those streams were really shut in{when}.",
-            float(flows[i]),
+    limit, dead, found = noise_limit(np.count_nonzero(emptied)), dead_ends(layout.asset), []
+    for i in np.flatnonzero(emptied & (np.abs(flows) > limit * observation.flow_sigma)):
+        why = (
+            f"the zero readings around it leave {layout.streams[i]} no way to flow. Check whether those streams were "
+            f"really shut in{when}."
         )
-        for i in np.flatnonzero(emptied & (np.abs(flows) > layout.asset.coverage * observation.flow_sigma))
-    ]
+        if layout.streams[i] in dead:
+            why = f"{layout.streams[i]} is a dead end. Check the meter, and that the asset file has every open stream."
+        message = f"{layout.tags[i]} reads {layout.amount(flows[i])}, but {why}"
+        found.append(infeasible(layout.tags[i], message, float(flows[i])))
+    return found
 
 
 def collapses(layout: Layout, solution: Solution) -> list[Finding]:

@@ -44,6 +44,8 @@ def with_stock_streams(asset: Asset) -> Asset:
                 end["analyser"] = next(iter(tags), None) or mix(node)
                 analysers.setdefault(end["analyser"], imagined)
                 streams |= {name: one.model_copy(update={"analyser": end["analyser"]}) for name, one in outlets.items()}
+            elif asset.is_junction(node):
+                end["analyser"], analysers[mix(node)] = mix(node), imagined
         streams |= {opening(node): Stream.model_validate(start), closing(node): Stream.model_validate(end)}
     if len(streams) == len(asset.streams):
         return asset

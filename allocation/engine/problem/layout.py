@@ -10,6 +10,7 @@ from allocation.asset.values import Uncertainty
 from allocation.detection.evidence import default_odds
 from allocation.engine.problem.inventory_streams import closing, mix, opening, transit
 from allocation.reconciliation.errors import correlation_root
+from allocation.reconciliation.junctions import Junctions
 from allocation.reconciliation.network import OUTSIDE, Network
 from allocation.support.arrays import DENSE_LIMIT, Floats, Indices, Mask, Matrix, assemble
 from allocation.support.memo import Memo
@@ -29,6 +30,7 @@ class Layout:
         self.stream_of_meter = {tag: i for i, tag in enumerate(self.tags) if tag}
         self.metered = np.array([tag is not None for tag in self.tags])
         self.reversible = np.array([stream.reversible for stream in streams])
+        self.closed = np.array([stream.closed for stream in streams])
 
         self.analysers = list(dict.fromkeys(stream.analyser for stream in streams if stream.analyser))
         self.analyser_index = {tag: i for i, tag in enumerate(self.analysers)}
@@ -83,6 +85,12 @@ class Layout:
         rows, columns, weights = np.array(terms).reshape(-1, 3).T
         shape = len(self.asset.constraints), len(self.streams)
         return assemble(weights, rows.astype(np.intp), columns.astype(np.intp), shape, False)
+
+    @cached_property
+    def junctions(self) -> Junctions | None:
+        """None if there is no junction, or nothing to mix."""
+        mixes = [len(self.components) > 1 and self.asset.is_junction(name) for name in self.nodes]
+        return Junctions(self.network, np.array([*mixes, False]), self.reversible) if any(mixes) else None
 
     @cached_property
     def meter_sigmas(self) -> tuple[Floats, Floats]:
@@ -178,6 +186,8 @@ class Layout:
     def commingling_nodes(self) -> list[int]:
         """Those where differently analysed streams meet."""
         analysis = self.network.analysis
+        if self.junctions:
+            analysis = self.junctions.analyses(1.0 * ~self.closed, np.ones(self.network.analyses, dtype=bool))
         inlets = self.inlets if self.network.analyses else []
         return [node for node, streams in enumerate(inlets) if len(set(analysis[streams].tolist()) - {-1}) > 1]
 
@@ -205,7 +215,9 @@ class Layout:
         if row < len(network.equals):
             return f"constraint {row + 1}"
         row -= len(network.equals)
-        return self.streams[network.unanalysed[row]] if row < len(network.unanalysed) else "an analysis"
+        if row < len(network.unanalysed):
+            return self.streams[network.unanalysed[row]]
+        return "a junction or an analysis" if self.junctions else "an analysis"
 
     def amount(self, value: float) -> str:
         """A quantity for a message: about four significant figures, and never an exponent."""

@@ -1,11 +1,15 @@
 """The least-squares problem that a day's measurements pose."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy import sparse
 
 from allocation.engine.problem.layout import Layout
 from allocation.reconciliation.errors import Errors
-from allocation.reconciliation.signs import forced_to_zero, unscaled
-from allocation.reconciliation.solver import NoSolution, Problem
+from allocation.reconciliation.junctions import Ties
+from allocation.reconciliation.signs import dead_ends, forced_to_zero, noise_limit, unscaled
+from allocation.reconciliation.solver import NoSolution, Problem, solve
 from allocation.support.arrays import Floats, Mask, divide, or_zero
 from allocation.support.wording import listed
 
@@ -15,9 +19,16 @@ class _Gaps:
 
     def __init__(self, layout: Layout, unread: Mask, zero: Mask, unknown: Mask) -> None:
         network, flows = layout.network, np.where(unread, np.nan, 1.0 * ~zero)
+        flows[layout.closed] = 0
         flows[forced_to_zero(network, flows, layout.reversible)] = 0
-        self.unread, self.flowing = np.flatnonzero(np.isnan(flows)), np.flatnonzero(flows > 0)
         self.adrift = unscaled(network, flows) if network.components else np.arange(0)
+        self.live = flows != 0
+        if layout.junctions or len(self.adrift) or np.isnan(flows[layout.reversible]).any():
+            dead, looped = dead_ends(network, flows)
+            # The balances find the rest of a dead end empty. Left open, it shows a meter that reads zero in error.
+            flows[(looped & layout.reversible) | (dead & np.isin(np.arange(len(flows)), self.adrift))] = 0
+            self.live, self.adrift = self.live & ~dead, self.adrift[~dead[self.adrift]]
+        self.unread, self.flowing = np.flatnonzero(np.isnan(flows)), np.flatnonzero(flows > 0)
 
         analyses, others = network.blocks[: network.analyses], network.blocks[network.analyses :]
         self.measured = np.full(network.size, np.nan)
@@ -28,6 +39,9 @@ class _Gaps:
         self.closed, self.balances = analyses[self.whole], network.balances
         if len(self.unfinished):
             self.balances = self.balances.with_rows(network.sums(self.unfinished), np.ones(len(self.unfinished)))
+        if layout.junctions:
+            rows = layout.junctions.rows
+            self.balances = self.balances.with_rows(sparse.csr_array((rows, network.size)), np.zeros(rows))
 
 
 def least_squares_problem(
@@ -56,4 +70,25 @@ def least_squares_problem(
         start[network.blocks[gaps.unfinished]] = np.where(missing, guess, known)
         start[network.blocks[network.analyses :]] = start[network.unanalysed, None] * typical / typical.sum()
     errors = Errors(sigma, layout.correlation_root, gaps.closed, spread[gaps.whole])
-    return Problem(gaps.balances, measured, errors, start)
+    problem = Problem(gaps.balances, measured, errors, start)
+    return _at_junctions(layout, problem, gaps.live) if layout.junctions else problem
+
+
+def _at_junctions(layout: Layout, problem: Problem, live: Mask) -> Problem:
+    """The total flows are reconciled first, to see which way they run."""
+    network, count, start = layout.network, len(layout.streams), problem.start.copy()
+    assert layout.junctions
+    start[:count][layout.reversible & np.isnan(problem.measured[:count])] = 0
+    errors = Errors(problem.errors.sigma[:count])
+    totals = solve(Problem(network.total_balances, problem.measured[:count], errors, start[:count]))
+    typical = start[network.blocks[: network.analyses]].sum(axis=0) + 1e-3
+    start[:count] = totals.values
+    start[network.blocks[network.analyses :]] = start[network.unanalysed, None] * typical / typical.sum()
+
+    still = layout.reversible & (network.analysis >= 0)
+    if still.any():
+        still &= ~np.isnan(problem.measured[network.blocks[network.block, 0]])
+        still &= np.abs(totals.values) <= noise_limit(int(still.sum())) * totals.sigma
+    first_row = len(problem.balances.equals) - layout.junctions.rows
+    ties = Ties.unset(layout.junctions, first_row, live, still, int(typical.argmax())).following(start)
+    return replace(problem, balances=problem.balances.with_mixing(ties), start=start)

@@ -54,10 +54,13 @@ def commingling(observation: Observation, node: int, flows: Floats, known: Indic
     """
     # A node has few streams, so lists are quicker here than arrays.
     layout, fractions = observation.layout, observation.all_fractions
-    inlets, outlets = layout.inlets[node].tolist(), layout.outlets[node].tolist()
-    if any(map(layout.reversible.item, inlets + outlets)):
+    inlets, outlets = (side[node][~layout.closed[side[node]]].tolist() for side in (layout.inlets, layout.outlets))
+    two_way, analyses = list(filter(layout.reversible.item, inlets + outlets)), layout.network.analysis
+    if two_way and not (layout.junctions and layout.junctions.junction[node] and (flows[two_way] > 0).all()):
         return None
-    analysis = {i: layout.network.analysis.item(i) for i in inlets + outlets}
+    if layout.junctions:
+        analyses = layout.junctions.analyses(flows, ~np.isnan(fractions[:-1]).all(axis=1))
+    analysis = {i: analyses.item(i) for i in inlets + outlets}
     inlets = [i for i in inlets if observation.flows[i] != 0 or np.isfinite(fractions[analysis[i]]).any()]
     outlets = [i for i in outlets if observation.flows[i] != 0]
 

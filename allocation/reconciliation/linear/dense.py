@@ -38,7 +38,7 @@ class DenseLinearisation(Linearisation):
         self._in_errors, absorbing = self.jacobian @ root, self.jacobian[:, unmeasured]
         self.units, spread = natural_units(absorbing, squares(self._in_errors, 1))
         self._row_scale, null = np.where(spread, spread, 1) ** -0.5, None
-        if self.dense and (reflected := _reflect(absorbing, self._row_scale, self.units)):
+        if self.dense and (reflected := _reflect(absorbing, self._row_scale, self.units, spread > 0)):
             reduction, self._absorb = reflected
             reduced = reduction @ self._in_errors
         else:
@@ -122,22 +122,22 @@ class DenseLinearisation(Linearisation):
         return variance
 
 
-def _reflect(absorbing: Floats, scale: Floats, units: Floats) -> tuple[Floats, Floats] | None:
+def _reflect(absorbing: Floats, scale: Floats, units: Floats, used: Mask) -> tuple[Floats, Floats] | None:
     """The combinations of balances that hold no unmeasured variable, and how those variables take a residual up.
 
     This is by Householder's reflections, which are quick, and serve only if each variable is clearly determined.
     """
-    rows, count = absorbing.shape
+    rows, count = (scaling := np.diag(scale)[used]).shape[0], len(units)
     if not count:
-        return np.diag(scale), absorbing.T
+        return scaling, absorbing.T
     if count > rows:
         return None
-    packed, mirrors, _, _ = lapack.dgeqrf(absorbing * units * scale[:, None])
-    turned = lapack.dormqr("L", "T", packed, mirrors, np.eye(rows), rows)[0]
+    packed, mirrors, _, _ = lapack.dgeqrf((absorbing * units * scale[:, None])[used])
+    turned = lapack.dormqr("L", "T", packed, mirrors, scaling, 8 * len(scale))[0]
     absorb, failed = lapack.dtrtrs(packed[:count], turned[:count])
-    if failed or not np.vdot(absorb, absorb) < _CLEAR_PIVOT**-2:
+    if failed or not np.vdot(unscaled := absorb / scale, unscaled) < _CLEAR_PIVOT**-2:
         return None
-    return turned[count:] * scale, absorb * scale * units[:, None]
+    return turned[count:], absorb * units[:, None]
 
 
 def _whitened(reduction: Floats, reduced: Floats) -> tuple[Floats, Floats]:

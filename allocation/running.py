@@ -1,5 +1,6 @@
 """A run from Python: the five steps of the pipeline, and the warehouse's views as DataFrames."""
 
+import logging
 import os
 import socket
 import tempfile
@@ -60,7 +61,7 @@ def run(
     if first and last and first > last:
         raise AllocationError(f"`first` is {first}, which is after `last`, {last}.")
     model = load_asset(Path(asset))
-    with _scratch() if warehouse is None else nullcontext(Warehouse(warehouse)) as target:
+    with _warnings_kept(), _scratch() if warehouse is None else nullcontext(Warehouse(warehouse)) as target:
         target.check()
         batch = pipeline.prepare(model, first, last, target)
         days = pipeline.publish(batch, target, Origin(user(), f"Python on {socket.gethostname()}"))
@@ -72,6 +73,8 @@ def run(
             "figures for those days. The view `findings` says why.",
             stacklevel=2,
         )
+    if batch.unended:
+        warnings.warn(f"Not run, since not yet ended: {span(batch.unended[0], batch.unended[-1])}.", stacklevel=2)
     return Views(frames)
 
 
@@ -85,6 +88,17 @@ def _day(argument: str, given: object) -> date | None:
         return parse_day(str(given))
     except ValueError as error:
         raise AllocationError(f"`{argument}`: {error}") from None
+
+
+@contextmanager
+def _warnings_kept() -> Iterator[None]:
+    """Importing Great Expectations sends every warning of the process to a logger that shows nothing."""
+    shown_by = warnings.showwarning
+    try:
+        yield
+    finally:
+        if warnings.showwarning is not shown_by:
+            logging.captureWarnings(False)
 
 
 @contextmanager

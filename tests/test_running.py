@@ -1,6 +1,8 @@
 """`allocation.run`, as an engineer uses it in a notebook."""
 
 import re
+import subprocess
+import sys
 import tempfile
 from datetime import date
 
@@ -9,7 +11,7 @@ import pytest
 
 import allocation
 from tests.promises.release import FOLDER, interface
-from tests.report.plants import BALANCED, write_plant
+from tests.report.plants import BALANCED, day, write_plant
 
 
 def test_without_a_warehouse_it_gives_the_released_statement_and_stores_nothing(tmp_path, monkeypatch):
@@ -65,6 +67,17 @@ def test_a_held_day_gives_a_warning_and_no_figures(tmp_path):
         views = allocation.run(write_plant(tmp_path / "plant", {1: BALANCED}), "2025-01-01", "2025-01-03")
     assert views.days["status"].tolist() == ["allocated", "held", "held"]
     assert set(views.field_allocations["day"]) == {pd.Timestamp("2025-01-01")}
+
+
+def test_a_new_process_shows_the_warnings_of_held_days_and_days_not_ended(tmp_path):
+    """Its first run imports Great Expectations, which diverts warnings."""
+    coming = (date.today() - day(0)).days + 2
+    plant = write_plant(tmp_path / "plant", {1: {"OUT": 100}, coming: BALANCED})
+    script = "import allocation, sys; print(len(allocation.run(sys.argv[1]).days))"
+    ran = subprocess.run([sys.executable, "-c", script, plant], capture_output=True, text=True)
+    assert ran.stdout == "1\n", ran.stderr
+    assert "plant is held on 2025-01-01" in ran.stderr
+    assert f"not yet ended: {day(coming)}" in ran.stderr
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,6 @@ A trial is a plant with steady offsets of its own. It has 40 sound days and then
 import argparse
 from datetime import timedelta
 
-import numpy as np
 import pandas as pd
 
 from allocation.api.diagnosis import Diagnosis

@@ -162,7 +162,7 @@ class BackupSettings(Section):
 
 class MonitoringSettings(Section):
     window: Annotated[Duration, Field(le=timedelta(days=120))] = timedelta(days=30)
-    memory: Annotated[Duration, Field(le=timedelta(days=1100))] = timedelta(days=180)
+    memory: Annotated[Duration, Field(le=timedelta(days=1100))] = timedelta(days=365)
     neural: bool = False
 
 

@@ -186,7 +186,7 @@ class Solution:
         return self.doubt.read, raw + self.linearisation.adjust(residual)[0]
 
 
-def solve(problem: Problem, within: float = steps.SETTLED) -> Solution:
+def solve(problem: Problem, within: float | None = None) -> Solution:
     """It stops at a step that moves no balance by more than `within` of its terms, and is then off by its square."""
     values, unread = problem.start, np.isnan(problem.measured)
     stride, last_step, last, point, linear = 1.0, np.zeros(0), np.inf, None, None

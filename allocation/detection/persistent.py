@@ -146,7 +146,7 @@ def _strongest(window: Window, others: list[Event]) -> tuple[Event, Persistent |
     if total > (_CONFIRMED_BESIDE_OFFSETS if shared else _CONFIRMED) * passing and in_force.sum() > total / 2:
         confirmed = _summary(suspects, found, [weight / total for weight in active], score, information)
         # Behind a lag the error starts a day before the readings repeat, so noise can fit a frozen meter better.
-        if confirmed.shape == "noise" and window.frozen_days[confirmed.suspects[0]] >= FROZEN_DAYS:
+        if (shared or confirmed.shape == "noise") and window.frozen_days[confirmed.suspects[0]] >= FROZEN_DAYS:
             confirmed = replace(confirmed, shape="frozen")
         if shared and confirmed.shape in ("bias", "drift") and abs(confirmed.size) < _SPECIFICATION:
             confirmed = None

@@ -186,8 +186,8 @@ class Solution:
         return self.doubt.read, raw + self.linearisation.adjust(residual)[0]
 
 
-def solve(problem: Problem, within: float | None = None) -> Solution:
-    """It stops at a step that moves no balance by more than `within` of its terms, and is then off by its square."""
+def solve(problem: Problem, within: float = 0) -> Solution:
+    """For a rough answer, it stops at a step that moves no balance by as much as `within` of its terms."""
     values, unread = problem.start, np.isnan(problem.measured)
     stride, last_step, last, point, linear = 1.0, np.zeros(0), np.inf, None, None
     for number in range(_MAX_STEPS):
@@ -202,7 +202,7 @@ def solve(problem: Problem, within: float | None = None) -> Solution:
         step = (target - values) * steps.weights(linear.columns, point.magnitude)
         if not np.isfinite(longest := np.abs(step).max(initial=0)):
             break
-        if not balances.bilinear or steps.settled(longest, last):
+        if not balances.bilinear or longest < within or steps.settled(longest, last):
             steps.sweep_dust(linear.columns, point.magnitude, problem.unmeasured, target)
             return Solution(problem, target, float(errors @ errors), linear)
 

@@ -86,7 +86,8 @@ class Compensation:
         if not self._model.offsets and times == 1:
             return case
         problem = replace(self._problem, measured=self._problem.measured - self._shift)
-        plain = _solved(problem, self._problem.errors.sigma * times, case.plain)
+        # The search needs no more than a linearisation, which one step gives.
+        plain = solve(_weighted(problem, self._problem.errors.sigma * times, case.plain), within=np.inf)
         return replace(case, plain=plain, suspects=replace(case.suspects, sigma=case.suspects.sigma * times))
 
     def for_allocation(self, corrected: Solution) -> Solution:
@@ -95,8 +96,8 @@ class Compensation:
         variance = self._problem.errors.sigma**2
         variance[own] += self._own[own] ** 2 * (noise + steady * (not self._model.offsets) - 1)
         solution = corrected
-        if not np.allclose(variance, corrected.problem.errors.sigma**2, rtol=1e-9, atol=0):
-            solution = _solved(corrected.problem, np.sqrt(np.maximum(variance, 0)), corrected)
+        if self._layout.asset.learns_offsets or self._model.widest > 1:
+            solution = solve(_weighted(corrected.problem, np.sqrt(np.maximum(variance, 0)), corrected))
         # A figure that goes by a raw reading keeps what was taken out of that reading, as an error.
         taken_out = or_zero(self._problem.measured - corrected.problem.measured)[:, None]
         in_measured = np.hstack([self._root, np.zeros_like(taken_out)])
@@ -123,5 +124,5 @@ class Compensation:
         return rows_of(MeterOffset, names, percent.tolist(), spread.tolist())
 
 
-def _solved(problem: Problem, sigma: Floats, near: Solution) -> Solution:
-    return solve(replace(problem, errors=replace(problem.errors, sigma=sigma), start=near.values))
+def _weighted(problem: Problem, sigma: Floats, near: Solution) -> Problem:
+    return replace(problem, errors=replace(problem.errors, sigma=sigma), start=near.values)

@@ -25,7 +25,7 @@ from allocation.warehouse.history import (
     stored_adjustments,
     stored_lines,
 )
-from allocation.warehouse.provenance import AssetFiles, documents, input_keys, run_record, window
+from allocation.warehouse.provenance import FIRST_RELEASE, AssetFiles, documents, input_keys, run_record, window
 from allocation.warehouse.revisions import as_computed
 from allocation.warehouse.sameness import differences
 from allocation.warehouse.stocks import closing_stocks, gauge_readings
@@ -122,7 +122,7 @@ def _adjusts_rightly(
     if stored == adjusting.due(connection, revision.day, earlier, new):
         return True
     old = last_published(connection, earlier)
-    return version == "0.1.0" and all(
+    return version == FIRST_RELEASE and all(
         rows == _first_release(revision.day, old, new, name) for name, rows in stored.items()
     )
 

@@ -7,11 +7,12 @@ from datetime import date
 import sqlalchemy as sa
 
 from allocation.asset import Asset
+from allocation.asset.edits import SETTINGS
 from allocation.asset.timeline import later
 from allocation.support.wording import listed, span, stretches
 from allocation.warehouse import months, source_days, tables
 from allocation.warehouse.history import revisions_between
-from allocation.warehouse.provenance import DATA, AssetFiles, Edits, fingerprint
+from allocation.warehouse.provenance import DATA, SUITE, AssetFiles, Edits, fingerprint
 
 HELD, NOT_RUN = "held", "not run"
 
@@ -71,6 +72,11 @@ def awaiting_adjustment(
     for day in read - histories.keys():
         found[day] += [NOT_RUN] * (begun <= day <= last)
     return {day: found[day] for day in sorted(found) if found[day] and day.replace(day=1) in closed}
+
+
+def is_due(pending: Pending) -> bool:
+    """A setting may well be meant for later days alone. Whatever else is pending is owed to someone."""
+    return any(set(causes) - {SETTINGS, SUITE} for causes in pending.values())
 
 
 def in_words(pending: Pending) -> str:

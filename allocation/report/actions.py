@@ -1,16 +1,19 @@
 """What must be done about these days."""
 
+import itertools
 from datetime import date
 from typing import NamedTuple
 
 import sqlalchemy as sa
 from scipy import special
 
+from allocation.books import pending
 from allocation.report.findings import FAULTS, Note
 from allocation.report.meters import limits_of
 from allocation.report.stored import Stored
 from allocation.report.wording import spans
 from allocation.support.wording import Stretch, count, listed, span, stretches
+from allocation.warehouse import corrections, months
 
 _REMEDIES = {"leak": "Look for a leak at {}", "composition_drift": "Get a new analysis for {}"}
 _MOST_OF_A_KIND = 5
@@ -29,10 +32,12 @@ def actions_for(stored: Stored, notes: list[Note], absent: list[Stretch]) -> lis
     return [
         *_for_held(stored, notes, held),
         *([Action(f"Not run: {spans(absent)}", "Run these days. No total here includes them.")] if absent else []),
+        *_for_pending(stored),
         *_for_faults(stored, [note for note in notes if not note.holds]),
         *_for_backup(notes, backup),
         *_for_untested(untested),
         *_for_decisions(stored),
+        *_for_sales(stored),
     ]
 
 
@@ -144,9 +149,52 @@ def _for_decisions(stored: Stored) -> list[Action]:
         )
         actions.append(Action(f"Published on approval: {spans(stretches(approved['day']))}", text))
     if len(booked):
-        text = "The totals here stay as they were at the close. The view field_adjustments has the differences."
+        text = "The totals here stay as they were at the close. The differences are listed as adjustments."
         actions.append(Action(f"Changed after the month's close: {spans(stretches(booked['day']))}", text))
+    month = sa.column("booked_in", sa.Date).between(stored.first.replace(day=1), stored.last)
+    day = sa.column("day", sa.Date)
+    earlier = sa.union(
+        *(
+            sa.select(day)
+            .select_from(sa.table(view))
+            .where(sa.column("asset") == stored.name, month, day < stored.first)
+            for view in ("field_adjustments", "owner_adjustments")
+        )
+    )
+    if days := list(stored.connection.scalars(earlier)):
+        text = "Invoice their adjustments with this period. They are listed under the totals, and are not part of them."
+        actions.append(Action(f"Closed days are adjusted in this period: {spans(stretches(days))}", text))
     return actions
+
+
+def _for_pending(stored: Stored) -> list[Action]:
+    connection, actions = stored.connection, []
+    closed = months.closed(connection, stored.name)
+    outdated = pending.outdated(connection, stored.name, stored.first, stored.last)
+    if outdated := {day: causes for day, causes in outdated.items() if day.replace(day=1) not in closed}:
+        actions.append(Action(f"Out of date: {pending.in_words(outdated)}", "Run these days again."))
+    if awaited := pending.awaiting_adjustment(connection, stored.name, until=stored.last):
+        text = "Their latest figures are not in the books. Run these days again, and approve any that is held."
+        actions.append(Action(f"Closed days whose adjustment is pending: {pending.in_words(awaited)}", text))
+    for one in corrections.waiting(connection, stored.name):
+        if one.first_day <= stored.last:
+            text = (
+                f"{one.proposed_by} has proposed it for {one.meter}, {span(one.first_day, one.last_day)}: {one.reason}"
+            )
+            actions.append(Action(f"Approve or reject correction {one.number}", text))
+    return _capped(actions, "point")
+
+
+def _for_sales(stored: Stored) -> list[Action]:
+    actions = []
+    for day in stored.days.index:
+        for field, entries in stored.asset_on(day).owners.items():
+            for before, entry in itertools.pairwise(entries):
+                if entry.first == day and entry.shares != before.shares:
+                    then, now = (listed([f"{o} {s:g}%" for o, s in one.shares.items()]) for one in (before, entry))
+                    text = f"It went from {then} to {now}. Check that each owner is invoiced for its own days."
+                    actions.append(Action(f"{field} changed owners on {day}", text))
+    return _capped(actions, "sale")
 
 
 def _latest(note: Note) -> str:

@@ -12,6 +12,7 @@ import jinja2
 from plotly.offline import get_plotlyjs
 
 from allocation.report import allocations, meters, network, wording
+from allocation.report.accounts import accounts_of
 from allocation.report.findings import notes_of
 from allocation.report.months import months_of
 from allocation.report.principal import principal_components_of
@@ -75,6 +76,7 @@ def _parts(stored: Stored) -> dict[str, Any]:
         "notes": notes,
         "tables": allocations.tables_of(stored, totals),
         "products": len(totals.drop_duplicates(["unit", "product"])),
+        "accounts": accounts_of(stored),
         "history": revisions_of(stored),
         "charts": {
             "days": [str(day) for day in stored.axis],

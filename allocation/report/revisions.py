@@ -61,9 +61,7 @@ def revisions_of(stored: Stored) -> Revisions:
         Revision(
             row.day,
             row.revision,
-            utc_minute(row.approved_at or row.ran_at),
-            row.approved_by or row.ran_by,
-            ": ".join(filter(None, (row.cause, row.approval_reason or row.reason))),
+            *_deed(row),
             row.status if row.status == previous.status else f"{previous.status} → {row.status}",
             _change(row, before, quantities, stored.decimals)
             + (f", booked in {row.booked_in:%Y-%m}" if row.booked_in and row.status != "held" else ""),
@@ -72,6 +70,15 @@ def revisions_of(stored: Stored) -> Revisions:
     ]
     runs = [_run(by_run[key]) for key in sorted(by_run, reverse=True)[:_MOST_RUNS]]
     return Revisions(revisions, len(later), len({row.day for row, _, _ in later}), runs, len(by_run))
+
+
+def _deed(row: Any) -> tuple[str, str, str]:
+    """When, who and why. A run that only carries an earlier approval over is the runner's deed."""
+    approved = row.approved_at and row.approved_at >= row.ran_at
+    when, who, why = (
+        (row.approved_at, row.approved_by, row.approval_reason) if approved else (row.ran_at, row.ran_by, row.reason)
+    )
+    return utc_minute(when), who, ": ".join(filter(None, (row.cause, why)))
 
 
 def _rows(stored: Stored) -> Sequence[Any]:

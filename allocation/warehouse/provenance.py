@@ -32,6 +32,7 @@ _PASSWORD = re.compile(
     re.IGNORECASE | re.VERBOSE,
 )
 
+FIRST_RELEASE = "0.1.0"
 DATA, SUITE = "the data changed", "a quality suite changed"
 
 

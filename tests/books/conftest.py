@@ -1,4 +1,5 @@
 import csv
+import re
 from decimal import Decimal
 
 import pytest
@@ -19,10 +20,15 @@ class Books:
         """Two feeds and a product, all metered to 2%. Readings are left as they are unless they are given."""
         self.asset = write(self.folder, *files, **changes)
 
+    def attempt(self, name, *arguments):
+        """The exit status, and what it printed."""
+        status, output, error = self._command(name, self.folder, *arguments, "--warehouse", self.url)
+        return status, output + error
+
     def do(self, name, *arguments, status=0):
-        got, output, error = self._command(name, self.folder, *arguments, "--warehouse", self.url)
-        assert got == status, output + error
-        return output + error
+        got, told = self.attempt(name, *arguments)
+        assert got == status, told
+        return told
 
     def sign(self, name, *arguments, status=0):
         return self.do(name, *arguments, *SIGNED, status=status)
@@ -35,9 +41,28 @@ class Books:
 
         return [tuple(map(plain, row)) for row in query(self.url, sql)]
 
+    def archive(self, before, name="readings.csv"):
+        """Take the rows of earlier days out of a source."""
+        heading, *lines = (self.folder / name).read_text().splitlines()
+        (self.folder / name).write_text("\n".join([heading, *(line for line in lines if line >= str(before))]) + "\n")
+
+    def close(self, month, *flags, status=0):
+        return self.sign("close", "--month", month, "--incomplete", *flags, status=status)
+
+    def correct(self, *arguments, status=0):
+        """Propose it and approve it."""
+        number = re.search(r"as correction (\d+)", self.sign("correct", *arguments, "--propose"))[1]
+        return self.sign("approve", "--correction", number, status=status)
+
+    def booked(self, by="field", column="quantity"):
+        """The published figures plus their adjustments, by day and name."""
+        parts = (f"SELECT day, {by}, {column} FROM {by}_{view}" for view in ("allocations", "adjustments"))
+        rows = self.rows(f"SELECT day, {by}, SUM({column}) FROM ({' UNION ALL '.join(parts)}) parts GROUP BY 1, 2")
+        return {(day, name): round(figure, 3) for day, name, figure in rows if figure and round(figure, 3)}
+
     def export(self, *arguments, status=0):
         self.do("export", "--out", self.folder / "statement.csv", *arguments, status=status)
-        with (self.folder / "statement.csv").open(newline="", encoding="utf-8") as file:
+        with (self.folder / "statement.csv").open(newline="", encoding="utf-8-sig") as file:
             return list(csv.DictReader(file))
 
 

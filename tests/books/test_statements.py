@@ -54,7 +54,8 @@ def test_late_data_never_changes_a_closed_month_and_is_booked_once(books_on_each
     assert brief(books.export("--only", "alpha", status=1), "month", "entry", "produced") == [
         ("2024-03", "production", "2024-03", "420.000"),
         ("2024-04", "production", "2024-04", "230.000"),
-        ("2024-04", "adjustment", "2024-03", "210.100"),
+        ("2024-04", "adjustment", "2024-03", "0.100"),
+        ("2024-04", "adjustment", "2024-03", "210.000"),  # another cause, so another line
         ("2024-05", "adjustment", "2024-03", "0.200"),
     ]
     one_day = books.export("--per", "day", "--from", "2024-03-31", "--to", "2024-03-31")

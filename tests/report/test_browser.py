@@ -27,6 +27,17 @@ def test_every_chart_is_drawn_offline_and_follows_its_menu(tab, north_sea, tmp_p
     report = Report(north_sea, "north_sea")
     assert show(tab, report, tmp_path) == CHARTS
 
+    covered = """[...document.querySelectorAll('.js-plotly-plot')].filter((chart) => {
+        const bar = chart.querySelector('.modebar')?.getBoundingClientRect();
+        return bar && [...document.querySelectorAll('svg text, select, h2, h3, p')].some((label) => {
+            const box = label.getBoundingClientRect();
+            const across = box.left < bar.right && bar.left < box.right;
+            return box.width && across && box.top < bar.bottom && bar.top < box.bottom;
+        });
+    }).map((chart) => chart.id)"""
+    assert tab.locator(".modebar").count() > 5
+    assert tab.evaluate(covered) == []
+
     tab.select_option("#product", "ngl_2")
     ngl = next(chart for chart in report.charts["allocations"] if chart["name"] == "ngl_2")
     assert ngl["fields"][0]["quantity"] in traces(tab, "allocation-chart", "y")

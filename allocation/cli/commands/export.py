@@ -7,11 +7,12 @@ import typer
 
 from allocation.cli.options import AssetPath, FirstDay, LastDay, OneMonth, WarehouseUrl, days_asked
 from allocation.cli.printing.output import say
-from allocation.errors import AllocationError
 from allocation.support.wording import count
 
 Out = Annotated[Path, typer.Option(metavar="FILE", help="A .csv or .xlsx file.")]
-By = Annotated[Literal["field", "owner"], typer.Option(help="Whose figures the lines are.")]
+By = Annotated[
+    Literal["field", "owner", "stock"], typer.Option(help="Whose figures the lines are, or the fields' stocks.")
+]
 Period = Annotated[Literal["day", "month"], typer.Option("--per", help="What one line covers.")]
 Only = Annotated[str | None, typer.Option(metavar="NAME", help="Only this field's or this owner's lines.")]
 
@@ -27,27 +28,34 @@ def export(
     only: Only = None,
     warehouse: WarehouseUrl = None,
 ) -> None:
-    """Write a statement by field or owner, as CSV or Excel.
+    """Write a statement by field or owner, or of stocks, as CSV or Excel.
 
     It has the published figures and the prior-period adjustments. The exit status is 1 if the statement is written,
-    but a day in its range is missing from it or is held.
+    but a day in its range is missing from it, held or out of date, or an adjustment that it should have is pending.
     """
     from allocation.asset import load_asset
-    from allocation.books import spreadsheets
+    from allocation.books import pending, spreadsheets
     from allocation.books.statements import statement
+    from allocation.books.stock_statements import stock_statement
     from allocation.cli.printing.days import listed_days
     from allocation.warehouse import Warehouse
 
     first, last = days_asked(first, last, month=month)
-    if out.suffix.lower() not in spreadsheets.FORMATS:
-        raise AllocationError(f"--out {out} must end in {' or '.join(spreadsheets.FORMATS)}, which gives its format.")
-    model = load_asset(asset)
-    made = statement(model.name, Warehouse(warehouse), first, last, by, period, only)
+    model, target = load_asset(asset), Warehouse(warehouse)
+    spreadsheets.check_target(model, out)
+    if by == "stock":
+        made = stock_statement(model, target, first, last, period, only)
+    else:
+        made = statement(model.name, target, first, last, by, period, only, model)
     spreadsheets.save(made, out, model.allocation.decimals)
     say(f"Wrote {count(len(made.lines), 'line')} to {out}.")
     if made.missing:
         say(f"It lacks these days, which have no published figures by {by}: {listed_days(made.missing)}")
     if made.held:
         say(f"These days are held now, so it has an earlier revision of them: {listed_days(made.held)}")
-    if made.missing or made.held:
+    if made.outdated:
+        say(f"These days are out of date until they are run again: {pending.in_words(made.outdated)}")
+    if made.awaited:
+        say(f"Closed days whose adjustment is pending: {pending.in_words(made.awaited)}")
+    if made.missing or made.held or pending.is_due(made.outdated) or (made.is_open and pending.is_due(made.awaited)):
         raise typer.Exit(1)

@@ -48,7 +48,10 @@ function draw(id, traces, layout) {
   const modeBarButtons = [["toImage", "zoom2d", "pan2d", "resetScale2d"]];
   const config = { responsive: true, displaylogo: false, typesetMath: false, modeBarButtons };
   byId(id).style.height = `${layout.height}px`;
-  return Plotly.react(id, traces, { ...style, ...layout }, layout.xaxis ? config : { ...config, displayModeBar: false });
+  if (!layout.xaxis) return Plotly.react(id, traces, { ...style, ...layout }, { ...config, displayModeBar: false });
+  // The toolbar gets a strip of its own above the chart, where it covers no legend and no label.
+  byId(id).classList.add("with-toolbar");
+  return Plotly.react(id, traces, { ...style, ...layout }, config);
 }
 
 function line(name, y, colour, more) {

@@ -19,7 +19,8 @@ class Table(NamedTuple):
     unit: str
     headings: list[str]
     rows: list[list[str]]  # the last is the total
-    uncertainties: list[list[str]]  # the headings, then a row for each field that `rows` has on its own
+    uncertainties: list[list[str]]  # of each field and product that `rows` has on its own
+    independent: bool  # whether those take some days' errors to have no steady part
 
 
 def totals_of(stored: Stored) -> pd.DataFrame:
@@ -51,11 +52,11 @@ def tables_of(stored: Stored, totals: pd.DataFrame) -> list[Table]:
         shown = slice(None if len(products) > 1 else -1)  # one product is its own total
         named = [name for name in fields if name in rows], [name for name in products if name in columns]
         uncertainties = _uncertainties(stored, str(unit), *named)
-        tables.append(Table(str(unit), ["Field", *columns][shown], [line[shown] for line in lines], uncertainties))
+        tables.append(Table(str(unit), ["Field", *columns][shown], [line[shown] for line in lines], *uncertainties))
     return tables
 
 
-def _uncertainties(stored: Stored, unit: str, fields: list[str], products: list[str]) -> list[list[str]]:
+def _uncertainties(stored: Stored, unit: str, fields: list[str], products: list[str]) -> tuple[list[list[str]], bool]:
     """With no sums across fields or products, whose errors are correlated."""
     columns = ("field", "product", "uncertainty", "steady_uncertainty")
     query = stored.select("field_allocations", *map(sa.column, columns)).where(
@@ -69,7 +70,8 @@ def _uncertainties(stored: Stored, unit: str, fields: list[str], products: list[
         spread = period_uncertainty(days[field, product])
         return "unknown" if spread is None else f"± {spread:,.{stored.decimals}f}"
 
-    return [["Field", *products], *([field, *(cell(field, product) for product in products)] for field in fields)]
+    independent = any(len(some) > 1 and whole and steady is None for some in days.values() for whole, steady in some)
+    return [[field, *(cell(field, product) for product in products)] for field in fields], independent
 
 
 def chart_of(stored: Stored, totals: pd.DataFrame) -> list[dict[str, Any]]:

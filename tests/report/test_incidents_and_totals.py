@@ -53,8 +53,9 @@ def test_a_months_uncertainty_keeps_its_steady_part(tmp_path, warehouse_url, com
     # 240 squared plus 30 times 36 is 242.240 squared, and 30 times 100 is 54.772 squared.
     assert exported("fields.csv") == ["uncertainty", "242.240", "54.772"]
     assert exported("owners.xlsx", "--by", "owner") == ["uncertainty", 60.56, 181.68, 54.772]
-    assert "Field sales Alpha ± 242.240 Bravo ± 54.772" in Report(warehouse_url).text("allocation")
+    assert "period Alpha ± 242.240 Bravo ± 54.772 Some or all of these days" in Report(warehouse_url).text("allocation")
 
     stored(plant, warehouse_url, [day(None)])
     assert exported("fields.csv") == ["uncertainty", "242.240", ""]
     assert "Bravo unknown" in Report(warehouse_url).text("allocation")
+    assert "Some or all" not in Report(warehouse_url, last=DAY).text("allocation")

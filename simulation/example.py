@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from simulation.conditions import LIVELY
 from simulation.north_sea import FIELDS, PRODUCTS, Fault, Simulation, simulate
 
 FAULTS = (
@@ -16,7 +17,7 @@ FAULTS = (
 
 
 def history() -> Simulation:
-    return simulate(120, seed=1, faults=FAULTS)
+    return simulate(120, seed=1, faults=FAULTS, conditions=LIVELY)
 
 
 def write_tables(simulation: Simulation, folder: Path) -> None:

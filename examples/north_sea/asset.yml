@@ -1,5 +1,5 @@
 # Four platforms feed one pipeline and a gas plant. The data is simulated: see README.md.
-version: 1
+version: 2
 name: north_sea
 unit: t
 coverage: 2
@@ -29,7 +29,7 @@ meters:
   FT-101: &fiscal {uncertainty: 0.62%}
   FT-102: *fiscal
   FT-103: *fiscal
-  FT-104: *fiscal
+  FT-104: {<<: *fiscal, calibrated: [2025-03-02]}
   FT-201: *fiscal
   FT-202: *fiscal
   FT-301: *fiscal

@@ -1,5 +1,5 @@
 # Two fields share a gas plant. The readings and analyses beside this file are made up: put your own in their place.
-version: 1
+version: 2
 name: NAME
 unit: t                      # what is balanced and reported
 coverage: 2                  # every uncertainty is this many standard deviations

@@ -10,7 +10,7 @@ import logging
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date
 from importlib import metadata
 from pathlib import Path
 from typing import NoReturn
@@ -18,6 +18,7 @@ from typing import NoReturn
 import sqlalchemy as sa
 
 from allocation.asset import Asset
+from allocation.asset.calendar import period_of, periods_between
 from allocation.asset.timeline import later
 from allocation.books import approval, archive
 from allocation.books.gains import Gains
@@ -98,6 +99,7 @@ def prepare(
 def _extracted(
     asset: Asset, first: date | None, last: date | None, connections: Connections | None, kept: set[date]
 ) -> Batch:
+    first, last = (day and period_of(asset, day) for day in (first, last))
     measurements, lead = _read(asset, first, last, connections)
     readings = measurements.readings
     days_read = set(readings["day"][among(readings["tag"], asset.meters)])
@@ -109,13 +111,13 @@ def _extracted(
         return Batch(asset, tuple(present), measurements, lead=lead)
 
     first, last = first or present[0], last or present[-1]
-    count = (last - first).days + 1
-    if (absent := count - len({*present, *(day for day in kept if day <= last)})) > _MOST_DAYS_WITHOUT_READINGS:
+    days = periods_between(asset, first, last)
+    if (absent := len(days) - len({*present, *(day for day in kept if day <= last)})) > _MOST_DAYS_WITHOUT_READINGS:
         raise AllocationError(
             f"{absent} of the days from {first} to {last} have no readings, and each would be held. "
             "Check the dates, or leave both out to run the days that have readings."
         )
-    return Batch(asset, tuple(first + timedelta(days=n) for n in range(count)), measurements, lead=lead)
+    return Batch(asset, tuple(days), measurements, lead=lead)
 
 
 def with_corrections(batch: Batch, warehouse: Warehouse) -> Batch:

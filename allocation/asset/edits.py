@@ -1,10 +1,12 @@
 """Whether an edit to an asset file has any bearing on a given day."""
 
+import math
 from collections.abc import Iterator, Mapping
 from datetime import date
 
 from pydantic import BaseModel
 
+from allocation.asset.calendar import next_period
 from allocation.asset.model import Asset
 from allocation.asset.timeline import Timeline, later
 
@@ -44,7 +46,17 @@ class Edit:
 
 
 def shares_on(asset: Asset, field: str, day: date) -> dict[str, float]:
-    """In percent. Empty if the field has no owners that day."""
+    """In percent. Empty if the field has no owners that day. A month is shared by the days for which each owned it."""
+    if asset.period == "day":
+        return _shares(asset, field, day)
+    days = [_shares(asset, field, later(day, n)) for n in range((next_period(asset, day) - day).days)]
+    if all(shares == days[0] for shares in days) or not all(days):
+        return days[0]
+    owners = dict.fromkeys(owner for shares in days for owner in shares)
+    return {owner: math.fsum(shares.get(owner, 0) for shares in days) / len(days) for owner in owners}
+
+
+def _shares(asset: Asset, field: str, day: date) -> dict[str, float]:
     return next((entry.shares for entry in reversed(asset.owners.get(field, ())) if entry.first <= day), {})
 
 

@@ -75,8 +75,12 @@ def meter_phases(asset: Asset) -> dict[str, str]:
     return {tag: serving.get(tag, next(iter(asset.phases))) for tag in asset.meters}
 
 
-def unit_of(asset: Asset, meter: str) -> str:
-    return asset.phases.get(meter_phases(asset).get(meter, ""), asset.unit) if asset.phases else asset.unit
+def of_meter(asset: Asset, tag: str) -> Asset:
+    """The ordinary asset that a meter is in, and whose unit its readings have."""
+    if not asset.phases or tag not in asset.meters:
+        return asset
+    phase_of = meter_phases(asset)
+    return _of_phase(asset, phase_of[tag], phase_of)
 
 
 def by_phase(asset: Asset) -> dict[str, Asset]:

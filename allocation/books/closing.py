@@ -6,6 +6,7 @@ from datetime import date, timedelta
 import sqlalchemy as sa
 
 from allocation.asset import Asset
+from allocation.asset.calendar import periods_between
 from allocation.asset.edits import OWNERS
 from allocation.books import pending
 from allocation.books.approval import signature
@@ -33,7 +34,7 @@ def close_month(
     current: Asset | None = None,
     keys: Mapping[date, str | None] | None = None,
 ) -> tuple[list[date], date]:
-    """It cannot be undone. Gives the days that are held or were never run, and the month that is open now.
+    """It cannot be undone. Gives the days that are held, partial or not run, and the month that is open now.
 
     `current` is today's asset file and `keys` are of the sources' days today, as `pending.outdated` takes them.
     """
@@ -50,9 +51,13 @@ def close_month(
         if days[-1] > last_ended(model):
             raise AllocationError(f"{name} cannot be closed, since it has not ended.")
         _refuse_out_of_order(connection, asset, month, closed, incomplete)
-        unsettled = [day for day in days if day not in histories or histories[day][-1].status == "held"]
+        statuses = {
+            day: histories[day][-1].status if day in histories else "not run"
+            for day in periods_between(model, days[0], days[-1])
+        }
+        unsettled = [day for day, status in statuses.items() if status in ("held", "partial", "not run")]
         if unsettled and not incomplete:
-            named = ", ".join(f"{day} ({'held' if day in histories else 'not run'})" for day in unsettled[:5])
+            named = ", ".join(f"{day} ({statuses[day]})" for day in unsettled[:5])
             more = f" and {len(unsettled) - 5} more" if len(unsettled) > 5 else ""
             raise AllocationError(
                 f"{name} cannot be closed, for {named}{more}. Run or approve those days. Or close it with "

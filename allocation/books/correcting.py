@@ -11,6 +11,7 @@ from datetime import date
 import sqlalchemy as sa
 
 from allocation.asset import Asset
+from allocation.asset.phases import of_meter
 from allocation.asset.timeline import Timeline
 from allocation.books.approval import signature
 from allocation.books.gains import Gains
@@ -109,7 +110,7 @@ def reject(asset: str, warehouse: Warehouse, number: int, who: str, reason: str)
 
 def _checked(asset: Asset, correction: Correction) -> Correction:
     check_correction(asset, correction)
-    return correction._replace(unit=None if correction.value is None else asset.unit)
+    return correction._replace(unit=None if correction.value is None else of_meter(asset, correction.meter).unit)
 
 
 def _awaiting(connection: sa.Connection, asset: str, number: int) -> Correction:
@@ -146,8 +147,8 @@ def _restated(
                 raise AllocationError(
                     f"{some[0]} was run with an asset file that had no {new.meter}. Run it again first."
                 )
-        if then.unit not in (None, replay.asset.unit):
-            raise AllocationError(f"{days[0]} was run in {replay.asset.unit}, not in {new.unit}. Run it again first.")
+        if then.unit not in (None, unit := of_meter(replay.asset, then.meter).unit):
+            raise AllocationError(f"{days[0]} was run in {unit}, not in {new.unit}. Run it again first.")
         extracted, checked, results = replay.run(connection, (*approved, new))
         for result in results:
             _add_day(connection, effect, replay.asset, result, histories[result.day], closed)

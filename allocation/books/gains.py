@@ -32,7 +32,7 @@ class Gains:
         if booked_in:
             due = adjusting.due(connection, day, earlier, new)
             parts = [(1, new, {name: due[name] for name in tallies})]
-        elif old and any(old.stated(unit) != new.stated(unit) for unit in ("unit", "energy_unit")):
+        elif old and _in_other_units(old, new):
             # The old figures go out in their own unit, and the new ones come in.
             parts = [
                 (sign, one, {name: months.adjustments(day, None, one, name) for name in tallies})
@@ -41,11 +41,18 @@ class Gains:
         else:
             parts = [(1, new, {name: months.adjustments(day, old, new, name) for name in tallies})]
         for sign, content, lines in parts:
+            units = content.units()
             for name, gains in tallies.items():
                 for product, *_, whose, quantity, energy in lines[name]:
-                    key = whose, product, content.stated("unit"), content.stated("energy_unit")
+                    key = whose, product, units[product], content.stated("energy_unit")
                     gains[key].add(sign * quantity, energy and sign * energy)
                     changed = True
         if changed:
             (self.restated if old else self.first_published).append(day)
             self.booked_in = self.booked_in or booked_in
+
+
+def _in_other_units(old: Content, new: Content) -> bool:
+    now = new.units()
+    of_phases = any(now.get(name, unit) != unit for name, unit in old.units().items())
+    return of_phases or any(old.stated(unit) != new.stated(unit) for unit in ("unit", "energy_unit"))

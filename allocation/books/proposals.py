@@ -3,7 +3,9 @@
 import math
 
 from allocation.asset import Asset
+from allocation.asset.calendar import next_period, period_of
 from allocation.asset.mistakes import figure, quoted, suggestion
+from allocation.asset.phases import of_meter
 from allocation.asset.timeline import Timeline
 from allocation.errors import AllocationError
 from allocation.measurements import Correction
@@ -23,10 +25,13 @@ def check_correction(asset: Asset, correction: Correction) -> None:
         raise AllocationError(
             f"A factor is a number above 0, not {factor:g}. For a meter that reads 4% high it is 1/1.04."
         )
+    if period_of(asset, first) != first or (last.day != 1 and (next_period(asset, last) - last).days != 1):
+        raise AllocationError(f"{asset.name} has one reading a month: correct whole months, from the first day of one.")
     if correction.components:
         _check_analysis(asset, correction)
         return
     check_known(asset, tag)
+    asset = of_meter(asset, tag)
     if (factor is None) == (value is None):
         raise AllocationError("A correction is a factor or a value: give one of the two.")
     if uncertainty is not None and (value is None or not 0 <= uncertainty < math.inf):
@@ -36,12 +41,13 @@ def check_correction(asset: Asset, correction: Correction) -> None:
     for day in (first, *(change for change in timeline.changes if first < change <= last)):
         then = timeline.on(day)
         stream = next((stream for stream in then.streams.values() if stream.meter == tag), None)
-        if stream is None and tag not in (node.stock for node in then.nodes.values()):
+        lifts = any(one.well and one.well.lift_gas == tag for one in then.streams.values())
+        if stream is None and not lifts and tag not in (node.stock for node in then.nodes.values()):
             raise AllocationError(
                 f"{tag} measures nothing on {day}. Correct the meter that served then, or other days."
             )
         if value is not None and not (math.isfinite(value) and (value >= 0 or (stream and stream.reversible))):
-            raise AllocationError(f"{tag} cannot read {value:g}: give its total for a day, in {asset.unit}.")
+            raise AllocationError(f"{tag} cannot read {value:g}: give its total for a {asset.period}, in {asset.unit}.")
     if value is None:
         return
     if outage := next((one for one in meter.out_of_service if one.first <= last and first <= one.last), None):

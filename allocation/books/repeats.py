@@ -31,6 +31,7 @@ _ROUNDED = {
     "field_allocations": ("product", "field"),
     "component_allocations": ("product", "field", "component"),
     "misallocations": ("subject", "field"),
+    "well_allocations": ("well", "field", "phase"),
 }
 _NOT_THE_ENGINES = {"sources", "quality", "owners", "energy"}
 _FIGURE = re.compile(r"(?<![\w.,])(?<!\w-)([+-]?\d+(?:,\d{3})*(?:\.\d+)?)(?![\w-])")  # but no part of a tag or a date

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 
 from allocation.asset import Asset
+from allocation.asset.phases import by_phase
 from allocation.asset.timeline import Timeline
 from allocation.measurements import Measurements
 from allocation.results import Finding
@@ -11,11 +12,12 @@ from allocation.results import Finding
 
 def data_findings(asset: Asset, checked: Measurements, days: Sequence[date]) -> dict[date, list[Finding]]:
     """The checks' findings, and the failed meters that the engine would otherwise report."""
-    timeline, readings = Timeline(asset), checked.readings
+    timelines = [Timeline(part) for part in (by_phase(asset).values() if asset.phases else [asset])]
+    readings = checked.readings
     rows_of = readings.groupby("day").indices
     findings = {}
     for day in days:
-        meters = [stream.meter for stream in timeline.on(day).streams.values() if stream.meter]
+        meters = [stream.meter for one in timelines for stream in one.on(day).streams.values() if stream.meter]
         rows = readings.iloc[rows_of.get(day, [])]
         sound, problems = set(rows["tag"][rows["value"].notna()]), dict(zip(rows["tag"], rows["problem"], strict=True))
         for tag in meters:

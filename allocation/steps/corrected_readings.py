@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from allocation.asset import Asset
+from allocation.asset.calendar import periods_between
 from allocation.asset.mistakes import figure
+from allocation.asset.phases import of_meter, placed_meters
 from allocation.asset.timeline import Timeline, later, succession
 from allocation.errors import AllocationError
 from allocation.measurements import Correction, Measurements, with_history
@@ -39,6 +41,7 @@ def refuse_stranded(asset: Asset, corrections: Sequence[Correction], days: Seque
     if not corrections:
         return
     placed = {stream.meter for stream in asset.streams.values()} | {node.stock for node in asset.nodes.values()}
+    placed |= {tag for _, tag in placed_meters(asset)} if asset.phases else set()
     meters = {tag for first in placed if first for _, tag, _ in succession(asset, first)}
     analysers = {stream.analyser for stream in asset.streams.values()}
     earliest = later(min(days), -Timeline(asset).history_days(min(days)))
@@ -57,16 +60,17 @@ def refuse_stranded(asset: Asset, corrections: Sequence[Correction], days: Seque
                 f"{name} is of {gone[0]}, which is no component in {asset.path}, so it would be undone. Put the "
                 "component back, and approve --factor 1 for it on those days before you take it out."
             )
-        if one.unit not in (None, asset.unit):
+        if one.unit not in (None, unit := of_meter(asset, one.meter).unit):
             raise AllocationError(
                 f"{name} gives {one.meter} as {figure(one.value or 0)} {one.unit}, but {asset.path} is in "
-                f"{asset.unit}. Write `formerly: {{unit: {one.unit}}}` there to have it converted, or put it back."
+                f"{unit}. Write `formerly: {{unit: {one.unit}}}` there to have it converted, or put it back."
             )
 
 
 def carried_over(asset: Asset, one: Correction) -> Correction:
     """Under today's tag and in today's unit, as far as the asset file's `formerly` says what those are."""
     one = one._replace(meter=asset.formerly.renamed.get(one.meter, one.meter))
+    asset = of_meter(asset, one.meter)
     if one.value is None or not one.unit or not (size := asset.formerly.size_of(one.unit, asset)):
         return one
     return one._replace(value=one.value * size, uncertainty=one.uncertainty and one.uncertainty * size, unit=asset.unit)
@@ -77,9 +81,9 @@ def _in_force(asset: Asset, corrections: Sequence[Correction], first: date, last
     and a factor that is approved twice is not applied twice.
     """
     return {
-        (date.fromordinal(ordinal), one.meter, component): one
+        (day, one.meter, component): one
         for one in (carried_over(asset, each) for each in corrections)
-        for ordinal in range(max(first, one.first_day).toordinal(), min(last, one.last_day).toordinal() + 1)
+        for day in periods_between(asset, max(first, one.first_day), min(last, one.last_day))
         for component in dict(one.components) or [""]
     }
 
@@ -87,16 +91,17 @@ def _in_force(asset: Asset, corrections: Sequence[Correction], first: date, last
 def _with_readings(asset: Asset, measurements: Measurements, in_force: InForce) -> Measurements:
     rows = {(row["day"], row["tag"]): row for row in measurements.readings.to_dict("records")}
     findings = defaultdict(tuple, measurements.findings)
+    units = {tag: of_meter(asset, tag).unit for tag in {tag for _, tag, _ in in_force}}
     for (day, tag, _), correction in in_force.items():
         row = rows.get((day, tag))
         reading = np.nan if row is None else row["value"]
         if correction.value is not None:
             rows[day, tag] = _overridden(day, correction)
-            done = "has no usable reading" if np.isnan(reading) else f"reads {figure(reading)} {asset.unit}"
-            done += f", and is taken as {figure(correction.value)} {asset.unit}"
+            done = "has no usable reading" if np.isnan(reading) else f"reads {figure(reading)} {units[tag]}"
+            done += f", and is taken as {figure(correction.value)} {units[tag]}"
         elif row is not None and not np.isnan(reading) and correction.factor not in (None, 1):
             _multiply(row, correction.factor or 1)
-            done = f"reads {figure(reading)} {asset.unit}, and is multiplied by {figure(correction.factor or 1)}"
+            done = f"reads {figure(reading)} {units[tag]}, and is multiplied by {figure(correction.factor or 1)}"
         else:
             continue
         findings[day] += (_finding(correction, done),)

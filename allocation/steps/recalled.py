@@ -49,6 +49,9 @@ def completed(asset: Asset, read: Measurements, stored: Measurements) -> tuple[M
     noted = {(day, one.subject or "") for day, found in read.findings.items() for one in found}
     readings = _absent(asset, read.readings, stored.readings, {*asset.meters, *auxiliary_tags(asset)}, set())
     analyses = _absent(asset, read.analyses, stored.analyses, asset.analysers, noted)
+    if asset.phases:  # well tests go with their day's readings, so one that is gone from such a day was withdrawn
+        present = set(read.readings["day"])
+        analyses = {(day, well) for day, well in analyses if day not in present}
     cut = _cut_short(asset, read.readings, stored.readings, readings, analyses)
     # A day whose samples were cut in two has lost some of its analyses as well.
     halved = {day for day, _ in cut}

@@ -43,6 +43,8 @@ def energy_is_unbooked(connection: sa.Connection, history: Sequence[Revision], l
 
 def _energy(connection: sa.Connection, name: str, invoiced: list[int], adjusted: list[int]) -> dict[Row, Decimal]:
     booked: dict[Row, Decimal] = defaultdict(Decimal)
+    if "energy" not in tables.adjustments[name].c:
+        return {}
     for table, ids in ((tables.details[name], invoiced), (tables.adjustments[name], adjusted)):
         query = sa.select(*(table.c[column] for column in months.key_columns(name)), sa.cast(table.c.energy, sa.Double))
         query = query.where(table.c.revision_id.in_(ids), table.c.energy.is_not(None))

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
@@ -34,8 +35,31 @@ class Content(NamedTuple):
     def with_status(self, status: Status) -> "Content":
         return self._replace(summary=(status, *self.summary[1:]))
 
+    def units(self) -> dict[str, str]:
+        """By the name of a stream or a stock."""
+        own = {subject: unit for subject, _, unit in self.details["phases"]}
+        return defaultdict(lambda: self.stated("unit"), own)
 
-SUMMARY = [tables.revisions.c[name] for name in ("status", "backup", "unit", "chi_square", "dof", "energy_unit")]
+    def withheld(self) -> set[str]:
+        """The phases that a partial day does not publish."""
+        return {subject for kind, subject, *_ in self.details["findings"] if kind == "withheld"}
+
+    def after(self, earlier: "Content | None") -> "Content":
+        """With the allocations that stay published from an earlier revision, of the phases that this one withholds."""
+        if earlier is None or not (withheld := self.withheld()):
+            return self
+        subjects = {subject for subject, phase, _ in earlier.details["phases"] if phase in withheld}
+        kept = {
+            name: [row for row in earlier.details[name] if row[0] in subjects]
+            for name in ("totals", "field_allocations", "owner_allocations", "phases")
+        }
+        kept["well_allocations"] = [row for row in earlier.details["well_allocations"] if row[2] in withheld]
+        return self._replace(details=self.details | {name: self.details[name] + rows for name, rows in kept.items()})
+
+
+SUMMARY = [
+    tables.revisions.c[name] for name in ("status", "backup", "unit", "chi_square", "dof", "energy_unit", "period")
+]
 _WITH_QUANTITIES = [name for name, table in tables.details.items() if "quantity" in table.columns]
 
 
@@ -74,7 +98,8 @@ def _summary(result: DayResult, asset: Asset) -> Row:
     chi_square = result.chi_square
     chi_square = float(chi_square) if chi_square is not None and math.isfinite(chi_square) else None
     dof = None if result.dof is None else int(result.dof)
-    return result.status, bool(result.backup), asset.unit, chi_square, dof, energy_unit
+    period = None if asset.period == "day" else asset.period
+    return result.status, bool(result.backup), asset.unit, chi_square, dof, energy_unit, period
 
 
 def _rows(records: Sequence[Any], table: sa.Table, decimals: int) -> Iterator[Row]:

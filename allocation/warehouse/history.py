@@ -75,8 +75,13 @@ def contents(connection: sa.Connection, ids: Sequence[int]) -> dict[int, Content
 
 def last_published(connection: sa.Connection, history: Sequence[Revision]) -> Content | None:
     """The figures that are booked after these revisions of a day, adjustments included."""
-    published = [one.id for one in history if one.status != "held"][-1:]
-    return contents(connection, published)[published[0]] if published else None
+    published = [one.id for one in history if one.status != "held"]
+    whole = [one.id for one in history if one.status not in ("held", "partial")]
+    since = published[published.index(whole[-1]) :] if whole else published
+    stored, booked = contents(connection, since), None
+    for key in since:
+        booked = stored[key].after(booked)
+    return booked
 
 
 def stored_adjustments(connection: sa.Connection, revision_id: int, name: str) -> list[Row]:

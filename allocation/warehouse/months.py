@@ -46,8 +46,9 @@ def adjustments(
     are, and one that becomes known is booked whole.
     """
     if old is not None:
-        for column in ("unit", "energy_unit"):
-            before, after = old.stated(column), new.stated(column)
+        new, now = new.after(old), new.units()
+        units = [(old.stated(column), new.stated(column)) for column in ("unit", "energy_unit")]
+        for before, after in (*units, *((unit, now.get(name)) for name, unit in old.units().items())):
             if before and after and before != after:
                 raise WarehouseError(
                     f"{day} was closed in {before}, so it cannot be adjusted in {after}. "
@@ -59,13 +60,13 @@ def adjustments(
         for content in (old, new)
     )
     if booked is None:
-        booked = {key: exact(row["energy"]) for key, row in before.items() if row["energy"] is not None}
+        booked = {key: exact(row["energy"]) for key, row in before.items() if row.get("energy") is not None}
     rows, gone = [], {"quantity": 0, "energy": 0}
     for key in {**after, **before, **booked}:
         now = after.get(key, gone)
         quantity = exact(now["quantity"]) - exact(before.get(key, gone)["quantity"])
-        known = now["energy"] is not None if key in after else key in booked and bool(new.stated("energy_unit"))
+        known = now.get("energy") is not None if key in after else key in booked and bool(new.stated("energy_unit"))
         energy = float(exact(now["energy"]) - booked.get(key, 0)) if known else None
         if quantity or energy:
-            rows.append((*key, float(quantity), energy))
+            rows.append((*key, float(quantity), *[energy] * ("energy" in tables.adjustments[name].c)))
     return rows

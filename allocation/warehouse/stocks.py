@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from datetime import date
 
 from allocation.asset import Asset
+from allocation.asset.phases import qualified, stocks_of
 from allocation.measurements import Measurements, among
 from allocation.support.figures import shared
 from allocation.warehouse.bulk import Row
@@ -20,7 +21,7 @@ _DISOWNING = ("bias", "drift", "meter_failed")
 def gauge_readings(asset: Asset, checked: Measurements) -> dict[date, dict[str, float]]:
     """By day and tag. A gauge that replaces another is on no node, so any such meter may be one."""
     readings: dict[date, dict[str, float]] = defaultdict(dict)
-    if any(node.stock for node in asset.nodes.values()):
+    if any(node.stock or node.stocks for node in asset.nodes.values()):
         table = checked.readings.dropna(subset="value")
         table = table[~among(table["tag"], (stream.meter for stream in asset.streams.values()))]
         for day, tag, value in zip(table["day"], table["tag"], table["value"], strict=True):
@@ -43,9 +44,11 @@ def closing_stocks(asset: Asset, readings: Mapping[str, float], content: Content
     for row in rows:
         passing[row["node"]][row["field"]] = entered = (row["opening"] or 0) + (row["inflow"] or 0)
         closing[row["node"]][row["field"]] = round(entered - (row["outflow"] or 0), decimals) + 0.0
+    gauges = {name: node.stock for name, node in asset.nodes.items()}
+    for node in asset.nodes if asset.phases else ():
+        gauges |= {qualified(asset, node, phase): tag for phase, tag in stocks_of(asset, node).items()}
     for name, left in closing.items():
-        tag = asset.nodes[name].stock if name in asset.nodes else None
-        if tag and tag in readings and tag not in unsound:
+        if (tag := gauges.get(name)) and tag in readings and tag not in unsound:
             weights = left if max(left.values()) > 0 else passing[name]
             if max(weights.values()) > 0:
                 closing[name] = shared(readings[tag], {field: max(w, 0) for field, w in weights.items()}, decimals)

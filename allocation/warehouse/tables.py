@@ -87,6 +87,7 @@ revisions = sa.Table(
     sa.Column("energy_unit", sa.Text),
     *_texts("inputs", "cause"),  # a fingerprint of the data that it rests on, and why it differs from the one before
     sa.Column("booked_in", sa.Date),  # the open month, if the day's own was closed
+    sa.Column("period", sa.Text),  # `month`, if the revision is of a month and not of a day
     sa.UniqueConstraint("asset", "day", "revision", name="uq_ledger_revisions"),
 )
 
@@ -225,12 +226,30 @@ details = {
     "field_allocations": _allocation("ledger_field_allocations"),
     "component_allocations": _allocation("ledger_component_allocations", "component", steady=False),
     "owner_allocations": _allocation("ledger_owner_allocations", "owner"),
+    "well_allocations": _detail(
+        "ledger_well_allocations",
+        *_texts("well", "field", "phase"),
+        *_numbers("hours"),
+        sa.Column("test_day", sa.Date),
+        *_numbers("theoretical"),
+        _rounded("quantity"),
+        *_numbers("uncertainty"),
+        *_texts("unit"),
+    ),
+    "proration_factors": _detail(
+        "ledger_proration_factors", *_texts("node", "phase"), *_numbers("theoretical", "metered", "factor")
+    ),
+    "phases": _detail("ledger_phases", *_texts("subject", "phase", "unit")),
 }
+sa.Index("ix_ledger_phases", details["phases"].c.revision_id, details["phases"].c.subject, unique=True)
 
 # What a revision of a closed day adds to the published one before it, by the key of `details` that it comes from.
 adjustments = {
     "field_allocations": _adjustment("ledger_field_adjustments"),
     "owner_allocations": _adjustment("ledger_owner_adjustments", "owner"),
+    "well_allocations": _detail(
+        "ledger_well_adjustments", *_texts("well", "field", "phase", "unit"), _rounded("quantity")
+    ),
 }
 
 staged = sa.Table(

@@ -29,7 +29,8 @@ def run(
     """Allocate days and publish them to the warehouse.
 
     With neither --from nor --to, it runs every day that has readings. In a range, a day with no readings is held.
-    The exit status is 0 if every day is published, 1 if a day is held, and 2 for a mistake, with nothing written.
+    The exit status is 0 if every day is published, 1 if one is held or partial, and 2 for a mistake.
+    Nothing is then written.
     """
     from allocation import pipeline
     from allocation.asset import load_asset
@@ -76,5 +77,5 @@ def run(
         show_summary(model, days, incidents, str(target))
         show_inputs(batch)
         show_outdated(outdated)
-    if any(outcome.status == "held" for _, outcome in days) or (last and batch.unended):
+    if any(outcome.status in ("held", "partial") for _, outcome in days) or (last and batch.unended):
         raise typer.Exit(1)

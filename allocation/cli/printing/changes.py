@@ -4,11 +4,15 @@ import difflib
 import json
 from collections.abc import Iterator
 
+from allocation.asset import Asset
 from allocation.asset.mistakes import figure
+from allocation.asset.phases import meter_phases
+from allocation.asset.tags import auxiliary_tags
 from allocation.books.audit import Record
 from allocation.cli.printing.days import listed_days
 from allocation.cli.printing.explanation import amount, readings
 from allocation.cli.printing.output import say
+from allocation.cli.printing.wells import changed_tests
 
 _MOST_LINES = 40
 
@@ -38,34 +42,45 @@ def _figures(old: Record, new: Record, field: str) -> Iterator[str]:
         )
         for key in {**before, **after}:
             was, now = before.get(key), after.get(key)
-            if (was, old.asset.unit) != (now, new.asset.unit):
+            old_unit, unit = old.content.units()[key[1]], new.content.units()[key[1]]
+            if (was, old_unit) != (now, unit):
                 whose, moved = f"{key[0]}'s part of " if key[0] else "", True
-                comparable = was is not None and now is not None and old.asset.unit == new.asset.unit
+                comparable = was is not None and now is not None and old_unit == unit
                 gain = f" ({now - was:+,.{new.asset.allocation.decimals}f})" if comparable else ""  # type: ignore[operator]
-                yield f"{whose}{field}'s {key[1]} went from {_shown(old, was)} to {_shown(new, now)}{gain}."
+                change = f"from {_shown(old, was, old_unit)} to {_shown(new, now, unit)}{gain}"
+                yield f"{whose}{field}'s {key[1]} went {change}."
     if not moved:
         yield f"{field}'s quantities are the same."
 
 
-def _shown(record: Record, value: float | None) -> str:
+def _shown(record: Record, value: float | None, unit: str) -> str:
     text = amount(record.asset, value)
-    return "no figure" if text == "-" else f"{text} {record.asset.unit}"
+    return "no figure" if text == "-" else f"{text} {unit}".rstrip()
 
 
 def _readings(old: Record, new: Record) -> Iterator[str]:
-    told = set()
+    told, units = set(), {id(one): _units_of_tags(one.asset) for one in (old, new)}
     for step, words in (("extracted", "The source's reading of"), ("checked", "After corrections and checks,")):
         before, after = (readings(getattr(one, step)) for one in (old, new))
         for tag in sorted({*before, *after}):
             was, now = (
-                _shown(one, rows[tag].value if tag in rows else None) for one, rows in ((old, before), (new, after))
+                _shown(one, rows[tag].value if tag in rows else None, units[id(one)].get(tag, one.asset.unit))
+                for one, rows in ((old, before), (new, after))
             )
             if was != now and (tag, was, now) not in told:
                 told.add((tag, was, now))
                 yield f"{words} {tag} went from {was} to {now}."
 
 
+def _units_of_tags(asset: Asset) -> dict[str, str]:
+    of_phases = {tag: asset.phases[phase] for tag, phase in meter_phases(asset).items()} if asset.phases else {}
+    return of_phases | dict.fromkeys(auxiliary_tags(asset), "")
+
+
 def _analyses(old: Record, new: Record) -> Iterator[str]:
+    if new.asset.phases:  # what is kept there is the well tests
+        yield from changed_tests(old, new)
+        return
     before, after = (
         {f"{row.tag}:{row.component}": f"{figure(row.value)}%" for row in one.extracted.analyses.dropna().itertuples()}
         for one in (old, new)

@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from allocation.asset import Asset
 from allocation.asset.mistakes import figure
+from allocation.asset.phases import of_meter
 from allocation.books.correcting import Effect
 from allocation.books.gains import Gains
 from allocation.cli.printing.days import listed_days
@@ -19,7 +20,7 @@ def show_effect(asset: Asset, effect: Effect) -> None:
     elif one.components:
         what = listed([f"{name} taken as {figure(percent or 0)}%" for name, percent in one.components])
     else:
-        what = f"taken as {figure(one.value or 0)} {one.unit or asset.unit} a day"
+        what = f"taken as {figure(one.value or 0)} {one.unit or of_meter(asset, one.meter).unit} a {asset.period}"
     say(f"{asset.name}: {one.meter} {what}, {span(one.first_day, one.last_day)}")
     if one.number:
         say(f"Proposed by {one.proposed_by}: {one.reason}")

@@ -2,12 +2,15 @@
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 from allocation.asset import Asset
 from allocation.asset.mistakes import figure, quoted, suggestion
+from allocation.asset.phases import by_phase
 from allocation.books.audit import Record
 from allocation.cli.printing.output import say, show_table
+from allocation.cli.printing.wells import show_wells
 from allocation.errors import AllocationError
 from allocation.measurements import Measurements
 from allocation.steps.owners import shares_on
@@ -20,6 +23,7 @@ _METHODS = {
     "pro_rata": "the imbalance is shared among the feeds in proportion to their readings",
     "by_difference": "one stream is taken as the difference of the others at its node",
     "uncertainty_based": "the imbalance is shared among the feeds by the variances of their readings",
+    "charged": "the product is charged to the fields by its rule, and their other products make up for it",
     "last_good": "a failed meter's last good reading stands in for it",
     **dict.fromkeys(("optimised", "weighted", "component"), "a split of the compositions stands in for a failed meter"),
 }
@@ -41,9 +45,14 @@ def show_explanation(record: Record, history: list[Revision], field: str) -> Non
     if own:
         _show_figures(record, field, own)
         _show_components(record, field)
-    feeds = [name for name, owner in sources.items() if owner == field]
-    _show_flows(record, field, feeds)
-    _show_analyses(record, set(feeds))
+    for phase, part in by_phase(asset).items() if asset.phases else [("", asset)]:
+        feeds = [
+            name for name, one in part.streams.items() if not one.source and one.target and (one.field or name) == field
+        ]
+        if feeds or not phase:
+            show_wells(record, field, phase)
+            _show_flows(replace(record, asset=part), field, feeds, f"{phase} flows".strip())
+    _show_analyses(record, {name for name, owner in sources.items() if owner == field})
     if findings := record.content.records("findings"):
         say("\nWhat was found")
         for finding in findings:
@@ -79,7 +88,8 @@ def _show_standing(record: Record, history: list[Revision], field: str) -> None:
 
 
 def _show_figures(record: Record, field: str, own: list[dict[str, Any]]) -> None:
-    asset, content, unit = record.asset, record.content, record.asset.unit
+    asset, content, units = record.asset, record.content, record.content.units()
+    meters = {name: one.meter for part in by_phase(asset).values() or [asset] for name, one in part.streams.items()}
     totals = {row["product"]: row["quantity"] for row in content.records("totals")}
     measured = {row["stream"]: row["measured"] for row in content.records("flows")}
     shares = shares_on(asset, field, record.revision.day)
@@ -89,7 +99,7 @@ def _show_figures(record: Record, field: str, own: list[dict[str, Any]]) -> None
             parts[part["product"]].append((part["owner"], part["quantity"]))
     say(f"\nWhat {field} gets")
     for row in own:
-        product, total = row["product"], totals[row["product"]]
+        product, total, unit = row["product"], totals[row["product"]], units[row["product"]]
         spread = "" if row["uncertainty"] is None else f" ± {amount(asset, row['uncertainty'])}"
         energy = (
             ""
@@ -100,7 +110,9 @@ def _show_figures(record: Record, field: str, own: list[dict[str, Any]]) -> None
         if total:
             reading = measured.get(product)
             at_meter = reading is not None and abs(abs(reading) - total) <= 0.51 * 10.0**-asset.allocation.decimals
-            basis = f"the reading of {asset.streams[product].meter}" if at_meter else "its flow by the balances"
+            basis = f"the reading of {meters[product] or 'its oil meter'}" if at_meter else "its flow by the balances"
+            if any(stream.imported for stream in asset.streams.values()) and not at_meter:
+                basis = "its flow less any that was imported"
             say(f"    That is {row['quantity'] / total:.3%} of the product's {amount(asset, total)} {unit}, {basis}.")
         for owner, quantity in parts[product]:
             say(f"    {owner} owns {figure(shares[owner])}%: {amount(asset, quantity)} {unit}.")
@@ -110,6 +122,7 @@ def _show_figures(record: Record, field: str, own: list[dict[str, Any]]) -> None
     for stock in content.records("stocks"):
         if stock["field"] == field:
             entered, left = amount(asset, stock["inflow"]), amount(asset, stock["outflow"])
+            unit = units[stock["node"]]
             say(f"  {stock['node']} holds some over between days: {entered} {unit} of it entered, and {left} left.")
 
 
@@ -127,7 +140,7 @@ def _show_components(record: Record, field: str) -> None:
         _show_some(["product", "component", "in the product", "share", "to the field"], lines, words=2)
 
 
-def _show_flows(record: Record, field: str, feeds: list[str]) -> None:
+def _show_flows(record: Record, field: str, feeds: list[str], title: str) -> None:
     """The field's own feeds first, then whatever enters or leaves a node that its production reaches."""
     asset, content = record.asset, record.content
     outlets = defaultdict(list)
@@ -144,12 +157,14 @@ def _show_flows(record: Record, field: str, feeds: list[str]) -> None:
     read, used = readings(record.extracted), readings(record.checked)
     lines = []
     for name in dict.fromkeys([*feeds, *names] if feeds else asset.streams):
+        if asset.streams[name].well and name not in flows:
+            continue  # it has no meter, and is in the table of wells
         tag, flow = asset.streams[name].meter or "", flows.get(name, {})
         counted = flow["measured"] if flow else used[tag].value if tag in used else None
         figures = read[tag].value if tag in read else None, counted, flow.get("reconciled"), flow.get("uncertainty")
         lines.append([name, tag or "-", *(amount(asset, value) for value in figures)])
 
-    say(f"\nThe flows behind it, in {asset.unit}")
+    say(f"\nThe {title} behind it, in {asset.unit}")
     if feeds:
         say(f"  {field} enters through {listed(feeds)}.")
     say("  `read` is the source's total for the day, and `used` is that after corrections and checks.")

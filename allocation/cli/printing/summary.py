@@ -3,10 +3,12 @@
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 from decimal import Decimal
 
 from allocation.asset import Asset
+from allocation.asset.calendar import next_period
 from allocation.cli.printing.days import listed_days, listed_stretches
 from allocation.cli.printing.output import say, show_table
 from allocation.results import DayResult
@@ -27,12 +29,13 @@ def show_summary(
     statuses = Counter(outcome.status for _, outcome in days)
     new = sum(outcome.changed and outcome.revision == 1 for _, outcome in days)
     unchanged = sum(not outcome.changed for _, outcome in days)
-    say(f"{asset.name}: {count(len(dates), 'day')}, {span(dates[0], dates[-1])}")
-    say(f"Status: {statuses['allocated']:,} allocated, {statuses['backup']:,} backup, {statuses['held']:,} held")
+    say(f"{asset.name}: {count(len(dates), asset.period)}, {span(dates[0], dates[-1])}")
+    shown = ["allocated", "backup", *["partial"] * (len(asset.phases) > 1), "held"]
+    say(f"Status: {', '.join(f'{statuses[status]:,} {status}' for status in shown)}")
     say(f"Warehouse: {warehouse} ({new:,} new, {len(days) - new - unchanged:,} revised, {unchanged:,} unchanged)")
 
     one_day = timedelta(days=1)
-    gaps = [(a + one_day, b - one_day) for a, b in itertools.pairwise(dates) if b - a > one_day]
+    gaps = [(due, b - one_day) for a, b in itertools.pairwise(dates) if b > (due := next_period(asset, a))]
     if gaps:
         say(f"Not run, since they have no readings: {listed_stretches(gaps)}")
     if late := [outcome for _, outcome in days if outcome.booked_in and outcome.changed and outcome.status != "held"]:
@@ -42,7 +45,31 @@ def show_summary(
         say(f"Backup days: {listed_days(backup)}")
     _show_incidents(incidents, dates[-1])
     _show_held([(result, outcome) for result, outcome in days if result.status == "held"])
-    _show_allocations(asset, [result for result, _ in days if result.status != "held"])
+    _show_withheld([result for result, _ in days if result.status == "partial"])
+    published = [result for result, _ in days if result.status != "held"]
+    if not asset.phases:
+        _show_allocations(asset, published, "Allocated", asset.unit)
+    for phase, unit in asset.phases.items():
+        parts = [part for result in published if (part := _of_phase(result, phase)).field_allocations]
+        _show_allocations(asset, parts, f"{phase.capitalize()} allocated", unit)
+
+
+def _of_phase(result: DayResult, phase: str) -> DayResult:
+    own = {row.subject for row in result.phases if row.phase == phase}
+    return replace(result, field_allocations=tuple(row for row in result.field_allocations if row.product in own))
+
+
+def _show_withheld(partial: Sequence[DayResult]) -> None:
+    days_by_notices = defaultdict(list)
+    for result in partial:
+        days_by_notices[tuple(one.message for one in result.findings if one.kind == "withheld")].append(result.day)
+    groups = list(days_by_notices.items())
+    for notices, days in groups[:_MOST_LISTED]:
+        say(f"\nPartial: {listed_days(days)}")
+        for notice in notices:
+            say(f"  {notice}")
+    if others := sorted(day for _, days in groups[_MOST_LISTED:] for day in days):
+        say(f"\nAlso partial, for reasons that the view `findings` gives: {listed_days(others)}")
 
 
 def _show_incidents(incidents: Sequence[Incident], last: date) -> None:
@@ -75,7 +102,7 @@ def _show_held(held: Sequence[tuple[DayResult, Outcome]]) -> None:
         say(f"\nHeld now, but an earlier revision stays published: {listed_days(earlier)}")
 
 
-def _show_allocations(asset: Asset, published: Sequence[DayResult]) -> None:
+def _show_allocations(asset: Asset, published: Sequence[DayResult], title: str, unit: str) -> None:
     quantities: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
     for result in published:
         for row in result.field_allocations:
@@ -85,7 +112,7 @@ def _show_allocations(asset: Asset, published: Sequence[DayResult]) -> None:
         return
     fields = list(dict.fromkeys(field for field, _ in quantities))
     products = list(dict.fromkeys(product for _, product in quantities))
-    say(f"\nAllocated over {count(len(published), 'published day')}, in {asset.unit}:")
+    say(f"\n{title} over {count(len(published), f'published {asset.period}')}, in {unit}:")
     if len(products) <= _MOST_COLUMNS and len(fields) <= _MOST_ROWS:
         _show_grid("field", fields, products, quantities, asset.allocation.decimals)
     elif len(fields) <= _MOST_COLUMNS and len(products) <= _MOST_ROWS:

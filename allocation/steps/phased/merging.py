@@ -66,6 +66,7 @@ def joined(parts: Mapping[str, DayResult], common: Sequence[Finding]) -> DayResu
     results = list(parts.values())
     tested = [part for part in results if part.dof is not None]
     rows: dict[str, Any] = {name: tuple(chain.from_iterable(getattr(one, name) for one in results)) for name in _ROWS}
+    rows["phases"] = tuple({row.subject: row for row in rows["phases"]}.values())
     return DayResult(
         results[0].day,
         sum(part.chi_square or 0 for part in tested) if tested else None,
@@ -111,7 +112,7 @@ class _Run:
         figures = self._handover.figures(period, result) if result.field_allocations else None
         fallen, stocks = phase.fallen_back.get(period, []), tuple(self._handover.stocks(result))
         named = [*(row.stream for row in result.flows), *(row.node for row in stocks)]
-        named += [row.subject for row in result.misallocations]
+        named += [row.subject for row in result.misallocations if row.subject not in self._asset.streams]
         result = replace(
             result,
             backup=result.backup or bool(fallen),

@@ -32,6 +32,7 @@ from allocation.sources.formats.grid import Grid
 from allocation.sources.tables.accounts import Account, account_of
 from allocation.sources.tables.labels import Labels
 from allocation.sources.tables.layout import data_rows, find_layout, selected
+from allocation.sources.tables.months import MonthAware, refuse_monthly_rows, with_month_dates
 from allocation.sources.tables.repeats import check_repeats
 from allocation.sources.tables.reports import as_long_table
 from allocation.sources.tables.spare import check_spare, take_statuses
@@ -60,7 +61,7 @@ def read_parts(
     """The rows in a form that takes little room. How each grid was read is added to `accounts`."""
     parts = []
     for source in getattr(asset.sources, table):
-        vocabulary = Vocabulary(asset, table, source)
+        vocabulary = MonthAware(asset, table, source)
         grids = _grids(asset, vocabulary, span, connections)
         own = [part for grid, allowed in grids if (part := _read(grid, vocabulary, span, allowed, accounts))]
         check_repeats(own, table)
@@ -103,7 +104,7 @@ def _read(
     grid: Grid, vocabulary: Vocabulary, span: Span, allowed: Span | None, accounts: list[Account] | None
 ) -> Part | None:
     calendar, source = Calendar(vocabulary.asset.day), vocabulary.source
-    grid = as_long_table(grid, vocabulary, allowed)
+    grid = as_long_table(with_month_dates(grid, vocabulary), vocabulary, allowed)
     layout = find_layout(grid, vocabulary)
     whole = data_rows(grid, layout, vocabulary)
     if not len((grid := selected(whole, layout)).lines):
@@ -116,6 +117,7 @@ def _read(
         return None
     take_statuses(grid, layout, vocabulary)
     timing = read_timing(grid, layout, source, calendar)
+    refuse_monthly_rows(grid, timing.day, vocabulary)
     values = find_values(grid, layout, vocabulary)
     check_spare(values, timing, vocabulary, calendar)
     if accounts is not None:

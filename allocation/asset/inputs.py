@@ -25,6 +25,13 @@ Check = Literal[
     "closure",
     "component_range",
     "stale",
+    "hours",
+    "overdue_test",
+    "test_trend",
+    "water_cut",
+    "gas_oil_ratio",
+    "all_shut_in",
+    "proration_factor",
 ]
 Table = Literal["readings", "analyses", "allocations"]
 
@@ -173,6 +180,7 @@ class Source(Section):
 class Sources(Section):
     readings: Annotated[tuple[Source, ...], BeforeValidator(_one_or_more), Field(min_length=1)]
     analyses: Annotated[tuple[Source, ...], BeforeValidator(lambda v: () if v is None else _one_or_more(v))] = ()
+    well_tests: Annotated[tuple[Source, ...], BeforeValidator(_one_or_more)] = ()
 
 
 class QualitySettings(Section):

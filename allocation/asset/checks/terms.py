@@ -25,6 +25,7 @@ def _owners(asset: Asset, damage: Damage) -> Iterator[Mistake]:
     fields = {
         stream.field or name: None
         for name, stream in asset.streams.items()
+        if not stream.imported
         if (stream.target and not stream.source) or (stream.source and not stream.target and stream.reversible)
     }
     misspelt = [field for field in asset.owners if field not in fields]

@@ -59,10 +59,12 @@ def _find(folder: Path, written: str, connection: str | None, connections: Conne
         ]
     elif connections is None:
         raise SourceError(f"{written} is in object storage, which only the Airflow DAG can reach: run the day there.")
-    elif not (wildcard := re.search(r"[^/]*[*?].*", pattern)):
+    elif not re.search(r"[*?]", pattern):
         return [connections.path(written, connection)]
     else:
-        found = list(_stored_files(connections.path(pattern[: wildcard.start()], connection), wildcard[0]))
+        # A bracket is no wildcard here, and can be escaped only in the pattern, not in the folder that it starts from.
+        root = re.split(r"[^/]*[*?[]", pattern)[0]
+        found = list(_stored_files(connections.path(root, connection), pattern.removeprefix(root)))
     # Excel leaves ~$name.xlsx beside an open workbook.
     return sorted((path for path in found if not path.name.startswith(("~$", "."))), key=str)
 

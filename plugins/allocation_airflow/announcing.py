@@ -2,13 +2,16 @@
 
 from typing import Any
 
-from airflow.sdk import Context, SkipMixin
+from airflow.sdk import BaseOperator, Context, SkipMixin
+from airflow.sdk.exceptions import AirflowFailException
 
 from allocation_airflow.operators import PublishOperator
 
+_MARKERS = ("allocated", "backup", "partial")
+
 
 class PublishAndMarkOperator(PublishOperator, SkipMixin):
-    """Emits the day's asset event, and skips the marker of the other status, so that the grid shows backup days."""
+    """Emits the day's asset event, and skips the other statuses' markers, so that the grid shows backup days."""
 
     inherits_from_skipmixin = True
 
@@ -17,6 +20,14 @@ class PublishAndMarkOperator(PublishOperator, SkipMixin):
         for outlet in self.outlets:
             context["outlet_events"][outlet].add_partitions(report["day"])
         context["ti"].xcom_push("return_value", report)  # skipping ends the task at once
-        other = "backup" if report["status"] == "allocated" else "allocated"
-        self.skip(context["ti"], [self.dag.get_task(other)])
+        others = [name for name in _MARKERS if name != report["status"] and self.dag.has_task(name)]
+        self.skip(context["ti"], [self.dag.get_task(name) for name in others])
         return report
+
+
+class PartialDayOperator(BaseOperator):
+    """Fails the run of a day that has only some of its phases published, once their event has gone out."""
+
+    def execute(self, context: Context) -> None:
+        report = context["ti"].xcom_pull("publish")
+        raise AirflowFailException(f"{report['asset']} {report['day']} is partial. {' '.join(report['reasons'])}")

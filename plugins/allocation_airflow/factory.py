@@ -12,7 +12,7 @@ from airflow.sdk import DAG, Param
 from airflow.sdk import Asset as AirflowAsset
 
 from allocation.asset import Asset, load_asset
-from allocation_airflow.announcing import PublishAndMarkOperator
+from allocation_airflow.announcing import PartialDayOperator, PublishAndMarkOperator
 from allocation_airflow.approval import PublishOrAskOperator
 from allocation_airflow.notification import Notifier
 from allocation_airflow.operators import AllocateOperator, CheckOperator, ExtractOperator, ValidateOperator
@@ -77,7 +77,7 @@ def allocation_dag(
     defaults = {
         "dag_id": _name(model),
         "schedule": ProductionDayTimetable(
-            model.day.starts, model.day.timezone, delay, end and date(end.year, end.month, end.day)
+            model.day.starts, model.day.timezone, delay, end and date(end.year, end.month, end.day), model.period
         ),
         # Without catching up, the days of an outage would be missing and nothing would say so.
         "catchup": bool(dag_options.get("start_date") or (dag_options.get("default_args") or {}).get("start_date")),
@@ -104,6 +104,8 @@ def allocation_dag(
         publish.doc_json = report_source(model.name, warehouse, warehouse_conn_id, warehouse_schema)
         wait >> extract
         publish >> [EmptyOperator(task_id="allocated"), EmptyOperator(task_id="backup")]
+        if model.phases:
+            publish >> PartialDayOperator(task_id="partial")
     return dag
 
 

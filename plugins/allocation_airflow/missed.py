@@ -8,10 +8,11 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterable
-from datetime import date, timedelta
+from datetime import date
 from typing import TYPE_CHECKING
 
 from allocation.asset import Asset
+from allocation.asset.calendar import period_of, periods_between
 
 if TYPE_CHECKING:
     from allocation.sources import Connections
@@ -39,9 +40,9 @@ def missed_days(asset: Asset, warehouse: Warehouse, first: date, last: date, con
     from allocation.measurements import among
     from allocation.sources import read_measurements
 
-    stored = stored_days(asset, warehouse, first, None)
-    count = (min(last, max(stored, default=date.min)) - first).days + 1
-    absent = [day for n in range(count) if (day := first + timedelta(days=n)) not in stored]
+    stored = stored_days(asset, warehouse, period_of(asset, first), None)
+    due = periods_between(asset, first, min(last, max(stored, default=date.min)))
+    absent = [day for day in due if day not in stored]
     missed: list[date] = []
     for batch in within(absent, _DAYS_READ_AT_ONCE):
         readings = read_measurements(asset, batch[0], batch[-1], connections).readings

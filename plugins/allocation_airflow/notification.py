@@ -28,6 +28,7 @@ def report_day(asset: Asset, result: DayResult, outcome: Outcome, warehouse: War
     for finding in result.findings:
         _log.warning("%s: %s", finding.kind, finding.message)
     incidents, new_faults = _incidents(asset, result, warehouse)
+    withheld = [finding.message for finding in result.findings if finding.kind == "withheld"]
     # A held day waits for someone. A backup day is news only with its incident, though version 1 tells of each.
     routine = ("allocated",) if asset.version == 1 else ("allocated", "backup")
     return {
@@ -35,7 +36,7 @@ def report_day(asset: Asset, result: DayResult, outcome: Outcome, warehouse: War
         "day": result.day.isoformat(),
         "status": outcome.status,
         "revision": outcome.revision,
-        "reasons": result.reasons if outcome.status == "held" else [],
+        "reasons": result.reasons if outcome.status == "held" else withheld,
         "findings": [finding.message for finding in result.findings],
         "new_faults": new_faults,
         "incidents": incidents,

@@ -12,7 +12,7 @@ from allocation_airflow.timetable import ProductionDayTimetable
 
 
 def calendar_of(asset: Asset) -> ProductionDayTimetable:
-    return ProductionDayTimetable(asset.day.starts, asset.day.timezone)
+    return ProductionDayTimetable(asset.day.starts, asset.day.timezone, period=asset.period)
 
 
 def day_of_run(asset: Asset, context: Context, asked: str | None, *, by_partition: bool = True) -> date:
@@ -28,7 +28,7 @@ def production_day(asset: Asset, partition_key: str | None, asked: str | None, m
     """The run's partition, or the day that was asked for, or else the last day that had ended at the run's moment."""
     calendar = calendar_of(asset)
     try:
-        named = {parse_day(str(text)) for text in (partition_key, asked) if text}
+        named = {calendar.period_of(parse_day(str(text))) for text in (partition_key, asked) if text}
     except ValueError as error:
         raise AllocationError(str(error)) from None
     if len(named) > 1:
@@ -36,6 +36,7 @@ def production_day(asset: Asset, partition_key: str | None, asked: str | None, m
     day = named.pop() if named else calendar.last_ended(moment)
     if day > (latest := calendar.last_ended(datetime.now(UTC))):
         raise AllocationError(
-            f"The production day {day} has not ended, so its readings are not complete. The last whole day is {latest}."
+            f"The production {asset.period} {day} has not ended, so its readings are not complete. "
+            f"The last whole {asset.period} is {latest}."
         )
     return day

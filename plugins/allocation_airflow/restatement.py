@@ -89,7 +89,7 @@ class RestateOperator(WarehouseOperator):
             notify(find.notifier, context, report)
 
         # Failing here for a held day would take away the events of the batch's other days.
-        held = [f"{report['day']} is held. {' '.join(report['reasons'])}" for report in reports if report["reasons"]]
+        held = [f"{one['day']} is {one['status']}. {' '.join(one['reasons'])}" for one in reports if one["reasons"]]
         context["ti"].xcom_push("held", held)
         published = [report["day"] for report in reports if report["status"] != "held"]
         if not published:

@@ -9,12 +9,12 @@ from airflow.providers.standard.triggers.temporal import DateTimeTrigger
 from airflow.sdk import BaseSensorOperator, Context
 
 from allocation.asset import Asset, load_asset
+from allocation.asset.calendar import number_of, numbered
 from allocation.asset.timeline import Timeline
 from allocation.errors import SourceError
 from allocation_airflow.production_day import calendar_of, day_of_run
 from allocation_airflow.retries import PassingFaultsOnly
 
-_DAY = timedelta(days=1)
 _MOST_NAMED = 20  # in the log, at every look
 
 
@@ -75,7 +75,8 @@ def awaited_tags(asset: Asset, day: date) -> list[str]:
     from allocation.sources import read_measurements
     from allocation_airflow.source_connections import AirflowConnections
 
-    measurements = read_measurements(asset, day - 2 * _DAY, day, AirflowConnections())
+    before = [numbered(asset, number_of(asset, day) - back) for back in (2, 1)]
+    measurements = read_measurements(asset, before[0], day, AirflowConnections())
     readings, analyses = (
         set(zip(table["day"][table["value"].notna()], table["tag"][table["value"].notna()], strict=True))
         for table in (measurements.readings, measurements.analyses)
@@ -87,5 +88,5 @@ def awaited_tags(asset: Asset, day: date) -> list[str]:
         if (day, tag) not in readings and not any(out.first <= day <= out.last for out in meter.out_of_service)
     ]
     # The asset file does not say how often an analyser reports, and a weekly sample must not delay six days in seven.
-    daily = [tag for tag in asset.analysers if {(day - _DAY, tag), (day - 2 * _DAY, tag)} <= analyses]
+    daily = [tag for tag in asset.analysers if {(earlier, tag) for earlier in before} <= analyses]
     return meters + [tag for tag in daily if (day, tag) not in analyses]

@@ -2,7 +2,8 @@
 
 Airflow's `CronPartitionTimetable` dates a partition at the cron's time. For a day that starts at 06:00, a backfill
 "to 3 January" then stops at midnight and leaves that day out, without a word. Here a partition is dated at the
-midnight of the day's name, and only the run waits for the day's end.
+midnight of the day's name, and only the run waits for the day's end. A monthly asset has one run for each month, which
+goes by its first day.
 """
 
 import secrets
@@ -26,20 +27,29 @@ class ProductionDayTimetable(Timetable):
     partitioned = True
     run_ordering = ("run_after",)
 
-    def __init__(self, starts: time, timezone: str, delay: timedelta = timedelta(), last: date | None = None) -> None:
+    def __init__(
+        self, starts: time, timezone: str, delay: timedelta = timedelta(), last: date | None = None, period: str = "day"
+    ) -> None:
         self._starts = starts
         self._zone = ZoneInfo(timezone)
         self._delay = delay
         self._last = last
-        self.description = f"Each production day, {delay} after it ends at {starts:%H:%M} {timezone}"
+        self._period = period
+        self.description = f"Each production {period}, {delay} after it ends at {starts:%H:%M} {timezone}"
+
+    def period_of(self, day: date) -> date:
+        return day.replace(day=1) if self._period == "month" else day
+
+    def next_period(self, day: date) -> date:
+        return self.period_of(self.period_of(day) + (31 if self._period == "month" else 1) * _DAY)
 
     def end_of(self, day: date) -> datetime:
-        return datetime.combine(day + _DAY, self._starts, self._zone).astimezone(UTC)
+        return datetime.combine(self.next_period(day), self._starts, self._zone).astimezone(UTC)
 
     def last_ended(self, moment: datetime) -> date:
-        day = moment.astimezone(self._zone).date()
+        day = self.period_of(moment.astimezone(self._zone).date())
         while self.end_of(day) > moment:
-            day -= _DAY
+            day = self.period_of(day - _DAY)
         return day
 
     def named_day(self, moment: datetime) -> date:
@@ -49,7 +59,7 @@ class ProductionDayTimetable(Timetable):
 
     @property
     def summary(self) -> str:
-        return f"days from {self._starts:%H:%M} {self._zone.key}"
+        return f"{self._period}s from {self._starts:%H:%M} {self._zone.key}"
 
     def serialize(self) -> dict[str, Any]:
         return {
@@ -57,12 +67,14 @@ class ProductionDayTimetable(Timetable):
             "timezone": self._zone.key,
             "delay": self._delay.total_seconds(),
             "last": self._last and self._last.isoformat(),
+            "period": self._period,
         }
 
     @classmethod
     def deserialize(cls, data: dict[str, Any]) -> Timetable:
         last = parse_day(data["last"]) if data["last"] else None
-        return cls(time.fromisoformat(data["starts"]), data["timezone"], timedelta(seconds=data["delay"]), last)
+        starts, delay = time.fromisoformat(data["starts"]), timedelta(seconds=data["delay"])
+        return cls(starts, data["timezone"], delay, last, data.get("period", "day"))
 
     def next_dagrun_info_v2(
         self, *, last_dagrun_info: DagRunInfo | None, restriction: TimeRestriction
@@ -70,12 +82,12 @@ class ProductionDayTimetable(Timetable):
         """A DAG's start and end dates name its first and last production days."""
         candidates = []
         if last_dagrun_info and last_dagrun_info.partition_key:
-            candidates.append(parse_day(last_dagrun_info.partition_key) + _DAY)
+            candidates.append(self.next_period(parse_day(last_dagrun_info.partition_key)))
         if restriction.earliest:
             candidates.append(self.named_day(restriction.earliest))
         if not (restriction.catchup and candidates):
             candidates.append(self.last_ended(datetime.now(UTC) - self._delay))
-        day = max(candidates)
+        day = self.period_of(max(candidates))
         if day > (self._last or day) or (restriction.latest and day > self.named_day(restriction.latest)):
             return None
         return self._run_for(day)
@@ -88,9 +100,10 @@ class ProductionDayTimetable(Timetable):
     def iter_partition_dagrun_infos(self, *, earliest: datetime, latest: datetime) -> Iterator[DagRunInfo]:
         """A backfill's dates name its first and last production days. Days that have not ended are left out."""
         first, last = days_asked(earliest, latest, self._zone, self._starts)
-        last = min(last, self.last_ended(datetime.now(UTC)))
-        for offset in range((last - first).days + 1):
-            yield self._run_for(first + offset * _DAY)
+        day, last = self.period_of(first), min(last, self.last_ended(datetime.now(UTC)))
+        while day <= last:
+            yield self._run_for(day)
+            day = self.next_period(day)
 
     def infer_manual_data_interval(self, *, run_after: pendulum.DateTime) -> DataInterval:
         return DataInterval.exact(run_after)

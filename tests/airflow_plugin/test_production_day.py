@@ -92,3 +92,25 @@ def test_a_doubtful_day_is_refused(partition, asked, cause):
 def test_a_partition_key_has_one_spelling():
     with pytest.raises(InvalidPartitionKeyError, match="YYYY-MM-DD"):
         LONDON.resolve_partition_date("20250105")
+
+
+def test_a_monthly_asset_runs_once_a_month_when_the_month_has_ended():
+    made = ProductionDayTimetable(time(6), "Europe/London", HOUR, period="month")
+    timetable, asset = (
+        ProductionDayTimetable.deserialize(made.serialize()),
+        ASSET.model_copy(update={"period": "month"}),
+    )
+    first, last = pendulum.datetime(2024, 1, 31), pendulum.datetime(2024, 3, 1)
+    runs = scheduled(timetable, first, last)
+    assert [(run.partition_key, f"{run.run_after:%m-%d %H}") for run in runs] == [
+        ("2024-01-01", "02-01 07"),
+        ("2024-02-01", "03-01 07"),
+        ("2024-03-01", "04-01 06"),
+    ]
+    assert list(timetable.iter_partition_dagrun_infos(earliest=first, latest=last)) == runs
+    assert [production_day(asset, None, asked, NOON) for asked in (None, "2025-02-17")] == [date(2025, 2, 1)] * 2
+
+
+def test_a_timetable_that_the_first_release_stored_is_daily():
+    stored = {"starts": "06:00:00", "timezone": "Europe/London", "delay": 3600.0, "last": None}
+    assert ProductionDayTimetable.deserialize(stored).serialize() == LONDON.serialize()

@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 PACKAGES := --constraint constraints.txt --editable ".[celery,postgres,dev]"
 
-.PHONY: install test lint bench demo airflow pins
+.PHONY: install test test-lowest lint bench demo airflow pins
 
 install: $(INSTALLED)
 
@@ -20,6 +20,16 @@ $(INSTALLED): pyproject.toml constraints.txt
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
+# The plugin's tests on the oldest release that pyproject.toml admits of each dependency, in an environment of its own.
+LOWEST := build/lowest
+test-lowest: install
+	mkdir -p $(LOWEST)
+	$(BIN)/python deploy/lowest_bounds.py > $(LOWEST)/constraints.txt
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)/venv
+	$(BIN)/uv pip install --quiet --python $(LOWEST)/venv/bin/python --compile-bytecode \
+		--constraint $(LOWEST)/constraints.txt --editable ".[celery,postgres,dev]"
+	ALLOCATION_TEST_NO_SKIPS=1 $(LOWEST)/venv/bin/pytest tests/airflow_plugin tests/report/test_airflow_page.py
+
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -32,6 +42,7 @@ bench: install
 	$(BIN)/uv pip install --quiet --python $(BIN)/python $(PEERS) || $(BIN)/pip install $(PEERS)
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.command
+	$(BIN)/python -m benchmarks.dag
 
 # These two share a warehouse and an Airflow of their own, whatever the environment names.
 demo airflow: export ALLOCATION_WAREHOUSE := sqlite:///$(CURDIR)/allocation.db
@@ -57,6 +68,7 @@ demo: install
 airflow: install
 	@echo "== The simulated North Sea example's history, from the command line"
 	@$(BIN)/allocation run examples/north_sea || test $$? = 1
+	@mkdir -p build/airflow/config && cp deploy/airflow_local_settings.py build/airflow/config
 	@echo; exec $(BIN)/python deploy/local_airflow.py "$(PORT)"
 
 # The secrets of docker-compose.yml.

@@ -12,7 +12,4 @@ RUN pip install --no-cache-dir --constraint /src/constraints.txt "/src[celery,po
 USER airflow
 ENV AIRFLOW_HOME=/opt/airflow NUMBA_CACHE_DIR=/opt/airflow/numba
 WORKDIR /opt/airflow
-# A first run compiles the numerical loops. Done here, no new container's first tasks have to.
-RUN allocation init /tmp/first \
-    && allocation run /tmp/first --warehouse sqlite:////tmp/first/allocation.db \
-    && rm -r /tmp/first
+COPY deploy/airflow_local_settings.py config/

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         PublishOperator,
         ValidateOperator,
     )
+    from allocation_airflow.preloading import preload
 
 __all__ = [
     "AllocateOperator",
@@ -25,6 +26,7 @@ __all__ = [
     "PublishOperator",
     "ValidateOperator",
     "allocation_dag",
+    "preload",
     "restatement_dag",
 ]
 _MODULES = {
@@ -35,6 +37,7 @@ _MODULES = {
     "PublishOperator": "operators",
     "ValidateOperator": "operators",
     "allocation_dag": "factory",
+    "preload": "preloading",
     "restatement_dag": "factory",
 }
 

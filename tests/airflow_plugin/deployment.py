@@ -3,6 +3,7 @@
 import json
 import os
 import secrets
+import shutil
 import subprocess
 import sys
 import time
@@ -15,13 +16,14 @@ import httpx
 from deploy.local_airflow import commands, service
 from tests.servers import PATIENCE_SECONDS, free_port
 
-# Tasks are forks of the scheduler or a worker, so what that imports once they need not import forty times.
-PRELOAD = """
-import sys
+LOCAL_SETTINGS = Path(__file__).parents[2] / "deploy" / "airflow_local_settings.py"
+# In one process, as each of Airflow's commands takes seconds to start.
+MIGRATE_AND_PARSE = """
+from airflow.cli.cli_parser import get_parser
 
-if {"scheduler", "worker"} & set(sys.argv):
-    import alembic.command, psycopg
-    import allocation.pipeline, allocation.engine.run, allocation.quality.runner
+for words in (["db", "migrate"], ["dags", "reserialize"]):
+    arguments = get_parser().parse_args(words)
+    arguments.func(arguments)
 """
 # Nothing may time out, however busy the machine is.
 PATIENT = {
@@ -37,7 +39,13 @@ PATIENT = {
 
 def preload(home):
     (home / "config").mkdir(parents=True)
-    (home / "config" / "airflow_local_settings.py").write_text(PRELOAD)
+    shutil.copy(LOCAL_SETTINGS, home / "config")
+
+
+def run_python(script, home, variables, given=""):
+    command = [sys.executable, "-c", script]
+    done = subprocess.run(command, input=given, env=variables, cwd=home, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
 
 
 def environment(home, **settings):
@@ -53,11 +61,16 @@ def environment(home, **settings):
 
 class Airflow:
     def __init__(self, home, port):
-        self.home = home
+        self.home, self.port = home, port
         self.url = f"http://127.0.0.1:{port}"
         self.processes = {}  # by their logs
         self.answers = Counter()
         self.client = httpx.Client(base_url=f"{self.url}/api/v2", timeout=120, trust_env=False)
+
+    def start_services(self, stack, variables, *names):
+        for name in names:
+            log, command = self.home / f"{name}.log", commands(self.port)[name]
+            self.processes[log] = stack.enter_context(service(command, variables, log, grace=0))
 
     def sign_in(self, **credentials):
         self.wait_for("the API server", lambda: self.client.get("/monitor/health").is_success)
@@ -73,6 +86,7 @@ class Airflow:
 
     def wait_for(self, what, condition):
         deadline = time.monotonic() + PATIENCE_SECONDS
+        pauses = iter([0.5, 0.5, 1])
         while True:
             with suppress(httpx.TransportError):
                 if found := condition():
@@ -80,7 +94,7 @@ class Airflow:
             for log, process in self.processes.items():
                 assert process.poll() is None, f"{log.stem} has stopped:\n{log.read_text()[-3000:]}"
             assert time.monotonic() < deadline, f"Gave up waiting for {what}. The logs are in {self.home}."
-            time.sleep(0.5)
+            time.sleep(next(pauses, 1.5))  # each look costs the API server a tenth of a second
 
     def import_errors(self):
         return {error["filename"]: error["stack_trace"] for error in self.call("GET", "/importErrors")["import_errors"]}
@@ -159,7 +173,10 @@ class Airflow:
 
 @contextmanager
 def running_airflow(home, database):
-    """Signed in as `accountant`. `engineer` is an administrator too, with the same password."""
+    """Signed in as `accountant`. `engineer` is an administrator too, with the same password.
+
+    The DAGs are parsed once, before it starts. The tests of Celery and of `make airflow` have a DAG processor.
+    """
     preload(home)
     port, password = free_port(), secrets.token_hex()
     (home / "passwords.json").write_text(json.dumps({"accountant": password, "engineer": password}))
@@ -174,15 +191,15 @@ def running_airflow(home, database):
         AIRFLOW__DATABASE__SQL_ALCHEMY_CONN=database,
         **PATIENT,
     )
-    migration = subprocess.run(["airflow", "db", "migrate"], env=variables, cwd=home, capture_output=True, text=True)
-    assert migration.returncode == 0, migration.stdout + migration.stderr
+    run_python(MIGRATE_AND_PARSE, home, variables)
 
     airflow = Airflow(home, port)
     airflow.password = password
     with ExitStack() as stack:
-        for name, command in commands(port).items():
-            log = home / f"{name}.log"
-            airflow.processes[log] = stack.enter_context(service(command, variables, log, grace=0))
         stack.callback(airflow.client.close)
+        airflow.start_services(stack, variables, "api-server", "triggerer")
         airflow.sign_in(username="accountant", password=password)
+        airflow.start_services(
+            stack, variables, "scheduler"
+        )  # last, since a run is due, and its tasks need the API server
         yield airflow

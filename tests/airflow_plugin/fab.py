@@ -2,25 +2,16 @@
 
 import json
 import secrets
-import subprocess
-import sys
 from contextlib import ExitStack, closing, contextmanager
 
 import pytest
 
-from deploy.local_airflow import commands, service
-from tests.airflow_plugin.deployment import PATIENT, Airflow, environment, preload
+from tests.airflow_plugin.deployment import MIGRATE_AND_PARSE, PATIENT, Airflow, environment, preload, run_python
 
 ROLES = {"admin": "Admin", "ada": "User", "reader": "Viewer", "partner": "Partner"}
-# In one process, as each of Airflow's commands takes seconds to start.
-SET_UP = """
+ADD_USERS = """
 import json, sys
-from airflow.cli.cli_parser import get_parser
 from airflow.providers.fab.auth_manager.cli_commands.utils import get_application_builder
-
-for words in (["db", "migrate"], ["dags", "reserialize"]):
-    arguments = get_parser().parse_args(words)
-    arguments.func(arguments)
 
 roles, password, partners_dag = json.load(sys.stdin)
 with get_application_builder() as application:
@@ -65,15 +56,9 @@ def running_under_fab(home, port, partners_dag):
         AIRFLOW__CORE__PARALLELISM="1",
         **PATIENT,
     )
-    given = json.dumps([ROLES, airflow.password, partners_dag])
-    done = subprocess.run(
-        [sys.executable, "-c", SET_UP], input=given, env=variables, cwd=home, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
+    run_python(MIGRATE_AND_PARSE + ADD_USERS, home, variables, json.dumps([ROLES, airflow.password, partners_dag]))
 
     with ExitStack() as stack, closing(airflow.client):
-        for name in ("api-server", "scheduler"):
-            log = home / f"{name}.log"
-            airflow.processes[log] = stack.enter_context(service(commands(port)[name], variables, log, grace=0))
+        airflow.start_services(stack, variables, "api-server", "scheduler")
         airflow.sign_in(username="admin", password=airflow.password)
         yield airflow

@@ -11,8 +11,10 @@ ZONES = ["UTC", "Europe/London", "Europe/Oslo", "America/Chicago", "America/Anch
 ZONES += ["Australia/Perth", "Pacific/Auckland"]
 LEFT_EMPTY = time(), time(23, 59, 59, 999_000)
 TYPED = [(time(), time()), (time(), time(23, 59)), (time(6), time(6))]
-# Every change of the clocks falls inside some of these, and on the first and on the last day of others.
-RANGES = [(first := date(2024, 1, 1) + timedelta(days=n), first + timedelta(days=n % 3)) for n in range(366)]
+# The days on which these zones change their clocks, and ranges that hold them or end beside them.
+CHANGES = [date(2024, *day) for day in ((3, 10), (3, 31), (4, 7), (9, 29), (10, 27), (11, 3))]
+AROUND = [(-2, 2), (0, 0), (-3, -1), (1, 1), (0, 2), (-2, 0)]
+RANGES = [(day + timedelta(first), day + timedelta(last)) for day in CHANGES for first, last in AROUND]
 
 
 def wrong_ranges(asset_zone, browser_zone, times, ranges=RANGES):

@@ -18,6 +18,7 @@ COMMANDS_NOT_RUN = {
     "make airflow": "tests/airflow_plugin/test_local.py",
     r"make \.env": "tests/airflow_plugin/test_compose.py",
     "docker compose up": "it needs a Docker engine; tests/airflow_plugin/test_celery.py runs its services",
+    "airflow roles": "FAB adds that command; tests/report/test_airflow_page.py grants the same",
     "pip install": "tests/packaging/test_install.py",
     r"(python -m benchmarks\.|make bench)": "a benchmark takes minutes",
 }
@@ -25,6 +26,9 @@ COMMANDS_NOT_RUN = {
 # By page, heading and language.
 BLOCKS_NOT_RUN = {
     ("docs/airflow.md", "A DAG for an asset", "text"): "a diagram; tests/airflow_plugin/test_factory.py",
+    ("docs/deployment.md", "Installing beside your Airflow", "dockerfile"): "it needs a Docker engine",
+    ("docs/deployment.md", "Quicker tasks", "python"): "no DAG; tests/airflow_plugin/test_scheduler.py runs with it",
+    ("docs/guides/your-airflow.md", "2. Make room for the results", "postgresql"): "it would add a role to the server",
     ("docs/your-own-asset.md", "1. Sketch the flowsheet", "text"): "a diagram",
     ("docs/methods.md", "Reconciliation", "text"): "formulas; tests/reconciliation/test_solvers.py",
     ("docs/methods.md", "Allocation", "text"): "a formula; tests/engine/test_allocation.py",
@@ -53,6 +57,11 @@ def context(*key):
 def beside_the_example(reader, text):
     (reader.folder / "north_sea").symlink_to(ROOT / "examples" / "north_sea")
     return text
+
+
+@context("docs/guides/your-airflow.md", "6. Let people see the results", "postgresql")
+def on_the_first_run_in_sqlite(reader, text):
+    reader.run_sql(text.replace("date_trunc('month', day)", "substr(day, 1, 7)").replace("books.", ""), None)
 
 
 @context("docs/asset-file.md", "The asset file", "text")

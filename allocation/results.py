@@ -103,6 +103,33 @@ class MeterOffset(NamedTuple):
     uncertainty: float
 
 
+class FieldShrinkage(NamedTuple):
+    """What became of a field's feed in the separators, without its water. Volumes are in Sm3."""
+
+    field: str
+    feed: float
+    oil: float
+    gas: float
+    oil_volume: float
+    gas_volume: float
+    shrinkage_factor: float  # oil over feed, by mass
+    gas_oil_ratio: float | None  # by volume
+
+
+class StreamGas(NamedTuple):
+    """By ISO 6976, for the real gas at the conditions of the asset's Sm3. Calorific values are gross."""
+
+    stream: str
+    analysed_on: date
+    molar_mass: float  # g/mol
+    compression_factor: float
+    density: float  # kg/Sm3
+    relative_density: float
+    calorific_value: float | None  # MJ/Sm3
+    calorific_value_by_mass: float | None  # MJ/kg
+    wobbe_index: float | None  # MJ/Sm3
+
+
 class ProductTotal(NamedTuple):
     """The rounded quantity that a product's allocations add up to."""
 
@@ -194,11 +221,19 @@ class DayResult:
     well_allocations: tuple[WellAllocation, ...] = ()
     proration_factors: tuple[ProrationFactor, ...] = ()
     phases: tuple[PhasePart, ...] = ()
+    shrinkage: tuple[FieldShrinkage, ...] = ()
+    gas_properties: tuple[StreamGas, ...] = ()
 
     def without_allocations(self) -> "DayResult":
         """For a held day whose figures nobody may approve."""
         return replace(
-            self, totals=(), field_allocations=(), component_allocations=(), owner_allocations=(), well_allocations=()
+            self,
+            totals=(),
+            field_allocations=(),
+            component_allocations=(),
+            owner_allocations=(),
+            shrinkage=(),
+            well_allocations=(),
         )
 
     @property

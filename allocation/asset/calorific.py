@@ -28,6 +28,12 @@ _KJ_PER_MOL = {  # at each of COMBUSTION_CELSIUS
     "H2S": (562.94, 562.38, 562.38, 562.19, 562.01),
     "CO": (282.80, 282.91, 282.91, 282.95, 282.98),
 }
+_WATER_VAPOUR = (45.064, 44.431, 44.408, 44.222, 44.013)
+
+
+def water_vapour(celsius: float) -> float:
+    """Its heat of condensing, in MJ/kg."""
+    return _WATER_VAPOUR[COMBUSTION_CELSIUS.index(celsius)] / 18.01528
 
 
 @lru_cache(maxsize=4096)

@@ -14,6 +14,7 @@ from allocation.asset.checks.correlations import check_correlations
 from allocation.asset.checks.metering import check_metering
 from allocation.asset.checks.references import Damage, check_network
 from allocation.asset.checks.repeatability import check_repeatability
+from allocation.asset.checks.separators import check_separators
 from allocation.asset.checks.terms import check_terms
 from allocation.asset.checks.unsupported import unsupported
 from allocation.asset.document import Document, Mapping, Unreadable
@@ -66,6 +67,7 @@ def _disagreements(asset: Asset, damage: Damage) -> Iterator[Mistake]:
         check_correlations,
         check_metering,
         check_repeatability,
+        check_separators,
         check_terms,
         check_continuity,
     ):

@@ -11,7 +11,9 @@ from pydantic import Field, PlainValidator, PrivateAttr, field_validator, model_
 from allocation.asset import calorific, components
 from allocation.asset.commercial import EnergySettings, Owners
 from allocation.asset.continuity import Formerly
+from allocation.asset.fluid import Flash, FluidSettings, GasMeter
 from allocation.asset.inputs import AnalyserInput, AssetInput, MeterInput, Name, Names
+from allocation.asset.units import parse_unit
 from allocation.asset.values import Day, Duration, Percent, Section, StatedUncertainty, Uncertainty, parse_uncertainty
 from allocation.asset.wells import WELL_MEMORY, Charge, Shrinkages, WaterCut, Well, WellSettings, by_phase
 
@@ -23,7 +25,7 @@ BLOCK_DAYS = 15  # that pass from the monitoring window into its memory together
 MEMORY_STEP = 60  # days by which the start of that memory moves on
 LIKE_DAYS = 7  # back to a day with the same instruments, so that weekly samples meet
 _MOST_OFFSETS, _MOST_VARIABLES = 300, 4000  # with which offsets are learnt, as that takes dense matrices
-AllocationMethod = Literal["reconciled", "pro_rata", "by_difference", "uncertainty_based"]
+AllocationMethod = Literal["reconciled", "pro_rata", "by_difference", "uncertainty_based", "stand_alone"]
 Strategy = Literal["weighed", "sicc", "serial_elimination", "glr", "pca"]
 FaultAction = Literal["correct", "report", "hold"]
 BackupMethod = Literal["reconciled", "optimised", "weighted", "component", "by_difference", "last_good"]
@@ -44,6 +46,7 @@ class Node(Suspicion):
     junction: bool | None = None  # nothing is separated here, so every outlet carries the node's mix
     lag: Annotated[Duration, Field(le=timedelta(days=30))] | None = None
     stock: str | None = None
+    flash: Flash | None = None
     method: AllocationMethod | None = None
     difference: str | None = None  # the inlet that takes the imbalance under `by_difference`
     stocks: dict[str, str] = Field(default_factory=dict)  # a `stock` that is written by phase
@@ -99,7 +102,7 @@ class Replacement(Section):
     uncertainty: StatedUncertainty | None = None
 
 
-class Meter(MeterInput, Suspicion):
+class Meter(MeterInput, GasMeter, Suspicion):
     uncertainty: StatedUncertainty
     repeatability: StatedUncertainty | None = None
     calibrated: tuple[Day, ...] = ()
@@ -190,6 +193,7 @@ class Asset(AssetInput):
     monitoring: MonitoringSettings = MonitoringSettings()
     owners: dict[str, Owners] = Field(default_factory=dict)  # by field
     energy: EnergySettings = EnergySettings()
+    fluid: FluidSettings = FluidSettings()
     period: Literal["day", "month"] = "day"
     phases: dict[Name, Name] = Field(default_factory=dict)  # each with its unit
     wells: WellSettings = WellSettings()
@@ -278,10 +282,25 @@ class Asset(AssetInput):
 
     def is_junction(self, node: str) -> bool:
         stated = self.nodes[node].junction
-        return self.node_defaults.junction if stated is None else stated
+        return self.node_defaults.junction and not self.nodes[node].flash if stated is None else stated
+
+    @property
+    def flashes(self) -> dict[str, Flash]:
+        return {name: node.flash for name, node in self.nodes.items() if node.flash}
+
+    @property
+    def water(self) -> str | None:
+        """The component that is."""
+        return next((name for name in self.components if components.short_name(name) == "H2O"), None)
+
+    @property
+    def balances_components(self) -> bool:
+        """They balance by mass alone. In energy or volume, the analyses serve only to convert the readings."""
+        return bool(self.components) and parse_unit(self.unit).kind == "mass"
 
     def molar_mass(self, component: str) -> float | None:
-        return self.molar_masses.get(component) or components.molar_mass(component)
+        given = self.fluid.components.get(component)
+        return self.molar_masses.get(component) or (given and given.molar_mass) or components.molar_mass(component)
 
     def calorific_value(self, component: str) -> float | None:
         """Gross, in MJ/kg."""

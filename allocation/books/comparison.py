@@ -38,7 +38,7 @@ def compare(asset: Asset, checked: Measurements, days: Sequence[date], differenc
     named = difference or asset.allocation.difference or any(node.difference for node in asset.nodes.values())
     variants = {"as written": asset} if any(node.method for node in asset.nodes.values()) else {}
     for method in get_args(AllocationMethod):
-        if named or method != "by_difference":
+        if (named or method != "by_difference") and (asset.flashes or method != "stand_alone"):
             variants[method] = _under(asset, method, difference)
 
     results = {name: workflow.validate(one, workflow.allocate(one, checked, days)) for name, one in variants.items()}

@@ -16,12 +16,14 @@ from allocation.engine.faults.verdict import Verdict
 from allocation.engine.faults.windows import FEWEST_DAYS
 from allocation.engine.ownership.contracts import method_label
 from allocation.engine.ownership.quantities import allocation_rows
+from allocation.engine.ownership.shrinkage import shrinkage_rows
 from allocation.engine.ownership.stocks import StockLedger
 from allocation.engine.ownership.tracing import CannotAllocate, TracedFlows
 from allocation.engine.problem import feasibility
 from allocation.engine.problem.observations import Observation
 from allocation.engine.problem.splits import split_rows
 from allocation.engine.problem.tables import composition_rows, flow_rows
+from allocation.engine.separation.disagreement import Disagreement
 from allocation.reconciliation.solver import NoSolution, Solution
 from allocation.results import DayResult, Finding
 
@@ -37,6 +39,7 @@ class StageRunner:
     def __init__(self, history: History) -> None:
         self._history, self._layout = history, history.layout
         self._monitor, self._trends, self.ledger = Monitor(history), Trends(history), StockLedger(history)
+        self._disagreement = Disagreement(history)
 
     def prepare(self, days: Sequence[date]) -> None:
         """Do ahead what these days will ask for. Each step is quicker for running many times in a row."""
@@ -93,8 +96,9 @@ class StageRunner:
         owners = self.ledger.owners(day, known if corrected.named else (), verdict.frozen)
         findings += self.ledger.caveats(owners)
 
-        # 5. Back up failed meters, and trace the fields to the products.
+        # 5. Back up failed meters, flash the separators, and trace the fields to the products.
         attempt = first_that_serves(metered, bool(corrected.named), owners)
+        findings += self._disagreement.findings(day, attempt.estimate.solution)
 
         # 6. Round.
         result = replace(_unallocated(metered, plain, verdict, attempt, findings), offsets=corrected.offsets)
@@ -132,7 +136,7 @@ def _rounded(result: DayResult, attempt: Attempt, verdict: Verdict) -> StageResu
     except CannotAllocate as error:
         return StageResult(replace(result, findings=(*result.findings, error.finding)), known=verdict.known)
     result = replace(result, totals=totals, field_allocations=fields, component_allocations=components)
-    return StageResult(result, traced, verdict.known)
+    return StageResult(replace(result, shrinkage=shrinkage_rows(traced)), traced, verdict.known)
 
 
 def _held(day: date, observation: Observation, plain: Solution | None, reasons: list[Finding]) -> StageResult:

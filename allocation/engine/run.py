@@ -109,6 +109,7 @@ def _combined(asset: Asset, stages: list[Stage], outcomes: list[StageResult]) ->
         persistent_faults=once("persistent_faults", "subject"),
         misallocations=once("misallocations", "subject", "field"),
         offsets=once("offsets", "subject"),
+        shrinkage=once("shrinkage", "field") if whole else (),
         totals=own("totals") if whole else (),
         field_allocations=own("field_allocations") if whole else (),
         component_allocations=own("component_allocations") if whole else (),

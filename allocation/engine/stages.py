@@ -18,6 +18,7 @@ from allocation.engine.faults.history import History
 from allocation.engine.problem import inventory_streams
 from allocation.engine.problem.layout import Layout
 from allocation.engine.problem.observations import Observation, Observations, flow_weighted
+from allocation.engine.separation.trains import expected_mix
 from allocation.measurements import Measurements
 from allocation.support.arrays import Floats, divide
 
@@ -114,7 +115,16 @@ class _Lagged:
         blend, blend_sigma = flow_weighted(
             self.layout, carried, np.where(self._serves[..., None], fractions, np.nan), spread
         )
-        return Observation(self.layout, total, total_sigma, blend, blend_sigma, problems, starting=any(guessed))
+        auxiliary = {  # as they were on the day when most of today's fluid was separated
+            tag: days[self._weights[:, self.layout.stream_index[flash.vapour]].argmax()].auxiliary.get(
+                tag, "has no reading"
+            )
+            for flash in self.layout.asset.flashes.values()
+            for tag in flash.tags
+        }
+        return Observation(
+            self.layout, total, total_sigma, blend, blend_sigma, problems, starting=any(guessed), auxiliary=auxiliary
+        )
 
     def _read(self, day: date, today: date) -> tuple[Observation, bool]:
         """Before a history starts, the line is taken to have run as on its first day."""
@@ -163,6 +173,9 @@ def _stock_composition(source: Source, day: date, node: int, end: int) -> tuple[
             held = held / held.sum()
     if held is not None:
         return held, _GUESS * held
+    for back in range(STOCK_MEMORY + 1) if layout.asset.flashes else ():
+        if (separated := expected_mix(source(day - timedelta(days=back)), node)) is not None:
+            return separated, _GUESS * separated
     # The nearest analysis downstream, of any recent day, is about right. Nothing may be concluded from its misfit.
     streams = layout.outlets[node]
     for _ in layout.nodes:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from allocation.asset import Asset
+from allocation.asset.conversions import needs_analysis
 from allocation.asset.tags import auxiliary_tags
 from allocation.measurements import ANALYSIS_COLUMNS, READING_COLUMNS, Measurements, among, with_history
 from allocation.results import Finding
@@ -16,7 +17,7 @@ from allocation.sources.connections import Connections
 from allocation.sources.daily import series
 from allocation.sources.daily.analyses import Note, daily_analyses
 from allocation.sources.daily.auxiliary import daily_values
-from allocation.sources.daily.conversion import in_asset_unit, needs_analysis
+from allocation.sources.daily.conversion import in_asset_unit
 from allocation.sources.daily.marks import on_the_mark
 from allocation.sources.daily.meters import daily_totals, joined
 from allocation.sources.days import Calendar, Span

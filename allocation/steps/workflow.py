@@ -5,6 +5,7 @@ The engine and the checks are imported late, so that a task pays only for its ow
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -16,6 +17,7 @@ from allocation.results import DayResult, Finding
 from allocation.steps import periods
 from allocation.steps.corrected_readings import corrected
 from allocation.steps.energy import with_energy
+from allocation.steps.gas_properties import gas_rows
 from allocation.steps.months import allocate_months
 from allocation.steps.owners import with_owners
 from allocation.support.garbage import no_collection
@@ -80,10 +82,11 @@ def _by_field(
     timeline = Timeline(asset)
     running = [day for day in days if not timeline.changes or any(s.meter for s in timeline.on(day).streams.values())]
     for span in periods.spans(asset, checked, running):
-        found = _allocated(span, watch)
+        found, gases = _allocated(span, watch), gas_rows(timeline.on(span.days[0]), checked, span.days)
         with no_collection():
             while found:  # one by one, so that years of days are not in memory twice
                 result = found.pop()
+                result = replace(result, gas_properties=gases.get(result.day, ()))
                 if result.day in metered or result.reasons:
                     results[result.day] = finished(span.without_ended(result))
                 else:

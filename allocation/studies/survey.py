@@ -12,9 +12,11 @@ from scipy.sparse.linalg import spsolve
 from allocation.asset.dead_ends import dead_ends
 from allocation.engine.faults.history import History
 from allocation.engine.ownership.quantities import allocate, product_settlement
-from allocation.engine.ownership.tracing import CannotAllocate, TracedFlows
+from allocation.engine.ownership.stand_alone import owned_flows
+from allocation.engine.ownership.tracing import CannotAllocate
 from allocation.engine.problem.layout import Layout
 from allocation.engine.problem.observations import Observation, observe
+from allocation.engine.separation.separating import separated
 from allocation.reconciliation.solver import NoSolution, solve
 from allocation.support.arrays import Floats, divide
 
@@ -43,6 +45,8 @@ def typical_day(history: History, days: list[date]) -> Observation | None:
         return np.asarray(pd.DataFrame(stacked.reshape(len(recent), -1)).mean()).reshape(stacked.shape[1:]).copy()
 
     day = Observation(layout, mean("flows"), mean("flow_sigma"), mean("fractions"), mean("fraction_sigma"))
+    read = {tag: value for one in recent for tag, value in one.auxiliary.items() if not isinstance(value, str)}
+    day = replace(day, auxiliary=read)  # each tag's last good value
     # A fault in these days must not colour what is said of the asset, so the typical day is made to balance.
     values = solve(day.problem).values
     flows, fractions = values[: len(day.flows)], values[layout.network.blocks[: len(day.fractions)]]
@@ -123,9 +127,9 @@ def rehearse(typical: Observation, streams: tuple[int, ...]) -> Outage:
     tags = tuple(layout.tags[stream] or "" for stream in streams)
     day = typical.without(np.isin(np.arange(len(layout.streams)), streams))
     try:
-        solution = solve(day.problem)
+        solution = separated(day, solve(day.problem))
         settlement = product_settlement(layout, solution, day.flows, ~np.isnan(day.flows))
-        allocation = allocate(TracedFlows(layout, solution, settlement))
+        allocation = allocate(owned_flows(day, solution, settlement))
     except (NoSolution, CannotAllocate):
         return Outage(tags, None)
     return Outage(tags, float(100 * layout.asset.coverage * allocation.share_sigma.max(initial=0)))

@@ -44,7 +44,9 @@ def check_compositions(asset: Asset, damage: Damage) -> Iterator[Mistake]:
 
 
 def _components(asset: Asset, partial: bool, damage: Damage) -> Iterator[Mistake]:
-    if parse_unit(asset.unit).kind != "mass":
+    kind = parse_unit(asset.unit).kind
+    converting = kind == "energy" or (kind == "standard volume" and any(meter.bara for meter in asset.meters.values()))
+    if kind != "mass" and (asset.flashes or not converting):
         message = f"components are balanced by mass, and {quoted(asset.unit)} is not one: write t, kg or lb"
         yield Mistake(("unit",), f"{message}, and give each meter its own `unit`")
     by_mole = next((name for name, one in asset.analysers.items() if one.basis == "mole" and not one.partial), None)

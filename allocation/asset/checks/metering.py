@@ -2,13 +2,13 @@
 
 from collections.abc import Collection, Iterator
 
-from allocation.asset import conditions, units
+from allocation.asset import units
+from allocation.asset.checks.conversions import check_conversion, check_tags
 from allocation.asset.checks.references import Damage
 from allocation.asset.checks.sources import check_sources
-from allocation.asset.mistakes import Key, Mistake, quoted, suggestion
+from allocation.asset.mistakes import Key, Mistake, quoted
 from allocation.asset.model import Asset, Meter, Stream
 from allocation.asset.names import fold
-from allocation.asset.tags import auxiliary_tags
 from allocation.asset.timeline import streams_by_meter
 
 
@@ -27,21 +27,11 @@ def check_metering(asset: Asset, damage: Damage) -> Iterator[Mistake]:
         yield from _reads(("meters", tag), meter, stream)
         if meter.density in asset.meters:
             yield Mistake(("meters", tag, "density"), f"{quoted(meter.density)} is a flow meter: name a density's tag")
-        if not damage.at("unit") and (meter.unit or meter.density):
-            yield from _converts(asset, ("meters", tag), meter, stream)
+        if not damage.at("unit"):
+            yield from check_conversion(asset, ("meters", tag), meter, stream)
     if not damage.within("nodes") and not damage.within("meters"):
-        yield from _tag_units(asset)
+        yield from check_tags(asset)
     yield from check_sources(asset)
-
-
-def _tag_units(asset: Asset) -> Iterator[Mistake]:
-    quantities = {tag: kind for tag, kind in auxiliary_tags(asset).items() if kind in ("bara", "celsius")}
-    for tag, unit in asset.tag_units.items():
-        if (kind := quantities.get(tag)) is None:
-            advice = suggestion(tag, quantities, "remove it")
-            yield Mistake(("tag_units", tag), f"{quoted(tag)} is not the tag of a pressure or a temperature: {advice}")
-        elif conditions.scale_of(kind, unit) is None:
-            yield Mistake(("tag_units", tag), f"{quoted(unit)} is not clear: write {conditions.EXAMPLES[kind]}")
 
 
 def _distinct(section: str, tags: Collection[str]) -> Iterator[Mistake]:
@@ -71,27 +61,3 @@ def _reads(key: Key, meter: Meter, stream: Stream | None) -> Iterator[Mistake]:
     if meter.reads == "counter" and stream is not None and stream.reversible:
         message = "on a reversible stream, reverse flow cannot be told from a reset"
         yield Mistake((*key, "reads"), f"{message}: read totals or rates, or give each direction its own stream")
-
-
-def _converts(asset: Asset, key: Key, meter: Meter, stream: Stream | None) -> Iterator[Mistake]:
-    own, common = units.parse_unit(meter.unit or asset.unit), units.parse_unit(asset.unit)
-    if units.factor(own, common, asset.reference_conditions) is not None:
-        if meter.density is not None:
-            yield Mistake((*key, "density"), "nothing needs a density: state the meter's `unit`, or remove the key")
-        return
-    cannot = f"{quoted(meter.unit)} cannot be converted to the asset's {quoted(asset.unit)}"
-    if own.kind is None or common.kind is None:
-        yield Mistake((*key, "unit"), f"{cannot}: write units such as {units.EXAMPLES}")
-    elif units.is_volume(own) and units.is_volume(common):
-        yield Mistake((*key, "unit"), f"{cannot}, as only one has reference conditions: write Sm3, Nm3 or scf for both")
-    elif "energy" in (own.kind, common.kind):
-        yield Mistake((*key, "unit"), f"{cannot}: supply the meter's readings as {common.kind}")
-    elif meter.density is None and not (own.standard and stream and _has_gas_analysis(asset, stream)):
-        gas = ", or a complete analysis with molar masses on its stream" if own.standard else ""
-        yield Mistake((*key, "unit"), f"{cannot} without a density: add `density: TAG`{gas}")
-
-
-def _has_gas_analysis(asset: Asset, stream: Stream) -> bool:
-    analyser = asset.analysers.get(stream.analyser or "")
-    complete = not analyser.partial if analyser else abs(sum((stream.composition or {}).values()) - 100) < 1e-6
-    return complete and all(asset.molar_mass(component) for component in asset.components)

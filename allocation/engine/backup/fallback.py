@@ -8,8 +8,10 @@ from allocation.engine.backup import certainty
 from allocation.engine.backup.estimates import Estimate, MeteredDay, Unusable, estimate
 from allocation.engine.ownership.contracts import settle_inlets, without_negative_inlets
 from allocation.engine.ownership.quantities import Allocation, allocate, product_settlement
-from allocation.engine.ownership.tracing import CannotAllocate, Owners, TracedFlows
+from allocation.engine.ownership.stand_alone import owned_flows
+from allocation.engine.ownership.tracing import CannotAllocate, Owners
 from allocation.engine.problem import feasibility
+from allocation.engine.separation.separating import CannotSeparate, separated, single_phases
 from allocation.reconciliation.signs import zero_noise
 from allocation.results import Finding
 
@@ -54,11 +56,17 @@ def _attempt(metered: MeteredDay, chosen: Estimate, corrected: bool, owners: Own
     observation, layout = metered.observation, metered.observation.layout
     if findings := feasibility.collapses(layout, chosen.solution):
         return Attempt(chosen, findings)
-    bounded, held = zero_noise(layout.network, chosen.solution, layout.reversible)
+    unbounded = chosen.solution
+    bounded, held = zero_noise(layout.network, unbounded, layout.reversible)
     if len(held):
         findings = feasibility.zeroed_flows(layout, chosen.solution, held.tolist())
         chosen = replace(chosen, solution=bounded)
     chosen = replace(chosen, solution=without_negative_inlets(layout, chosen.solution, metered.sound))
+    try:
+        chosen = replace(chosen, solution=separated(observation, chosen.solution, unbounded))
+    except CannotSeparate as error:
+        return Attempt(chosen, [*findings, error.finding])
+    findings += single_phases(observation, chosen.solution)
     if negative := feasibility.negative_values(layout, chosen.solution):
         return Attempt(chosen, findings + negative)
 
@@ -66,8 +74,8 @@ def _attempt(metered: MeteredDay, chosen: Estimate, corrected: bool, owners: Own
     try:
         if inlets := settle_inlets(observation, chosen.solution, metered.sound, chosen.settlement):
             settlement = settlement.joined(inlets)
-        allocation = allocate(TracedFlows(layout, chosen.solution, settlement, owners))
-    except CannotAllocate as error:
+        allocation = allocate(owned_flows(observation, chosen.solution, settlement, owners))
+    except (CannotAllocate, CannotSeparate) as error:
         return Attempt(chosen, [*findings, error.finding])
     estimated = corrected or observation.failed.any() or metered.missing.any()
     if (estimated or allocation.traced.lost_track) and (doubt := certainty.too_uncertain(metered, chosen, allocation)):

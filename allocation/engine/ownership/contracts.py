@@ -23,12 +23,16 @@ _HOWEVER_FAR = 1e9  # standard deviations
 
 
 def node_methods(layout: Layout) -> list[str]:
-    return [node.method or layout.asset.allocation.method for node in layout.asset.nodes.values()]
+    """`stand_alone` settles no inlet: it shares the products anew."""
+    usual = layout.asset.allocation.method.replace("stand_alone", "reconciled")
+    return [node.method or usual for node in layout.asset.nodes.values()]
 
 
 def method_label(layout: Layout) -> str:
     """The methods at the nodes where fields meet, such as `pro_rata`, or `pro_rata+reconciled` if they differ."""
     used = {method for method, inlets in zip(node_methods(layout), layout.inlets, strict=True) if len(inlets) > 1}
+    if layout.asset.allocation.method == "stand_alone":
+        used = used - {"reconciled"} | {"stand_alone"}
     return "+".join(sorted(used)) or layout.asset.allocation.method
 
 

@@ -73,6 +73,8 @@ def _changes(traced: TracedFlows) -> Iterator[tuple[Floats, bool, bool]]:
         yield traced.changes(*variation), not (solution.doubt and variation is solution.doubted), True
     if traced.settlement.doubt.size:
         yield traced.settlement_changes(), False, True
+    for changes in traced.model_changes():
+        yield changes, False, True
     for changes in traced.ownership_changes():
         # The guess at a new history's stock is no reason to hold its first backup days.
         yield changes, False, traced.lost_track

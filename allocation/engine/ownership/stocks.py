@@ -11,8 +11,10 @@ from allocation.engine.faults.confirmed import ConfirmedFault, correction_for
 from allocation.engine.faults.history import History
 from allocation.engine.faults.suspects import case_of
 from allocation.engine.ownership.contracts import settle_inlets
+from allocation.engine.ownership.stand_alone import owned_flows
 from allocation.engine.ownership.tracing import FIRST_GUESS, CannotAllocate, Owners, Ownership, TracedFlows
 from allocation.engine.problem import inventory_streams
+from allocation.engine.separation.separating import separated
 from allocation.reconciliation.signs import negatives, zero_noise
 from allocation.reconciliation.solver import NoSolution, solve
 from allocation.results import FieldStock, Finding
@@ -95,13 +97,14 @@ class StockLedger:
                 case = case_of(observation, solution := solve(observation.problem))
             if correction := correction_for(layout, case, known):
                 solution = solve(replace(correction.apply(case.plain.problem, case.suspects)[0], start=solution.values))
-            solution = zero_noise(layout.network, solution, layout.reversible)[0]
+            bounded = zero_noise(layout.network, solution, layout.reversible)[0]
+            untouched, solution = bounded is case.plain, separated(observation, bounded, solution)
             if len(negatives(layout.network, solution, layout.reversible)):
                 return None
-            sound = ~np.isnan(observation.flows) & (solution is case.plain)
+            sound = ~np.isnan(observation.flows) & untouched
             settled = settle_inlets(observation, solution, sound, None)
-            return TracedFlows(
-                layout, solution, settled or Settlement.at_readings(np.arange(0), observation.flows), owners
+            return owned_flows(
+                observation, solution, settled or Settlement.at_readings(np.arange(0), observation.flows), owners
             )
         except (CannotAllocate, NoSolution):
             return None

@@ -70,7 +70,7 @@ class TracedFlows:
         self._owners: dict[int, Floats] = {}
         for _ in layout.openings:  # a stock with no known owners takes them from the stocks upstream, one a round
             self._owners = {node: self._owners_of(node) for node in layout.openings}
-        self.quantities = self._handed_over(self._tracing.quantities)
+        self.quantities = self._handed_over(self._shared(self._tracing.quantities))
         self.open_components = self._open_components()
 
         wanted = np.where(open_flows, self._flows.sum(axis=1), np.abs(solution.values[:count]))
@@ -109,8 +109,25 @@ class TracedFlows:
             yield (self._given[node].doubt if node in self._given else FIRST_GUESS) * stock[:, None, :, None] * moves
 
     def _follow(self, flow_changes: Floats) -> Floats:
-        return self._handed_over(
-            self._tracing.changes(flow_changes * self._direction[..., None] if self._backward else flow_changes)
+        flow_changes = flow_changes * self._direction[..., None] if self._backward else flow_changes
+        return self._handed_over(self._shared_changes(self._tracing.changes(flow_changes), flow_changes))
+
+    def _shared(self, traced: Floats, node: int | None = None) -> Floats:
+        """For a method that shares otherwise what was traced to the products, or into a node."""
+        return traced
+
+    def _shared_changes(self, traced_changes: Floats, flow_changes: Floats) -> Floats:
+        return traced_changes
+
+    def model_changes(self) -> Iterator[Floats]:
+        """Of the quantities, for the errors of such a method's own model."""
+        return iter(())
+
+    def fed(self) -> Floats:
+        """What each field brought in, by component."""
+        feeds = self.routes.feeds[~self.layout.carried[self.routes.feeds]]
+        return np.asarray(
+            (self.layout.field[feeds] == np.arange(len(self.layout.fields))[:, None]) @ self._flows[feeds]
         )
 
     def of_stream(self, stream: int) -> Floats:
@@ -136,7 +153,7 @@ class TracedFlows:
         outside = np.full(len(nodes), -1)
         ends = np.append(routes.source, nodes), np.append(routes.target, outside), np.append(routes.field, outside)
         tapped = trace(Routes(routes.nodes, *ends, routes.fields), np.vstack([self._flows, inflows]))
-        return dict(zip(nodes, tapped.quantities[-len(nodes) :], strict=True))
+        return {node: self._shared(tapped.quantities[[i - len(nodes)]], node)[0] for i, node in enumerate(nodes)}
 
     def _owners_of(self, node: int) -> Floats:
         """Where earlier days do not say, the stock is taken to be owned like today's inflow."""

@@ -22,6 +22,7 @@ class Layout:
     """The network's analyses are the analysers that are in use, then the streams' fixed compositions."""
 
     def __init__(self, asset: Asset) -> None:
+        asset = asset if asset.balances_components or not asset.components else _without_components(asset)
         self.asset, self.memo = asset, Memo()
         streams = list(asset.streams.values())
         self.streams, self.nodes = list(asset.streams), list(asset.nodes)
@@ -223,6 +224,11 @@ class Layout:
         """A quantity for a message: about four significant figures, and never an exponent."""
         decimals = int(np.clip(3 - np.floor(np.log10(abs(value) or 1e3)), 0, 9))
         return f"{value:,.{decimals}f} {self.asset.unit}"
+
+
+def _without_components(asset: Asset) -> Asset:
+    bare = {name: one.model_copy(update={"analyser": None, "composition": None}) for name, one in asset.streams.items()}
+    return asset.model_copy(update={"components": (), "analysers": {}, "streams": bare})
 
 
 def _by_node(ends: Indices, nodes: int) -> list[Indices]:

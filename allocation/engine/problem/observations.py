@@ -1,5 +1,6 @@
 """A day's measurements as arrays, and the least-squares problem that they pose."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -8,7 +9,7 @@ import numpy as np
 
 from allocation.engine.problem.layout import Layout
 from allocation.engine.problem.least_squares import least_squares_problem
-from allocation.measurements import Measurements, places
+from allocation.measurements import Measurements, among, places
 from allocation.reconciliation.solver import Problem
 from allocation.support.arrays import Floats, Mask, divide
 
@@ -26,6 +27,9 @@ class Observation:
     stale: frozenset[str] = frozenset()  # analysers whose analysis is an earlier day's
     fresh_sigma: Floats | None = None  # `fraction_sigma` without what the age of those analyses adds
     starting: bool = False  # some flows are guesses, from before the first readings
+    auxiliary: Mapping[str, float | str] = field(
+        default_factory=dict
+    )  # a flash's tags: each one's value, or its problem
 
     @cached_property
     def failed(self) -> Mask:
@@ -103,6 +107,10 @@ class Observations:
         meters = layout.stream_of_meter.items()
         self._outages = [(i, period) for tag, i in meters for period in layout.asset.meters[tag].out_of_service]
         readings, analyses = measurements.readings, measurements.analyses
+        self._auxiliary: dict[date, dict[str, float | str]] = {}
+        if tags := [one for flash in layout.asset.flashes.values() for one in flash.tags]:
+            for row in readings[among(readings["tag"], tags)].itertuples():
+                self._auxiliary.setdefault(row.day, {})[row.tag] = row.problem or row.value
         streams = places(readings["tag"], layout.stream_of_meter)
         readings, self._streams = readings[streams >= 0], streams[streams >= 0]
         self._reading_rows = readings.groupby("day").indices
@@ -131,4 +139,6 @@ class Observations:
         percents = np.full((len(layout.analysers), len(layout.asset.components)), np.nan)
         percents[self._analysers[rows], self._components[rows]] = self._percents[rows]
         observation = observe(layout, readings[:, 0].copy(), percents, readings[:, 1])
+        if day in self._auxiliary:
+            observation = replace(observation, auxiliary=self._auxiliary[day])
         return replace(observation, problems=problems) if problems else observation

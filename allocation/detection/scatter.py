@@ -91,15 +91,14 @@ def scatter(levels: Sequence[Level], changes: Sequence[Change], usual: float = U
     """`usual` is the noise to expect before there are two like days."""
     noise, most, least, by_kind = _noise(changes, usual) if changes else (usual, np.inf, 0.0, np.full(2, usual))
     total, misfit = max(noise, 1.0), least > _MARGIN
-    if clear := [one for one in levels if one.dof >= _FEWEST - 2]:
-        chi_square, dof = np.array(clear).T
+    chi_square, dof = np.array([one for one in levels if one.dof] or [(0, 1)]).T
+    if dof.mean() >= _FEWEST:
         # At worst every day has the same errors, so the days together are no surer than one.
         usual_level = float(np.median(chi_square / dof))
         total = max(total, usual_level)
-        limit = special.chdtri(dof.mean(), _CHANCE) / dof.mean()
-        misfit = misfit or (usual_level > max(limit, _MARGIN) and dof.mean() >= _FEWEST)
-        if dof.mean() < _FEWEST:
-            total = max(noise, 1.0)
+        misfit = misfit or usual_level > max(special.chdtri(dof.mean(), _CHANCE) / dof.mean(), _MARGIN)
+    elif misfit:  # the offsets cannot be seen, and are taken to be as large as the noise
+        total = 2 * noise
     meters, analysers = np.clip(by_kind, noise / 10, 5 * total).tolist()
     return Scatter(total, noise, min(most, total), (meters, analysers), bool(misfit))
 

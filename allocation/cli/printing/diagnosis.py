@@ -15,6 +15,8 @@ from allocation.detection import sequential
 from allocation.detection.identification import identify
 from allocation.detection.principal import MOST_VARIABLES
 from allocation.engine.faults.gross_errors import fault_sentence
+from allocation.engine.faults.history import History
+from allocation.engine.faults.monitoring import Monitor
 from allocation.engine.faults.trends import Trends
 from allocation.engine.problem.observations import Observation
 from allocation.engine.stages import stages_of
@@ -33,14 +35,29 @@ def show_diagnosis(asset: Asset, measurements: Measurements, days: list[date], s
         history, place = stage.history, f" at {listed(sorted(stage.nodes))}" * (len(stages) > 1)
         if len(days) == 1:
             _show_tests(f"{asset.name}{place}, {days[0]}", history.with_last_analyses(days[0])[0], strategy)
-            continue
-        observation, used = summed(history, days)
-        left_out = [str(day) for day in days if day not in used]
-        title = f"{asset.name}{place}, {days[0]} to {days[-1]} as a whole ({len(used)} days)"
-        title += f"\nDays left out, for want of readings: {listed(left_out)}." if left_out else ""
-        _show_tests(title, observation, strategy)
-        if history.layout.network.size <= MOST_VARIABLES:
-            _show_sequential_tests(*Trends(history).scores(days), asset.gross_errors.alpha)
+        else:
+            _show_window(f"{asset.name}{place}", history, days, strategy)
+        if asset.has_offsets:
+            _show_monitoring(history, days[-1])
+
+
+def _show_monitoring(history: History, day: date) -> None:
+    verdict = Monitor(history).verdict(day)
+    findings = [*verdict.findings, *(verdict.errors.findings() if verdict.errors else ())]
+    say("\nThe tests above go by the raw readings, so an offset within its specification can fail them.")
+    say(f"With the steady offsets allowed for, monitoring finds {'this' if findings else 'no fault'} on {day}.")
+    for finding in findings:
+        say(f"- {finding.message}")
+
+
+def _show_window(name: str, history: History, days: list[date], strategy: str | None) -> None:
+    observation, used = summed(history, days)
+    left_out = [str(day) for day in days if day not in used]
+    title = f"{name}, {days[0]} to {days[-1]} as a whole ({len(used)} days)"
+    title += f"\nDays left out, for want of readings: {listed(left_out)}." if left_out else ""
+    _show_tests(title, observation, strategy)
+    if history.layout.network.size <= MOST_VARIABLES:
+        _show_sequential_tests(*Trends(history).scores(days), history.layout.asset.gross_errors.alpha)
 
 
 def _show_sequential_tests(days: list[date], scores: np.ndarray, alpha: float) -> None:

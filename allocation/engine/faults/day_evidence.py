@@ -48,16 +48,19 @@ class DayEvidence:
 
     @cached_property
     def imbalances(self) -> Imbalances:
-        assert self._instruments is not None
         evidence, normals = self.evidence, Normals(self.evidence)
-        offsets = self._instruments.effects(evidence.problem, evidence.near.values, evidence.problem.errors.sigma)
+        problem, offsets = evidence.problem, np.zeros((len(evidence.near.values), 0))
+        if self._instruments:
+            offsets = self._instruments.effects(problem, evidence.near.values, problem.errors.sigma)
         faults = np.zeros((len(normals.values), self._count))
         faults[:, self._places] = normals.of(to_dense(evidence.signatures)) * self._truth * (evidence.information > 0)
         return Imbalances(normals.values, normals.of(evidence.linear.jacobian @ offsets), faults)
 
     @cached_property
     def level(self) -> Level:
-        return level(self.imbalances) if self._instruments else typical_level(self.evidence.z[self.evidence.testable])
+        if self._instruments or self.evidence.problem.balances.dense:
+            return level(self.imbalances)
+        return typical_level(self.evidence.z[self.evidence.testable])
 
     def cross(self, suspect: int) -> Floats:
         if suspect not in self._crosses:

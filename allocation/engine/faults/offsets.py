@@ -95,6 +95,8 @@ class Compensation:
         own, (noise, steady) = self._model.instruments.variables, self._model.variances()
         variance = self._problem.errors.sigma**2
         variance[own] += self._own[own] ** 2 * (noise + steady * (not self._model.offsets) - 1)
+        # A robust strategy has weights of its own.
+        variance *= divide(corrected.problem.errors.sigma, self._problem.errors.sigma) ** 2 / self._model.widest
         solution = corrected
         if self._layout.asset.learns_offsets or self._model.widest > 1:
             solution = solve(_weighted(corrected.problem, np.sqrt(np.maximum(variance, 0)), corrected))

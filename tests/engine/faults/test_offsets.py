@@ -14,8 +14,9 @@ from allocation.steps import workflow
 from benchmarks.scoring import accusations, figures, misallocated, pro_rata
 from simulation import networks
 from simulation.conditions import LIVELY, ROUGH, STEADY, Conditions, wandering
-from simulation.north_sea import north_sea, simulate
-from tests.flowsheets import DAY, allocated, kinds, make_asset, measurements_of, near
+from simulation.example import write_tables
+from simulation.north_sea import Fault, north_sea, simulate
+from tests.flowsheets import DAY, allocated, changed, kinds, make_asset, measurements_of, near
 from tests.sources.plant import write
 
 STREAMS = {
@@ -223,3 +224,19 @@ def test_a_weekly_sample_that_stands_in_as_planned_is_no_finding():
 def test_a_repeatability_must_be_a_part_of_its_uncertainty(tmp_path, meter, message):
     with pytest.raises(AssetError, match=message):
         write(tmp_path, meter=meter)
+
+
+def test_a_wild_meter_on_a_day_judged_alone_is_a_fault_and_no_misfit():
+    simulation = simulate(1, 1, [Fault("bias", "FT-103", 0, size=0.3)], conditions=STEADY)
+    asset = changed(north_sea(2), monitoring={"window": "0d"})
+    assert kinds(allocate_days(asset, simulation.measurements(), simulation.days)[0]) == [("bias", "FT-103")]
+
+
+def test_diagnose_does_not_take_a_months_steady_offsets_for_a_fault(command, tmp_path):
+    write_tables(simulate(30, 1, conditions=STEADY), tmp_path)
+    outputs = []
+    for version in (1, 2):
+        (tmp_path / "asset.yml").write_text(north_sea().text.replace("version: 1", f"version: {version}"))
+        outputs.append(command("diagnose", tmp_path, "--from", "2025-01-01", "--to", "2025-01-30")[1])
+    assert ["The global test fails" in output for output in outputs] == [True, False]
+    assert "monitoring finds no fault" in outputs[1]

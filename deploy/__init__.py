@@ -1,0 +1,1 @@
+"""Scripts and settings for running Airflow with this package. They are not part of the wheel."""

@@ -127,6 +127,8 @@ def _message(error: ErrorDetails) -> str:
         return "the list is too long: " + _list_advice(error)
     if kind in _SHAPES:
         return f"{_shown(value)} does not fit: write {_SHAPES[kind]}"
+    if days := re.search(r"less than or equal to datetime.timedelta\(days=(\d+)\)", error["msg"]):
+        return f"{_shown(value)} is not allowed: it must be at most {days[1]}d"
     return f"{_shown(value)} is not allowed: {error['msg'].replace('Input should', 'it must')}"
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from allocation.asset import Asset
 from allocation.measurements import among, closure_tolerances
+from allocation.quality.slips import stands
 
 _NOISE = 0.002  # of a meter's usual total: how far below zero a shut-in meter may read
 _ROUNDING = 1e-9
@@ -35,6 +36,7 @@ def readings_table(asset: Asset, readings: pd.DataFrame) -> pd.DataFrame:
         unknown_tag=tags.mask(among(tags, asset.meters)),
         estimated=table.get("estimated", False),
         times=(value.abs() / table["usual"]).map(lambda ratio: float(f"{ratio:.2g}"), na_action="ignore"),
+        doubted=value.mask(stands(asset, table.assign(value=value))),
         lowest=lowest,
         floor=(-noise).where(one_way),
         low=low.where(value != 0),

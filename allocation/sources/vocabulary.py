@@ -57,6 +57,15 @@ def is_property(name: str) -> bool:
     return any(map(_PROPERTY.fullmatch, words_of(name))) or squeezed(name) in ("molarmass", "molwt", "molweight")
 
 
+def usual_role(header: str) -> str | None:
+    """What a header stands for, unless the asset file says otherwise."""
+    return _ROLE_OF.get(squeezed(spellings(header)[-1][0]))
+
+
+def is_status_word(text: str) -> bool:
+    return not text.isdigit() and any(fold(text) in words.split(",") for words in _STATUSES.values())
+
+
 def _key(component: str) -> str:
     return short_name(component) or fold(component)
 
@@ -104,7 +113,7 @@ class Vocabulary:
 
     def displaced(self, header: str) -> bool:
         """Whether it would give the day or the time, had the asset file not named another column for that."""
-        return _ROLE_OF.get(squeezed(spellings(header)[-1][0])) in ("day", "time")
+        return usual_role(header) in ("day", "time")
 
     def mapped(self, header: str) -> str | None:
         return self._mapped.get(fold(header))

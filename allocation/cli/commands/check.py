@@ -7,7 +7,7 @@ import typer
 from allocation.cli.options import AssetPath, FirstDay, LastDay, check_range
 from allocation.cli.printing.data_check import CheckData, DataDocs, check_data
 
-ShowAll = Annotated[bool, typer.Option("--all", help="Show every row, and rehearse every outage, of a large asset.")]
+ShowAll = Annotated[bool, typer.Option("--all", help="Show every row and finding, and rehearse every outage.")]
 
 
 def check(
@@ -28,6 +28,6 @@ def check(
 
     check_range(first, last)
     if data or docs:
-        check_data(asset, first, last, docs)
+        check_data(asset, first, last, docs, show_all)
     else:
         show_survey(load_asset(asset), first, last, show_all)

@@ -13,19 +13,28 @@ import typer
 from allocation.cli.printing.output import say
 from allocation.errors import AllocationError
 
+Export = Annotated[
+    Path | None,
+    typer.Option("--from", metavar="FILE", help="Draft the sources and meters from this export of your readings."),
+]
 
-def init(folder: Annotated[Path, typer.Argument(metavar="ASSET", help="The new asset's folder.")]) -> None:
-    """Write a small working asset, with sample data and its DAG file.
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="ASSET", help="The new asset's folder.")], export: Export = None
+) -> None:
+    """Write a small working asset, with sample data and its DAG file, or draft one from your own data.
 
     The asset takes its name from the folder. No file is overwritten.
     """
     starter = resources.files("allocation.cli") / "starter"
-    files = {
-        folder / name.removesuffix(".txt"): (starter / name).read_text(encoding="utf-8")
-        for name in ("asset.yml", "readings.csv", "analyses.csv", "dag.py.txt")
-    }
+    names = ("asset.yml", "dag.py.txt") if export else ("asset.yml", "readings.csv", "analyses.csv", "dag.py.txt")
+    files = {folder / name.removesuffix(".txt"): (starter / name).read_text(encoding="utf-8") for name in names}
     name = json.dumps(folder.resolve().name or "asset", ensure_ascii=False)  # quoted, or YAML reads `no` as false
     files[folder / "asset.yml"] = files[folder / "asset.yml"].replace("name: NAME", f"name: {name}")
+    if export:
+        from allocation.cli.drafts import drafted_asset
+
+        files[folder / "asset.yml"] = drafted_asset(name, folder, export)
 
     if existing := [str(path) for path in files if os.path.lexists(path)]:
         raise AllocationError(f"Nothing was written, so as not to overwrite {', '.join(existing)}. Name a new folder.")
@@ -43,4 +52,6 @@ def init(folder: Annotated[Path, typer.Argument(metavar="ASSET", help="The new a
         raise AllocationError(f"Cannot write the asset into {folder}: {error.strerror}.") from None
 
     say(f"Wrote {', '.join(path.name for path in files)} into {folder}.")
-    say(f"Next: allocation run {shlex.quote(str(folder))}")
+    if export:
+        say("It is a draft. Correct its guesses: the production day, the flowsheet and the uncertainties.")
+    say(f"Next: allocation {'check' if export else 'run'} {shlex.quote(str(folder))}{' --data' * bool(export)}")

@@ -16,23 +16,29 @@ DataDocs = Annotated[
 ]
 
 
-def check_data(asset: Path, first: date | None, last: date | None, docs: Path | None = None) -> None:
-    """Print each day's findings. Exits with status 1 if the data alone would hold a day."""
+def check_data(
+    asset: Path, first: date | None, last: date | None, docs: Path | None = None, show_all: bool = False
+) -> None:
+    """Print how the sources are read, and the findings. Exits with status 1 if the data alone would hold a day."""
     from allocation import pipeline
     from allocation.asset import load_asset
+    from allocation.cli.printing import sources
     from allocation.quality import data_findings
     from allocation.quality.data_docs import NOTICE
+    from allocation.sources.reading import read_accounts
     from allocation.steps import workflow
 
     check_range(first, last)
-    batch = pipeline.extract(load_asset(asset), first, last)
+    loaded = load_asset(asset)
+    sources.show_accounts(read_accounts(loaded, first, last), show_all)
+    batch = pipeline.extract(loaded, first, last)
+    sources.show_totals(loaded, batch.extracted, batch.days, show_all)
     checked = workflow.check(batch.asset, batch.extracted, (), batch.days, docs)
     by_day = data_findings(batch.asset, checked, batch.days)
 
-    for day, findings in by_day.items():
-        for finding in findings:
-            level = "holds" if finding.holds else "failed" if finding.kind == "meter_failed" else "warning"
-            say(f"{day}  {level:7}  {finding.message}")
+    sources.show_findings(by_day, show_all)
+    for suggestion in sources.suggestions(loaded, batch.extracted, batch.days):
+        say(suggestion)
     flagged = sum(map(bool, by_day.values()))
     held = sum(any(finding.holds for finding in findings) for findings in by_day.values())
     say(f"Checked the data from {batch.days[0]} to {batch.days[-1]}.")

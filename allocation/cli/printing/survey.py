@@ -112,7 +112,12 @@ def _show_detectability(typical: Observation, show_all: bool) -> None:
         return listed(labels, most=len(labels) if show_all else 16)
 
     alike, loops = detectability.indistinguishable(evidence), detectability.interchangeable_pairs(evidence)
-    say("\nFaults that one day cannot tell apart" if alike else "\nEvery fault leaves a trace of its own.")
+    if alike:
+        say("\nFaults that one day cannot tell apart")
+    elif not np.isfinite(sizes).any():
+        say("\nNo fault can be detected, since no balance checks a measurement.")
+    else:
+        say(f"\nEvery fault {'' if np.isfinite(sizes).all() else 'that can be detected '}leaves a trace of its own.")
     for group in _few(alike, show_all, 20):
         say(f"- {names(group)}")
     if loops := [loop for loop in loops if (suspects.variable[loop] < len(layout.streams)).all()]:

@@ -29,11 +29,12 @@ BLOCKS_NOT_RUN = {
     ("docs/deployment.md", "Installing beside your Airflow", "dockerfile"): "it needs a Docker engine",
     ("docs/deployment.md", "Quicker tasks", "python"): "no DAG; tests/airflow_plugin/test_scheduler.py runs with it",
     ("docs/guides/your-airflow.md", "2. Make room for the results", "postgresql"): "it would add a role to the server",
-    ("docs/your-own-asset.md", "1. Sketch the flowsheet", "text"): "a diagram",
+    ("docs/guides/gas-plant.md", "1. Sketch the flowsheet", "text"): "a diagram",
     ("docs/methods.md", "Reconciliation", "text"): "formulas; tests/reconciliation/test_solvers.py",
     ("docs/methods.md", "Allocation", "text"): "a formula; tests/engine/test_allocation.py",
     ("docs/gross-errors.md", "`weighed`", "text"): "formulas; tests/detection/test_strategies.py",
     ("docs/backup.md", "Splits", "text"): "formulas; tests/chemometrics/test_splits.py",
+    ("docs/offsets.md", "Method", "text"): "formulas; tests/detection/test_offsets.py",
     ("docs/monitoring.md", "Method", "text"): "formulas; tests/engine/faults/test_persistent.py",
 }
 
@@ -43,6 +44,7 @@ CONTEXTS = {}
 # These pages start in the folder that another has left, with its warehouse.
 FOLLOWS = {
     "docs/corrections.md": "docs/commands.md",
+    "docs/guides/meter-fails.md": "docs/commands.md",
     "docs/report.md": "docs/commands.md",
     "docs/statements.md": "docs/corrections.md",
     "docs/warehouse.md": "docs/commands.md",

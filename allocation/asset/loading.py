@@ -12,6 +12,7 @@ from allocation.asset.checks.compositions import check_compositions
 from allocation.asset.checks.continuity import check_continuity, check_spellings
 from allocation.asset.checks.correlations import check_correlations
 from allocation.asset.checks.metering import check_metering
+from allocation.asset.checks.phases import check_with_phases
 from allocation.asset.checks.references import Damage, check_network
 from allocation.asset.checks.repeatability import check_repeatability
 from allocation.asset.checks.separators import check_separators
@@ -46,7 +47,7 @@ def parse_asset(text: str, file: Path, suite_texts: dict[str, str] | None = None
         asset, wrong, keys = schema.validate(document)
         damage = Damage(keys | {mistake.key for mistake in document.mistakes})
         written = (mistake for mistake in document.mistakes if mistake.key not in keys)
-        found = chain(wrong, written, _disagreements(asset, damage) if asset else ())
+        found = chain(wrong, written, check_with_phases(asset, damage, _disagreements) if asset else ())
         if asset and suite_texts is None:
             found = chain(found, check_spellings(asset), _read_suites(asset, file.parent))
         mistakes = [
@@ -73,8 +74,6 @@ def _disagreements(asset: Asset, damage: Damage) -> Iterator[Mistake]:
     ):
         yield from check(asset, damage)
     yield from unsupported(asset)
-    if asset.phases or asset.period != "day":
-        yield Mistake(("phases" if asset.phases else "period",), "it is not supported yet: remove the key")
 
 
 def _read_suites(asset: Asset, folder: Path) -> Iterator[Mistake]:

@@ -2,14 +2,17 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from allocation.asset import Asset
+from allocation.asset.calendar import period_of
 from allocation.asset.conversions import needs_analysis
+from allocation.asset.phases import by_phase
 from allocation.asset.tags import auxiliary_tags
 from allocation.measurements import ANALYSIS_COLUMNS, READING_COLUMNS, Measurements, among, with_history
 from allocation.results import Finding
@@ -20,9 +23,11 @@ from allocation.sources.daily.auxiliary import daily_values
 from allocation.sources.daily.conversion import in_asset_unit
 from allocation.sources.daily.marks import on_the_mark
 from allocation.sources.daily.meters import daily_totals, joined
+from allocation.sources.daily.months import monthly_analyses, monthly_readings, periods_of
 from allocation.sources.days import Calendar, Span
 from allocation.sources.tables.accounts import Account
 from allocation.sources.tables.rows import batches, read_parts, read_rows
+from allocation.sources.well_tests import TEST_COLUMNS, read_well_tests
 
 _UNKNOWN = "is not in the asset file"
 # Western letters come one at a time. Other alphabets, read as those, come in runs or as signs.
@@ -37,7 +42,10 @@ def read_measurements(
     A source that cannot be read raises `SourceError`. A value that cannot be used fails its meter for one day.
     """
     wanted, calendar = Span.of(first, last), Calendar(asset.day)
-    needed = wanted.widened(_days_looked_back(asset), 0)
+    needed, monthly = wanted.widened(_days_looked_back(asset), 0), asset.period == "month"
+    needed = needed.widened(62, 30) if monthly else needed  # whole months, and the one before
+    parts = by_phase(asset).values() if asset.phases else [asset]
+    asset = _with_units(asset, parts) if asset.phases else asset
     of_meters, rest = [], []
     for rows in batches(read_parts(asset, "readings", needed, connections)):
         rows = on_the_mark(asset, rows, calendar)
@@ -49,22 +57,30 @@ def read_measurements(
 
     analysed, notes = daily_analyses(asset, analysis_rows[analysis_rows["known"]], totals, calendar)
     other_rows = reading_rows[reading_rows["known"]]
-    readings = in_asset_unit(asset, totals, other_rows, analysed, calendar)
+    of_parts = (replace(totals, table=totals.table[among(totals.table["tag"], part.meters)]) for part in parts)
+    converted = zip(parts, of_parts, strict=True)
+    readings = pd.concat([in_asset_unit(part, own, other_rows, analysed, calendar) for part, own in converted])
     readings = readings[readings["day"].isin(readings["day"][~readings["opening"]].unique())]
     if auxiliary_tags(asset):
         readings = pd.concat([readings, daily_values(asset, other_rows, totals, calendar)])
 
-    readings = pd.concat([readings, _strangers(reading_rows).assign(problem=_UNKNOWN, estimated=False)])
     analyses = analysed.melt(var_name="component", ignore_index=False).dropna().reset_index()
-    analyses = pd.concat([analyses, _strangers(analysis_rows).assign(component="")])
+    if monthly:
+        readings, analyses = monthly_readings(asset, readings, calendar), monthly_analyses(asset, analyses)
+    periods = np.unique(readings["day"].to_numpy(np.intp))
+    readings = pd.concat([readings, _strangers(asset, reading_rows).assign(problem=_UNKNOWN, estimated=False)])
+    analyses = pd.concat([analyses, _strangers(asset, analysis_rows).assign(component="")])
     whole = with_history(asset, Measurements(_tidy(readings, READING_COLUMNS), _tidy(analyses, ANALYSIS_COLUMNS)))
+    if asset.sources.well_tests:
+        tests, notes = read_well_tests(asset, periods, connections)
+        whole = replace(whole, analyses=_tidy(tests, TEST_COLUMNS))
 
     findings = defaultdict(list)
     for day, tag, message in sorted(
         {*totals.notes, *notes, *_garbled(asset, reading_rows), *_garbled(asset, analysis_rows)}
     ):
-        if wanted.overlaps(day, day):
-            findings[date.fromordinal(day)].append(Finding("quality", tag, message))
+        if (first or date.min) <= (period := period_of(asset, date.fromordinal(day))) <= (last or date.max):
+            findings[period].append(Finding("quality", tag, message))
     readings, analyses = (
         table[table["day"].between(first or date.min, last or date.max)].reset_index(drop=True)
         for table in (whole.readings, whole.analyses)
@@ -88,9 +104,21 @@ def _days_looked_back(asset: Asset) -> int:
     return days
 
 
-def _strangers(rows: pd.DataFrame) -> pd.DataFrame:
-    """One row for a day and an unknown tag, for the checks to report."""
-    return rows.loc[~rows["known"], ["day", "tag"]].drop_duplicates().assign(value=np.nan)
+def _with_units(asset: Asset, parts: Iterable[Asset]) -> Asset:
+    """A meter that states no unit has its phase's."""
+    meters = {
+        tag: meter.model_copy(update={"unit": meter.unit or part.unit})
+        for part in parts
+        for tag, meter in part.meters.items()
+    }
+    return asset.model_copy(update={"meters": meters})
+
+
+def _strangers(asset: Asset, rows: pd.DataFrame) -> pd.DataFrame:
+    """One row for a period and an unknown tag, for the checks to report."""
+    strange = rows.loc[~rows["known"], ["day", "tag"]]
+    periods = periods_of(asset, strange["day"].to_numpy(np.intp))[0]
+    return strange.assign(day=periods).drop_duplicates().assign(value=np.nan)
 
 
 def _garbled(asset: Asset, rows: pd.DataFrame) -> Iterator[Note]:

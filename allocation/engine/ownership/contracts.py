@@ -67,7 +67,7 @@ def settle_inlets(
         figures[backup.streams], sigma[backup.streams] = backup.flows, backup.sigma(observation.flow_sigma)
 
     derived, terms = layout.memo.of(
-        theoretical_flows, layout, np.isnan(observation.flows) & (source >= 0) & ~given, backward
+        theoretical_flows, layout, np.isnan(observation.flows) & (source >= 0) & ~given & ~layout.closed, backward
     )
     inputs = np.append(figures, 1)
     contracted = methods[np.where((target < 0) & ~layout.metered, source, target)] != "reconciled"

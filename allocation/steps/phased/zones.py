@@ -38,7 +38,7 @@ def zones_of(
     pipes = [
         (index[stream.source], index[stream.target])
         for name, stream in part.streams.items()
-        if stream.source and stream.target and name not in measured
+        if stream.source and stream.target and name not in measured and not stream.closed
     ]
     ends = np.array(pipes, dtype=np.int32).reshape(-1, 2).T
     joined = sparse.csr_array((np.ones(len(pipes)), (ends[1], ends[0])), shape=(len(index),) * 2)
@@ -64,7 +64,7 @@ def _zone(
     members, products = [], []
     for name, stream in part.streams.items():
         enters = stream.target in upstream
-        if enters == (stream.source in upstream):
+        if enters == (stream.source in upstream) or stream.closed:
             continue
         if name in wells:
             members.append(wells[name])

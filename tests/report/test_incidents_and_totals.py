@@ -45,8 +45,10 @@ def test_a_months_uncertainty_keeps_its_steady_part(tmp_path, warehouse_url, com
         status, _, errors = command("export", plant, *options, "--out", tmp_path / name, "--warehouse", warehouse_url)
         assert status == 0, errors
         if name.endswith("xlsx"):
-            return [line[-1] for line in CalamineWorkbook.from_path(tmp_path / name).get_sheet_by_index(0).to_python()]
-        return [line[-1] for line in csv.reader((tmp_path / name).read_text().splitlines())]
+            lines = CalamineWorkbook.from_path(tmp_path / name).get_sheet_by_index(0).to_python()
+        else:
+            lines = list(csv.reader((tmp_path / name).read_text().splitlines()))
+        return [line[lines[0].index("uncertainty")] for line in lines]
 
     plant = tmp_path / "plant"
     stored(plant, warehouse_url, [day(10.0)] * 30)

@@ -58,7 +58,8 @@ def store(url, *results, asset=ASSET, text="name: north_sea\n", extracted=None, 
     extracted = extracted or measurements({result.day: 61.0 for result in results})
     asset = asset.model_copy()
     asset._text = text
-    provenance = Provenance(extracted, checked or extracted, Origin("ada", "a test"))
+    read = tuple(sorted(result.day for result in results))
+    provenance = Provenance(extracted, checked or extracted, Origin("ada", "a test"), read=read)
     with Warehouse(url).changing(asset.name) as connection:
         return revisions.store(connection, asset, results, provenance)
 

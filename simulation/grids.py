@@ -106,15 +106,16 @@ def simulate(grid: Grid, components: int, analysed: Indices, seed: int) -> GridD
     gases = _TYPICAL[:components] * random.uniform(0.4, 1.6, (len(grid.feeds), components))
     gases /= gases.sum(axis=1, keepdims=True)
     shares, readings, analyses = np.array([grid.shares(day) for day in flows]), [], []
+    sampled = gases[np.arange(len(grid.source)) % len(gases)]
+    sampled[grid.feeds] = gases
     for day, true, owned in zip(days, flows, shares, strict=True):
         read = true * (1 + _NOISE * random.standard_normal(len(true)))
         readings += [(day, f"FT-{i}", read[i], np.nan, "") for i in np.flatnonzero(grid.metered)]
         for i in analysed if components else ():
-            if owned[i].any():
-                peaks = owned[i] @ gases * (1 + _NOISE * random.standard_normal(components))
-                analyses += [
-                    (day, f"GC-{i}", *pair) for pair in zip(_COMPONENTS, 100 * peaks / peaks.sum(), strict=False)
-                ]
+            if owned[i].any():  # on a line that is shut, an analyser goes on reading the gas that stands in it
+                sampled[i] = owned[i] @ gases
+            peaks = sampled[i] * (1 + _NOISE * random.standard_normal(components))
+            analyses += [(day, f"GC-{i}", *pair) for pair in zip(_COMPONENTS, 100 * peaks / peaks.sum(), strict=False)]
     measurements = Measurements(
         pd.DataFrame(readings, columns=["day", "tag", "value", "uncertainty", "problem"]),
         pd.DataFrame(analyses, columns=["day", "tag", "component", "value"]),

@@ -14,11 +14,12 @@ from allocation.reconciliation import steps
 from allocation.reconciliation.balances import Balances, Point
 from allocation.reconciliation.errors import Errors
 from allocation.reconciliation.linear.dense import DenseLinearisation
-from allocation.reconciliation.linear.linearisation import Linearisation
-from allocation.support.arrays import Floats, Indices, Mask, Matrix, divide, or_zero, selector, squares, to_dense
+from allocation.reconciliation.linear.linearisation import Chord, Linearisation
+from allocation.support.arrays import Floats, Indices, Mask, Matrix, divide, or_zero, selector, squares
 from allocation.support.compressed import Compressed, by_rows, combine
 
 _MAX_STEPS = 300
+_NEAR, _FAR = 1e-7, 0.3  # after a step between these, the same factor serves for a few more
 _MAX_TURNS = 20  # steps after which pipes keep their directions, since one with no flow could turn for ever
 _EXACT_DIRECTIONS = 2000  # with more measurements than this, seeded draws stand in for them
 _DRAWS = 512
@@ -64,14 +65,17 @@ class Problem:
     def _large(self, jacobian: Compressed, before: Linearisation | None) -> Linearisation:
         """The sparse factor, unless it is in doubt and the slower method fits in memory."""
         # Only a large problem imports the compiler.
+        from allocation.reconciliation.linear.explicit import ExplicitLinearisation
         from allocation.reconciliation.linear.sparse import SURE, USABLE, SparseLinearisation
         from allocation.reconciliation.linear.structure import structure_of
 
         structure = structure_of(self.balances, self._root_rows, self.unmeasured)
-        quick = SparseLinearisation(jacobian, self._root_rows, self.unmeasured, structure, before and before.units)
+        size, errors = self.root.shape
+        kind = ExplicitLinearisation if 5 * errors <= size and 5 * errors * size <= _MOST_CELLS else SparseLinearisation
+        quick = kind(jacobian, self._root_rows, self.unmeasured, structure, before and before.units)
         if quick.doubt <= SURE:
             return quick
-        if len(self.measured) * max(self.root.shape[1], quick.dof) <= _MOST_CELLS:
+        if size * max(errors, quick.dof) <= _MOST_CELLS:
             return DenseLinearisation(jacobian, self.root, self.unmeasured)
         if quick.doubt <= USABLE:
             return quick
@@ -168,12 +172,11 @@ class Solution:
         """
         root, linear = self.problem.root, self.linearisation
         if root.shape[1] <= _EXACT_DIRECTIONS:
-            blocks = (to_dense(root[:, first : first + width]) for first in range(0, root.shape[1], width))
+            yield from (linear.following_errors(first, width) for first in range(0, root.shape[1], width))
         else:
             random, counts = np.random.default_rng(0), [min(width, _DRAWS - n) for n in range(0, _DRAWS, width)]
             blocks = (root @ (2.0 * random.integers(0, 2, (n, root.shape[1])) - 1).T / _DRAWS**0.5 for n in counts)
-        for raw in blocks:
-            yield raw, linear.propagate(raw)
+            yield from ((raw, linear.propagate(raw)) for raw in blocks)
         if self.doubt is not None:
             yield self.doubted
 
@@ -211,6 +214,22 @@ def solve(problem: Problem, within: float = 0) -> Solution:
         stride = max(stride / 2, 0.05) if overshot else min(stride * 1.2, 1.0)
         values, point = (target, point) if stride == 1 else (values + stride * (target - values), None)
         last_step, last = step, longest
+        if stride == 1 and _NEAR < longest < _FAR and not within and (chord := linear.chord(residual)):
+            values, point, last_step, last = _approach(problem, chord, values, longest), None, np.zeros(0), np.inf
     raise NoSolution(
         f"the component balances did not settle in {_MAX_STEPS} steps; look for a wild reading or analysis"
     )
+
+
+def _approach(problem: Problem, chord: Chord, values: Floats, last: float) -> Floats:
+    """Take cheap steps for as long as they shrink quickly. Only a full step can then say that this is the optimum."""
+    balances, unread = problem.balances, np.isnan(problem.measured)
+    while last > _NEAR / 100:
+        values = balances.mixing.mixed(values, balances.equals) if balances.mixing else values
+        residual, magnitude, jacobian = balances.at(values)
+        change = chord(jacobian, residual + combine(jacobian, or_zero(problem.measured - values)))
+        target = steps.target(np.where(unread, values, problem.measured), change)
+        if not (longest := np.abs((target - values) * steps.weights(jacobian, magnitude)).max()) < last / 3:
+            break
+        values, last = target, longest
+    return values

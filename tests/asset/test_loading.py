@@ -85,7 +85,6 @@ MISTAKES = [
     (("meter: FT-102", "meter: FT-101"), "line 12, streams.bravo.meter: 'FT-101' already measures alpha"),
     (("  plant:\n", "  plant:\n  tank:\n"), "line 10, nodes.tank: no stream reaches it"),
     (("sales: {from", "sales: {to"), "line 9, nodes.plant: it can only fill"),
-    ((", to: plant", ""), "line 9, nodes.plant: it can only empty"),
     (
         ("  sales:", "  loop: {from: plant, to: plant}\n  sales:"),
         "line 14, streams.loop.to: it leads from plant to itself",

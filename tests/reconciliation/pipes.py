@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from allocation.support.compressed import as_rows
+
 GAS = np.array([88.0, 9.0, 2.999, 0.001])
 
 
@@ -45,7 +47,10 @@ def exact_step(problem, values):
     optimum is its own step. Each analysis is closed here by its first component, and not through the problem's root.
     """
     measured, sigma = problem.measured, problem.errors.sigma
-    linear, products = sparse.coo_array(problem.balances.linear), problem.balances.terms.products
+    linear, products = (
+        sparse.coo_array(as_rows(problem.balances.terms.columns, False).T),
+        problem.balances.terms.products,
+    )
     with localcontext(prec=80):
         at, base = (np.array([*map(Decimal, x)]) for x in (values, np.where(np.isnan(measured), values, measured)))
         for block in problem.errors.analyses:

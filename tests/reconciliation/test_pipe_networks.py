@@ -6,10 +6,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import allocation
+from allocation.engine.problem.layout import Layout
+from allocation.engine.problem.observations import Observations
 from allocation.errors import InputError
 from allocation.reconciliation import balances, solver
 from allocation.reconciliation.linear.sparse import SparseLinearisation
+from simulation.grids import looped_grid, simulate
 from tests.reconciliation.pipes import exact_step, pipe_network
+
+ANALYSER = {"basis": "mass", "uncertainty": "1%"}
 
 
 def solved(streams, analyses, limit):
@@ -40,6 +45,22 @@ def test_both_solvers_agree_with_the_oracle(seed, nodes, loops, decades, analyse
     expected = exact_step(dense.problem, dense.values)
     assert_agree(dense, *expected)
     assert_agree(sparse, *expected)
+
+
+@settings(max_examples=15, deadline=None, derandomize=True, database=None)
+@given(seed=st.integers(0, 10**6), nodes=st.integers(8, 24), decades=st.sampled_from([6, 2]), exits=st.integers(0, 3))
+def test_both_solvers_agree_with_the_oracle_on_junctions(seed, nodes, decades, exits):
+    grid, solutions = looped_grid(nodes, 1, seed, decades=decades), []
+    analysed = np.concatenate([grid.feeds, grid.exits[:exits]])
+    day = simulate(grid, 3, analysed, seed)
+    for limit in (10**9, 0):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(balances, "DENSE_LIMIT", limit)
+            layout = Layout(grid.asset(3, analysed, analysers={f"GC-{i}": ANALYSER for i in analysed}))
+            solutions.append(solver.solve(Observations(layout, day.measurements)[day.days[0]].problem))
+    expected = exact_step(solutions[0].problem, solutions[0].values)
+    for solution in solutions:
+        assert_agree(solution, *expected)
 
 
 @pytest.mark.parametrize("wrong", ["one too few", "too many"])

@@ -33,13 +33,13 @@ def contradictions(observation: Observation, solution: Solution) -> list[Finding
     emptied = (np.abs(solution.values) + solution.sigma)[: len(flows)] <= 1e-6 * np.abs(flows)
     if not np.count_nonzero(emptied):
         return []
-    limit, dead, found = noise_limit(np.count_nonzero(emptied)), dead_ends(layout.asset), []
+    limit, found = noise_limit(np.count_nonzero(emptied & (observation.flow_sigma > 0))), []
     for i in np.flatnonzero(emptied & (np.abs(flows) > limit * observation.flow_sigma)):
         why = (
             f"the zero readings around it leave {layout.streams[i]} no way to flow. Check whether those streams were "
             f"really shut in{when}."
         )
-        if layout.streams[i] in dead:
+        if layout.streams[i] in layout.memo.of(dead_ends, layout.asset):
             why = f"{layout.streams[i]} is a dead end. Check the meter, and that the asset file has every open stream."
         message = f"{layout.tags[i]} reads {layout.amount(flows[i])}, but {why}"
         found.append(infeasible(layout.tags[i], message, float(flows[i])))

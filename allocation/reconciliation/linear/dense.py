@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.linalg import aslinearoperator
 
-from allocation.reconciliation.linear.elimination import eliminate, without_dust
+from allocation.reconciliation.linear.elimination import Elimination, eliminate, without_dust
 from allocation.reconciliation.linear.linearisation import Linearisation, natural_units
 from allocation.support.arrays import (
     Floats,
@@ -27,7 +27,7 @@ from allocation.support.arrays import (
 from allocation.support.compressed import Compressed, as_rows
 
 _RANK_TOLERANCE = 1e-9  # the rows have unit length
-_CLEAR_PIVOT = 1e-4
+_CLEAR, _DUST = 1e-4, 1e-13  # between the two, a singular value could be either real or rounding error
 _WELL_CONDITIONED = 1e8  # the largest sum of the inverse's eigenvalues at which two rounds of Cholesky are exact
 
 
@@ -38,8 +38,8 @@ class DenseLinearisation(Linearisation):
         self._in_errors, absorbing = self.jacobian @ root, self.jacobian[:, unmeasured]
         self.units, spread = natural_units(absorbing, squares(self._in_errors, 1))
         self._row_scale, null = np.where(spread, spread, 1) ** -0.5, None
-        if self.dense and (reflected := _reflect(absorbing, self._row_scale, self.units, spread > 0)):
-            reduction, self._absorb = reflected
+        if self.dense and (projected := _project(absorbing, self._row_scale, self.units, spread > 0)):
+            reduction, self._absorb, null = projected
             reduced = reduction @ self._in_errors
         else:
             reduction, reduced, null = self._eliminate(absorbing)
@@ -48,7 +48,7 @@ class DenseLinearisation(Linearisation):
         self._set_null_directions(null)
 
     def _eliminate(self, absorbing: Matrix) -> tuple[Floats, Floats, Floats | None]:
-        """As `_reflect`, for any unmeasured variables. Also the combinations' errors, and the null directions."""
+        """As `_project`, however faint the balances are. It gives the combinations' errors too."""
         scale = self._row_scale
         reduction, absorb, null = eliminate(scale_rows(scale_columns(absorbing, self.units), scale))
         if self.dense:
@@ -122,22 +122,27 @@ class DenseLinearisation(Linearisation):
         return variance
 
 
-def _reflect(absorbing: Floats, scale: Floats, units: Floats, used: Mask) -> tuple[Floats, Floats] | None:
-    """The combinations of balances that hold no unmeasured variable, and how those variables take a residual up.
-
-    This is by Householder's reflections, which are quick, and serve only if each variable is clearly determined.
-    """
-    rows, count = (scaling := np.diag(scale)[used]).shape[0], len(units)
+def _project(absorbing: Floats, scale: Floats, units: Floats, used: Mask) -> Elimination | None:
+    """Remove the unmeasured variables by an orthogonal factorisation, which is quick. None if its rank is in doubt."""
+    scaling, count = np.diag(scale)[used], len(units)
     if not count:
-        return scaling, absorbing.T
-    if count > rows:
+        return Elimination(scaling, absorbing.T, None)
+    matrix = (absorbing * units * scale[:, None])[used]
+    if count <= len(matrix):
+        packed, mirrors, _, _ = lapack.dgeqrf(matrix)
+        turned = lapack.dormqr("L", "T", packed, mirrors, scaling, 8 * len(scale))[0]
+        absorb, failed = lapack.dtrtrs(packed[:count], turned[:count])
+        if not failed and np.vdot(unscaled := absorb / scale, unscaled) < _CLEAR**-2:
+            return Elimination(turned[count:], absorb * units[:, None], None)
+
+    left, sizes, right = np.linalg.svd(matrix)
+    rank = np.count_nonzero(sizes > _CLEAR)
+    free, turned = right[rank:], left.T @ scaling
+    freedom = np.linalg.norm(free, axis=0)
+    if (sizes[rank:] > _DUST).any() or ((freedom > _DUST) & (freedom < _CLEAR**2)).any():
         return None
-    packed, mirrors, _, _ = lapack.dgeqrf((absorbing * units * scale[:, None])[used])
-    turned = lapack.dormqr("L", "T", packed, mirrors, scaling, 8 * len(scale))[0]
-    absorb, failed = lapack.dtrtrs(packed[:count], turned[:count])
-    if failed or not np.vdot(unscaled := absorb / scale, unscaled) < _CLEAR_PIVOT**-2:
-        return None
-    return turned[count:], absorb * units[:, None]
+    null = (free * (freedom > _DUST)).T @ np.random.default_rng(0).standard_normal((len(free), 2))
+    return Elimination(turned[rank:], (right[:rank] * units).T / sizes[:rank] @ turned[:rank], null)
 
 
 def _whitened(reduction: Floats, reduced: Floats) -> tuple[Floats, Floats]:

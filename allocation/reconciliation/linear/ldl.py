@@ -82,7 +82,10 @@ def solve_many(columns: Lists, values: Floats, reciprocals: Floats, x: Floats) -
     starts, rows = columns
     size, count = x.shape
     for j in range(size):
-        for p in range(starts[j] + 1, starts[j + 1]):
+        used = False  # one instrument's error reaches few rows on the way down
+        for c in range(count):
+            used |= x[j, c] != 0
+        for p in range(starts[j] + 1, starts[j + 1] if used else 0):
             i, entry = rows[p], values[p] * reciprocals[j]
             for c in range(count):
                 x[i, c] -= entry * x[j, c]

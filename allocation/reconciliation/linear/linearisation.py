@@ -6,12 +6,15 @@ variance. P inverts the covariance of the residuals that the unmeasured variable
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from allocation.support.arrays import Floats, Indices, Mask, Matrix, divide
+from allocation.support.arrays import Floats, Indices, Mask, Matrix, divide, to_dense
 from allocation.support.compressed import Compressed, as_rows
+
+Chord = Callable[[Compressed, Floats], Floats]  # from a later step's Jacobian and residual to its change
 
 
 def natural_units(absorbing: Matrix, spread: Floats) -> tuple[Floats, Floats]:
@@ -78,9 +81,18 @@ class Linearisation(ABC):
     def adjustment_variance(self) -> Floats:
         """Of each measurement less its reconciled value."""
 
+    def chord(self, residual: Floats) -> Chord | None:
+        """A cheap `adjust` for the steps after the one that removed `residual`, if there is one."""
+        return None
+
     def propagate(self, errors: Floats) -> Floats:
         """What each column of errors in the measurements leaves in the reconciled values."""
         return errors + self.adjust(self.jacobian @ errors)[0]
+
+    def following_errors(self, first: int, count: int) -> tuple[Floats, Floats]:
+        """Some columns of the root, and what each leaves in the reconciled values."""
+        errors = to_dense(self.root[:, first : first + count])
+        return errors, self.propagate(errors)
 
     def variance(self, functions: Matrix | None = None) -> Floats:
         """The variance of each column's product with the reconciled values, or by default of those values themselves.

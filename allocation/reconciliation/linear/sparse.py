@@ -5,12 +5,13 @@ left out. Unequal uncertainties give small pivots too, so unless every pivot is 
 network with the weights left out. A few trial solves then check the factor, and `doubt` says how they went.
 """
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
 
 from allocation.reconciliation.linear import ldl, system
-from allocation.reconciliation.linear.linearisation import Linearisation, natural_units
+from allocation.reconciliation.linear.linearisation import Chord, Linearisation, natural_units
 from allocation.reconciliation.linear.structure import Structure
 from allocation.support.arrays import (
     Floats,
@@ -28,11 +29,12 @@ from allocation.support.arrays import (
 from allocation.support.compressed import Compressed, as_rows, by_rows, gather
 
 _CLEAR_PIVOT = 1e-6  # as shares of the diagonal
+_CHECKED_PIVOT = 1e-9  # where the trials follow in any case
 _ZERO_PIVOT = 1e-10
 _LOST_PIVOT = 1e-14
 _TRIALS = 3
-_CLOSED = 1e-10  # of a balance's standard deviation
-SURE, USABLE = 1e6, 1e13  # condition numbers. The selected inverse can lose twice their digits
+_CLOSED, _POLISHED = 1e-10, 1e-6  # of a standard deviation
+SURE, USABLE = 1e12, 1e15  # of `doubt`: at the first, the variances are good to four digits at the very least
 _OF_UNIT = 0.05  # so that an unmeasured variable's variance counts down to 5e-15 of its unit's: twenty roundings
 _EXACT = 1e-14  # of the residual: refinement would do no better
 
@@ -48,9 +50,11 @@ class SparseLinearisation(Linearisation):
         self._transposed, self.root, self.unmeasured = self.jacobian.T, as_rows(root, False), unmeasured
         measured, self._spread = system.of_measured(structure, jacobian, root)
         self._set_units(units)
-        kept = self._factor(measured.copy() if len(unmeasured) else measured, self.units, _CLEAR_PIVOT)
-        clear = kept[np.append(self._present, np.ones(len(unmeasured), dtype=bool))].all()
-        self.doubt = 0.0  # the condition number; infinite if the rank is wrong
+        floor = _CHECKED_PIVOT if len(unmeasured) else _CLEAR_PIVOT
+        kept = self._factor(measured.copy() if len(unmeasured) else measured, self.units, floor)
+        clear = kept[self._present].all()
+        self._rough = True  # whether a solve needs refining even for a variance
+        self.doubt = 0.0  # how far rounding errors may be magnified; infinite if the rank is wrong
         if len(unmeasured) or not clear:
             if not len(unmeasured):
                 measured = system.of_measured(structure, jacobian, root)[0]
@@ -72,13 +76,14 @@ class SparseLinearisation(Linearisation):
         self._set_null_directions(null)
 
     def _set_units(self, units: Floats | None) -> None:
-        self.units, spread = np.zeros(0), self._spread
+        self.units, spread, lengths = np.zeros(0), self._spread, np.zeros(0)
         if len(self.unmeasured):
             columns = self._transposed[self.unmeasured]
             self.units = natural_units(columns.T, spread)[0] if units is None else units
             self._absorbing = scale_rows(columns, self.units)  # C, transposed
-            spread = spread + squares(self._absorbing, 0)
-        self._precision, self._present = divide(1, spread, 1), spread > 0
+            squared = self._absorbing * self._absorbing
+            spread, lengths = spread + squared.sum(axis=0), squared.sum(axis=1)
+        self._precision, self._present = divide(1, spread, 1), np.append(spread, lengths) > 0
 
     def _check(self, measured: Floats, kept: Mask, factored: bool) -> Mask:
         """Factor with this rank, in better units each time, until the trials pass."""
@@ -88,29 +93,37 @@ class SparseLinearisation(Linearisation):
                 found = self._factor(measured.copy(), self.units, np.where(kept, _LOST_PIVOT, np.inf))
             doubt, spreads = self._trials(found)
             self.doubt = doubt if (found == kept).all() else np.inf
-            if self.doubt <= SURE or attempt == 3 or not len(self.unmeasured):
+            lost = (kept & ~found)[self._count :]
+            if self.doubt <= SURE or attempt == 3 or not (lost | (spreads > 3)).any():
                 break
             # A small flow that is the difference of large ones is as uncertain as they are, and so is its unit.
-            lost = (kept & ~found)[self._count :]
             self._set_units(self.units * np.where(lost, 1e4, np.clip(np.nan_to_num(spreads, nan=1), 1, 1e6)))
         return kept
 
     def _trials(self, kept: Mask) -> tuple[float, Floats]:
-        """An estimate of the condition number, and each unmeasured variable's standard deviation in its unit.
+        """The `doubt`, and each unmeasured variable's standard deviation in its unit.
 
         A pivot that should have been zero shows as a huge answer to a random question. One that should not shows as
-        an imbalance of random errors that is left open, and the estimate is then infinite.
+        an imbalance of random errors that is left open, and the first figure is then infinite.
         """
         random, count = np.random.default_rng(0), self._count
         scale = np.append(np.sqrt(self._precision), np.ones(len(self.unmeasured)))
         condition = np.abs(self._solve(random.standard_normal(len(scale)) / scale) / scale).max(initial=0)
+        pivot = 1 / np.abs(self._reciprocals[self._structure.place] / scale**2).max(initial=1)
         moved = random.standard_normal((len(self.unmeasured), _TRIALS)) * ~kept[count:, None]
         residual = self.jacobian @ (self.root @ random.standard_normal((self._root.width, _TRIALS)))
         if len(moved):
             residual += self._absorbing.T @ moved
         x, _, change = self._refined(residual)
+        rough = self._refined(residual[:, 0], again=False)[0]
+        self._rough = not np.abs((rough - x[:, 0]) / scale).max(initial=0) < _POLISHED
         closed = np.abs((residual + self.jacobian @ change) * scale[:count, None]).max(initial=0) <= _CLOSED
-        return float(condition) if closed and condition >= 0 else np.inf, np.sqrt(squares(x[count:], 1) / _TRIALS)
+        doubt = self._magnification(float(condition), pivot) if closed and condition >= 0 else np.inf
+        return doubt, np.sqrt(squares(x[count:], 1) / _TRIALS)
+
+    def _magnification(self, condition: float, pivot: float) -> float:
+        """Of rounding errors in the variances. The selected inverse loses the smallest pivot's digits again."""
+        return condition / pivot
 
     def _factor(self, values: Floats, units: Floats, floors: Floats | float) -> Mask:
         """Which balances, then which unmeasured variables, have a pivot. `values` are those of the measured part."""
@@ -138,13 +151,15 @@ class SparseLinearisation(Linearisation):
         (ldl.solve if right.ndim == 1 else ldl.solve_many)(columns, self._values, self._reciprocals, work)
         return work[place]
 
-    def _refined(self, residual: Floats) -> tuple[Floats, Floats, Floats]:
+    def _refined(self, residual: Floats, again: bool = True) -> tuple[Floats, Floats, Floats]:
         """The multipliers with the unmeasured variables' part after them, and the errors and change that they give.
 
         Where squaring has lost digits, one round of refinement wins them back.
         """
         x = self._solve(np.concatenate([residual, np.zeros((len(self.unmeasured), *residual.shape[1:]))]))
         errors, change, stray = self._following(x)
+        if not again:
+            return x, errors, change
         rest = residual + self.jacobian @ change - (self._absorbing.T @ stray if len(stray) else 0)
         if (self._precision @ rest**2 + (stray**2).sum(axis=0) > _EXACT**2 * (self._precision @ residual**2)).any():
             x += self._solve(np.concatenate([rest, -stray]))
@@ -200,6 +215,22 @@ class SparseLinearisation(Linearisation):
     def adjust(self, residual: Floats) -> tuple[Floats, Floats]:
         _, errors, change = self._refined(residual)
         return change, errors
+
+    def propagate(self, errors: Floats) -> Floats:
+        return errors + self._refined(self.jacobian @ errors, again=self._rough)[2]
+
+    def chord(self, residual: Floats) -> Chord:
+        """On this factor. Each step corrects the multipliers of the one before, so they lead to the same optimum."""
+        x, moved, count = self._refined(residual)[0], copy(self), self._count
+
+        def adjust(jacobian: Compressed, residual: Floats) -> Floats:
+            x[count:], moved._transposed = 0, as_rows(jacobian, False)
+            _, change, stray = moved._following(x)
+            change[self.unmeasured] = -stray * self.units
+            x[:] += self._solve(np.concatenate([residual + moved._transposed.T @ change, -stray]))
+            return moved._following(x)[1]
+
+        return adjust
 
     def information(self, signatures: Matrix) -> Floats:
         information = self._quadratic(signatures.T)

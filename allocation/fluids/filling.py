@@ -18,7 +18,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from allocation.fluids.equilibrium import NEXT_TO_NONE, Partition, Phase, vapour_share
+from allocation.fluids.equilibrium import NEXT_TO_NONE, Partition, vapour_share
+from allocation.fluids.libraries import Phase
 from allocation.fluids.train import Run, Train
 from allocation.reconciliation.network import Network
 from allocation.reconciliation.solver import Doubt, Solution

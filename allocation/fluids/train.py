@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocation.fluids.equilibrium import Fluid, NoEquilibrium, Partition, vapour_share
+from allocation.fluids.equilibrium import Fluid, Partition, vapour_share
+from allocation.fluids.libraries import NoEquilibrium
 from allocation.support.arrays import Floats, Indices, Mask, divide
 
 _MOST_STEPS = 60

@@ -113,7 +113,7 @@ def _approvable(content: Content) -> Content:
         name: [without_energy(row, detail_columns(tables.details[name])) for row in rows]
         for name, rows in content.details.items()
     }
-    return Content(without_energy(content.summary, SUMMARY), details | {"owner_allocations": []})
+    return Content(without_energy(content.summary, SUMMARY), details | {"owner_allocations": [], "gas_properties": []})
 
 
 def as_computed(revision: Revision, content: Content) -> Content:

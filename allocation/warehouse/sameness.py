@@ -21,7 +21,7 @@ _READING_NOISE = 1e-9  # no solver touches these
 _QUANTITY_NOISE = 1e-15  # quantities are rounded and invoiced: any digit that a float can hold counts
 
 _SCORES = ("chi_square", "z", "probability")
-_SHARES = ("compositions", "offsets", "persistent_faults", "splits")  # the rest are amounts, on the scale of a flow
+_SHARES = ("compositions", "gas_properties", "offsets", "persistent_faults", "splits")  # the rest are amounts, on the scale of a flow
 
 
 def is_same(old: Content, new: Content) -> bool:
@@ -37,6 +37,8 @@ def differences(old: Content, new: Content) -> Iterator[str]:
         yield "summary"
     flow = largest_flow(new)
     for name, table in tables.details.items():
+        if name == "gas_properties" and not old.details[name]:
+            continue  # they follow from the analyses, and release 0.1.0 stored none
         if not _same_rows(
             old.details[name], new.details[name], detail_columns(table), 100 if name in _SHARES else flow
         ):

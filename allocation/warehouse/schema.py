@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from allocation.errors import WarehouseError
 
-VERSIONS = ("0001", "0002", "0003", "0004")
+VERSIONS = ("0001", "0002", "0003", "0004", "0005")
 VERSION_TABLE = "ledger_schema"  # not Alembic's default, which another application in the database may be using
 
 

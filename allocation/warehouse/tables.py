@@ -222,6 +222,18 @@ details = {
     ),
     "misallocations": _detail("ledger_misallocations", *_texts("subject", "field"), _rounded("quantity")),
     "offsets": _detail("ledger_offsets", *_texts("subject"), *_numbers("percent", "uncertainty")),
+    "shrinkage": _detail(
+        "ledger_shrinkage",
+        *_texts("field"),
+        *_numbers("feed", "oil", "gas", "oil_volume", "gas_volume", "shrinkage_factor", "gas_oil_ratio"),
+    ),
+    "gas_properties": _detail(
+        "ledger_gas_properties",
+        *_texts("stream"),
+        sa.Column("analysed_on", sa.Date, nullable=False),
+        *_numbers("molar_mass", "compression_factor", "density", "relative_density"),
+        *_numbers("calorific_value", "calorific_value_by_mass", "wobbe_index"),
+    ),
     "totals": _detail("ledger_totals", *_texts("product"), _rounded("quantity")),
     "field_allocations": _allocation("ledger_field_allocations"),
     "component_allocations": _allocation("ledger_component_allocations", "component", steady=False),

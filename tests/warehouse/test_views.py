@@ -26,6 +26,9 @@ COLUMNS = {
     "well_allocations": "well field phase hours test_day theoretical quantity uncertainty unit revision",
     "well_adjustments": "booked_in well field phase quantity unit revision",
     "proration_factors": "node phase theoretical metered factor",
+    "field_shrinkage": "field feed oil gas oil_volume gas_volume shrinkage_factor gas_oil_ratio unit revision",
+    "gas_properties": "stream analysed_on molar_mass compression_factor density relative_density calorific_value "
+    "calorific_value_by_mass wobbe_index",
     "meter_offsets": "subject percent uncertainty",
     "field_stocks": "node field opening inflow outflow closing unit adjustment gain",
     "stock_adjustments": "booked_in node field inflow outflow closing unit revision",

@@ -23,8 +23,8 @@ def check_separators(asset: Asset, damage: Damage) -> Iterator[Mistake]:
             yield Mistake(("fluid",), "only a flash uses it: give a node a `flash`, or remove the section")
         return
     key = ("nodes", next(iter(asset.flashes)), "flash")
-    if find_spec("thermopack") is None:
-        yield Mistake(key, "it needs thermopack: install the extra `fluids`, or remove the key")
+    if not (find_spec("thermopack") or find_spec("thermo")):
+        yield Mistake(key, "it needs a library that flashes: install the extra `fluids`, or remove the key")
     if not asset.components:
         yield Mistake(key, "a flash separates components, and the asset has none: list them, and analyse the feeds")
         return

@@ -7,8 +7,8 @@ import numpy as np
 
 from allocation.engine.problem.observations import Observation
 from allocation.engine.separation.trains import train_of
-from allocation.fluids.equilibrium import Phase
 from allocation.fluids.filling import FilledSolution, LeftOpen, NoFit, fill
+from allocation.fluids.libraries import Phase
 from allocation.fluids.train import Stage, StageFails, Unsettled
 from allocation.reconciliation.signs import negatives
 from allocation.reconciliation.solver import NoSolution, Solution

@@ -6,11 +6,11 @@ Each plant is the simulated North Sea system with offsets of its own, run for 90
 - misallocated: the percentage of production that goes to a wrong field; "late" leaves out the first 45 days.
 - worst: the largest error in one field's quantity of one metered product on one day, in any plant, in percent.
 - daily, monthly: how often the stated 95% interval of a day's figure, or of a 30-day sum, holds the truth.
-- named: plants in which the faulty meter is the one culprit within 20 days; kept: the later days on which it still is.
+- named: plants in which the faulty meter is the one culprit within 20 days; kept: the later days on which it still is,
+  of which every seventh is tried.
 """
 
 import argparse
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -34,6 +34,7 @@ SOUND = {
     "twice as bad as stated": replace(STEADY, steady=0.5, misstated=2),
 }
 STEPS = {"Delta +4%": ("FT-104", 0.04), "Charlie +1.5%": ("FT-103", 0.015)}
+STEP_DAYS = {"80% steady": 335, "0% steady": 90, "trips, wandering gases": 90}  # for which a step lasts
 
 
 def sound_plants(conditions: Conditions, plants: int, seed: int, version: int = 2, days: int = DAYS) -> pd.Series:
@@ -74,12 +75,13 @@ def stepped(
 ) -> pd.Series:
     """The meter steps after 45 sound days, and stays so for `days`."""
     asset, rows = north_sea(version), []
+    tried = [*range(ONSET, ONSET + 20), *range(ONSET + 26, ONSET + days, 7)]
     for plant in range(plants):
         simulation = simulate(
             ONSET + days, [seed, plant], [Fault("bias", tag, ONSET, size=size)], conditions=conditions
         )
-        results = allocate_days(asset, simulation.measurements(), simulation.days[ONSET:])
-        truth, blamed = simulation.true_allocations[ONSET:], list(map(accusations, results))
+        results = allocate_days(asset, simulation.measurements(), [simulation.days[day] for day in tried])
+        truth, blamed = simulation.true_allocations[tried], list(map(accusations, results))
         named = np.array([any(f.subject == tag and not f.alternatives for f in found) for found in blamed])
         wrongly = [any(tag not in (f.subject, *f.alternatives) for f in found) for found in blamed]
         rows.append(
@@ -90,30 +92,29 @@ def stepped(
                 "on the last day": 100 * named[-1],
                 "accused": 100 * np.mean(wrongly),
                 "misallocated": np.nanmean(misallocated(figures(results), truth)),
-                "pro rata": misallocated(pro_rata(simulation)[ONSET:], truth).mean(),
+                "pro rata": misallocated(pro_rata(simulation)[tried], truth).mean(),
             }
         )
     return pd.DataFrame(rows).mean()
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", nargs="?", choices=["sound", "steps"], help="default: both")
     parser.add_argument("--plants", type=int, default=30)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--version", type=int, default=2, choices=[1, 2], help="of the asset file")
-    parser.add_argument("--days", type=int, default=90, help="for which a step lasts")
-    parser.add_argument("--only", default="", help="the rows whose name has this in it")
-    given = parser.parse_args(arguments)
-    plants, seed, version = given.plants, given.seed, given.version
-    sound = {name: sound_plants(one, plants, seed, version) for name, one in SOUND.items() if given.only in name}
-    steps = {
-        f"{name}, {place}": stepped(*step, SOUND[place], plants, seed, given.days, version)
-        for name, step in STEPS.items()
-        for place in ("0% steady", "80% steady", "trips, wandering gases")
-        if given.only in f"{name}, {place}" and given.only not in SOUND
-    }
-    for table in filter(None, [sound, steps]):
-        print(pd.DataFrame(table).T.round(3).to_string(), flush=True)
+    given = parser.parse_args()
+    for name, conditions in SOUND.items() if given.part != "steps" else ():
+        _show(name, sound_plants(conditions, given.plants, given.seed, given.version))
+    for place, days in STEP_DAYS.items() if given.part != "sound" else ():
+        for name, step in STEPS.items():
+            row = stepped(*step, SOUND[place], given.plants, given.seed, days, given.version)
+            _show(f"{name} for {days} days, {place}", row)
+
+
+def _show(name: str, row: pd.Series) -> None:
+    print(f"{name}: {', '.join(f'{column} {value:.3f}' for column, value in row.items())}", flush=True)
 
 
 if __name__ == "__main__":

@@ -42,6 +42,7 @@ bench: install
 	$(BIN)/uv pip install --quiet --python $(BIN)/python $(PEERS) || $(BIN)/pip install $(PEERS)
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.command
+	$(BIN)/python -m benchmarks.grids
 	$(BIN)/python -m benchmarks.dag
 
 # These two share a warehouse and an Airflow of their own, whatever the environment names.

@@ -104,7 +104,7 @@ def wanted_junctions(day: Observation) -> list[str]:
         for name, inlets, outlets in zip(layout.nodes, layout.inlets, layout.outlets, strict=True)
         if unknown[[*outlets, *inlets[layout.reversible[inlets]]]].sum() > 1
         and asset.nodes[name].junction is None
-        and not asset.is_junction(name)
+        and not (asset.is_junction(name) or asset.nodes[name].flash)
         and not np.isin(outlets, layout.fixed_streams).any()
     ]
     nodes = asset.nodes | {name: asset.nodes[name].model_copy(update={"junction": True}) for name in dividing}

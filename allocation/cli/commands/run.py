@@ -34,10 +34,12 @@ def run(
     """
     from allocation import pipeline
     from allocation.asset import load_asset
+    from allocation.asset.dead_ends import notes
     from allocation.asset.timeline import later
     from allocation.books import pending
     from allocation.books.approval import signature
     from allocation.cli.printing.books import show_inputs, show_outdated, show_rehearsal
+    from allocation.cli.printing.output import say
     from allocation.cli.printing.progress import showing_progress
     from allocation.cli.printing.summary import show_summary
     from allocation.warehouse import Origin, Warehouse
@@ -51,6 +53,8 @@ def run(
     model = load_asset(asset)
     target = Warehouse(warehouse)
     target.check()
+    for note in notes(model):
+        say(f"Note: {note}")
 
     with showing_progress() as steps:
         steps.begin("Reading the sources")

@@ -85,7 +85,7 @@ def of_meter(asset: Asset, tag: str) -> Asset:
 
 def by_phase(asset: Asset) -> dict[str, Asset]:
     """Wells are still feeds with no meter here, and water or flash gas that an oil meter gives has none either."""
-    phase_of = meter_phases(asset)
+    phase_of = meter_phases(asset) if asset.phases else {}
     return {phase: _of_phase(asset, phase, phase_of) for phase in asset.phases}
 
 

@@ -1,4 +1,4 @@
-"""Statements: what is booked in some days or months, by field or by owner."""
+"""Statements: what is booked in some days or months, by field, by owner or by well."""
 
 import re
 from collections import defaultdict
@@ -42,6 +42,7 @@ class Statement:
     outdated: pending.Pending = field(default_factory=dict)  # open days whose data or asset file has changed since
     awaited: pending.Pending = field(default_factory=dict)  # closed days whose adjustment is still to come
     is_open: bool = False  # whether it covers a month that can still change
+    partial: list[date] = field(default_factory=list)  # days of which a phase is not published
 
 
 class _Ground(NamedTuple):
@@ -56,7 +57,7 @@ def statement(
     warehouse: Warehouse,
     first: date | None,
     last: date | None,
-    by: Literal["field", "owner"],
+    by: Literal["field", "owner", "well"],
     period: Literal["day", "month"],
     name: str | None = None,
     current: Asset | None = None,
@@ -65,7 +66,7 @@ def statement(
 
     `current` is today's asset file, against which days may be out of date.
     """
-    names = ["owner", "field"] if by == "owner" else ["field"]
+    names = list(dict.fromkeys([by, "field"]))
     with warehouse.snapshot() as connection:
         produced = _rows(
             connection, f"{by}_allocations", "day", [*names, "uncertainty", "steady_uncertainty"], asset, first, last
@@ -95,7 +96,7 @@ def statement(
                 close = closes.get(rows[0].booked.replace(day=1), (None,) * len(CLOSE_COLUMNS))
                 lines.append((asset, *key[:-2], *_figures(key, rows), *_reasons(grounds)[by != "owner" :], *close))
 
-        columns = ["asset", period, "status", "entry", "produced", *names, "product"]
+        columns = ["asset", period, "status", "entry", "produced", *names, "phase" if by == "well" else "product"]
         columns += ["quantity", "unit", "energy", "energy_unit", "days", "uncertainty"]
         columns += [*["share"] * (by == "owner"), "cause", "correction", *CLOSE_COLUMNS]
         covered = {row.day for row in produced}
@@ -144,6 +145,8 @@ def with_standing(
     histories = revisions_between(connection, asset, first, last)
     start, end = first or min(histories, default=date.max), last or max(histories, default=date.min)
     expected = [start + timedelta(days=n) for n in range((end - start).days + 1)]
+    if connection.scalar(sa.select(tables.revisions.c.period).where(tables.revisions.c.asset == asset).limit(1)):
+        expected = [day for day in expected if day.day == 1]
     open_days = [day for day in sorted(covered) if day.replace(day=1) not in closed]
     outdated = pending.outdated(connection, asset, open_days[0], open_days[-1], current) if open_days else {}
     return Statement(
@@ -154,6 +157,7 @@ def with_standing(
         {day: causes for day, causes in outdated.items() if day.replace(day=1) not in closed},
         pending.awaiting_adjustment(connection, asset, current, until=last),
         is_open=not last or any(day.replace(day=1) not in closed for day in expected),
+        partial=[day for day in open_days if histories[day][-1].status == "partial"],
     )
 
 
@@ -205,9 +209,15 @@ def _rows(
     last: date | None,
 ) -> list[Any]:
     when = sa.column(booked, sa.Date)
+    columns: dict[str, Any] = {
+        name: sa.column(name) for name in (*names, "product", "quantity", "unit", "energy", "energy_unit", "revision")
+    }
+    if view.startswith("well"):  # a test's error stays from day to day
+        columns |= {"product": sa.column("phase"), "energy": sa.null(), "energy_unit": sa.null()}
+        columns |= {"steady_uncertainty": sa.column("uncertainty")} if "uncertainty" in names else {}
     query: sa.Select[Any] = (
         sa.select(when.label("booked"), sa.column("day", sa.Date))
-        .add_columns(*map(sa.column, [*names, "product", "quantity", "unit", "energy", "energy_unit", "revision"]))
+        .add_columns(*(column.label(name) for name, column in columns.items()))
         .select_from(sa.table(view))
         .where(sa.column("asset") == asset, when.between(first or date.min, last or date.max))
     )

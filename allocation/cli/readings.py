@@ -6,6 +6,7 @@ from pathlib import Path
 
 from allocation import pipeline
 from allocation.asset import Asset, load_asset
+from allocation.errors import AllocationError
 from allocation.measurements import Measurements
 from allocation.warehouse import Warehouse
 
@@ -20,7 +21,10 @@ class Readings:
 
 def checked_readings(asset: Path, first: date | None, last: date | None, warehouse: Warehouse | None) -> Readings:
     """Under the warehouse's approved corrections. A mistyped URL must not pass for a warehouse that has none."""
-    batch = pipeline.extract(load_asset(asset), first, last)
+    if (model := load_asset(asset)).phases or model.period != "day":
+        what = "phases" if model.phases else "monthly readings"
+        raise AllocationError(f"This command studies daily readings in one unit, and {model.name} has {what}.")
+    batch = pipeline.extract(model, first, last)
     if warehouse is None:
         basis = "No approved correction is applied to these readings: --warehouse URL applies them."
     elif not warehouse.exists():

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 from scipy import special
 
+from allocation.asset.calendar import period_of
 from allocation.books import pending
 from allocation.report.findings import FAULTS, Note
 from allocation.report.meters import limits_of
@@ -31,6 +32,7 @@ def actions_for(stored: Stored, notes: list[Note], absent: list[Stretch]) -> lis
     untested = [day for day in stored.days.index[~(stored.days["dof"] > 0)] if stored.days["status"][day] != "held"]
     return [
         *_for_held(stored, notes, held),
+        *(Action(f"Partial: {spans(note.stretches)}", _latest(note)) for note in notes if note.kind == "withheld"),
         *([Action(f"Not run: {spans(absent)}", "Run these days. No total here includes them.")] if absent else []),
         *_for_pending(stored),
         *_for_faults(stored, [note for note in notes if not note.holds]),
@@ -190,10 +192,10 @@ def _for_sales(stored: Stored) -> list[Action]:
     for day in stored.days.index:
         for field, entries in stored.asset_on(day).owners.items():
             for before, entry in itertools.pairwise(entries):
-                if entry.first == day and entry.shares != before.shares:
+                if period_of(stored.asset, entry.first) == day and entry.shares != before.shares:
                     then, now = (listed([f"{o} {s:g}%" for o, s in one.shares.items()]) for one in (before, entry))
                     text = f"It went from {then} to {now}. Check that each owner is invoiced for its own days."
-                    actions.append(Action(f"{field} changed owners on {day}", text))
+                    actions.append(Action(f"{field} changed owners on {entry.first}", text))
     return _capped(actions, "sale")
 
 

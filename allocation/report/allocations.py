@@ -33,9 +33,9 @@ def totals_of(stored: Stored) -> pd.DataFrame:
 
 
 def tables_of(stored: Stored, totals: pd.DataFrame) -> list[Table]:
-    """One for each unit, since an asset's may have changed."""
-    tables = []
-    for unit, some in totals.groupby("unit"):
+    """One for each unit, since an asset's may have changed, and for each phase."""
+    tables, phases = [], totals["product"].map(lambda product: stored.phases.get(product, ("", ""))[0])
+    for (phase, unit), some in totals.groupby([phases, "unit"]):
         fields, products = _largest(some, "field"), _largest(some, "product")
         row = {name: min(place, _MOST_ROWS) for place, name in enumerate(fields)}
         column = {name: min(place, _MOST_COLUMNS) for place, name in enumerate(products)}
@@ -52,7 +52,8 @@ def tables_of(stored: Stored, totals: pd.DataFrame) -> list[Table]:
         shown = slice(None if len(products) > 1 else -1)  # one product is its own total
         named = [name for name in fields if name in rows], [name for name in products if name in columns]
         uncertainties = _uncertainties(stored, str(unit), *named)
-        tables.append(Table(str(unit), ["Field", *columns][shown], [line[shown] for line in lines], *uncertainties))
+        named_unit = f"{unit} of {phase}" if phase else str(unit)
+        tables.append(Table(named_unit, ["Field", *columns][shown], [line[shown] for line in lines], *uncertainties))
     return tables
 
 

@@ -23,6 +23,7 @@ _NAMES = {
     "composition_drift": "Composition drift",
     "unsteady": "Unsteady",
     "quality": "Data quality",
+    "withheld": "Not published",
     "misfit": "The model does not fit",
 }
 

@@ -5,6 +5,7 @@ from collections import defaultdict
 from datetime import date
 from typing import NamedTuple
 
+from allocation.asset.calendar import period_of
 from allocation.report.findings import Note
 from allocation.report.stored import Stored
 from allocation.support.wording import listed
@@ -25,8 +26,9 @@ def months_of(stored: Stored, notes: list[Note]) -> list[list[Cell]]:
     statuses = stored.days["status"].to_dict()
 
     def cell(day: date) -> Cell:
-        status = statuses.get(day, "absent" if stored.first <= day <= stored.last else "outside")
-        return Cell(day, status, listed(list(dict.fromkeys(titles[day])), most=4) if day in titles else "")
+        run = period_of(stored.asset, day)
+        status = statuses.get(run, "absent" if stored.first <= day <= stored.last else "outside")
+        return Cell(day, status, listed(list(dict.fromkeys(titles[run])), most=4) if run in titles else "")
 
     first, last = (12 * day.year + day.month - 1 for day in (min(statuses), max(statuses)))
     months = [(number // 12, number % 12 + 1) for number in range(first, last + 1)]

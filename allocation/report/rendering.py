@@ -13,13 +13,14 @@ from plotly.offline import get_plotlyjs
 
 from allocation.report import allocations, meters, network, wording
 from allocation.report.accounts import accounts_of
-from allocation.report.findings import notes_of
+from allocation.report.findings import Note, notes_of
 from allocation.report.months import months_of
 from allocation.report.principal import principal_components_of
 from allocation.report.revisions import revisions_of
 from allocation.report.splits import splits_of
 from allocation.report.stored import Stored, extent
 from allocation.report.verdict import verdict_of
+from allocation.report.wells import wells_of
 from allocation.support.wording import count, listed, span
 from allocation.warehouse import Warehouse
 
@@ -65,8 +66,11 @@ def _nothing(asset: str, first: date | None, last: date | None, held: tuple[date
 
 def _parts(stored: Stored) -> dict[str, Any]:
     notes, totals = notes_of(stored), allocations.totals_of(stored)
+    wells = wells_of(stored)
     return {
         "asset": stored.name,
+        "period": stored.asset.period,
+        "wells": wells,
         "first": stored.first,
         "last": stored.last,
         "recent": stored.recent if stored.recent > stored.days.index[0] else None,
@@ -82,13 +86,20 @@ def _parts(stored: Stored) -> dict[str, Any]:
             "days": [str(day) for day in stored.axis],
             "unit": stored.asset.unit,
             "allocations": allocations.chart_of(stored, totals),
-            "sankey": network.sankey_of(stored),
-            "imbalances": network.imbalances_of(stored),
-            "global_test": meters.global_test_of(stored),
-            "biases": meters.biases_of(stored, notes),
-            "principal": principal_components_of(stored),
-            "splits": splits_of(stored),
+            "period": stored.asset.period,
+            **(wells["charts"] if wells else _evidence(stored, notes)),
         },
+    }
+
+
+def _evidence(stored: Stored, notes: list[Note]) -> dict[str, Any]:
+    return {
+        "sankey": network.sankey_of(stored),
+        "imbalances": network.imbalances_of(stored),
+        "global_test": meters.global_test_of(stored),
+        "biases": meters.biases_of(stored, notes),
+        "principal": principal_components_of(stored),
+        "splits": splits_of(stored),
     }
 
 

@@ -93,17 +93,18 @@ def _rows(stored: Stored) -> Sequence[Any]:
     return stored.connection.execute(query.where(stored.in_range).order_by(ledger.day, ledger.revision)).all()
 
 
-def _quantities(stored: Stored, ids: Iterable[int]) -> dict[int, dict[str, Any]]:
-    """By revision and field, over all products."""
+def _quantities(stored: Stored, ids: Iterable[int]) -> dict[int, dict[tuple[str, str], Any]]:
+    """By revision, field and phase, over all products. The phase is as its unit reads, and empty if there is none."""
     rows = tables.details["field_allocations"].c
-    query = sa.select(rows.revision_id, rows.field, sa.func.sum(rows.quantity)).where(rows.revision_id.in_(set(ids)))
-    quantities: dict[int, dict[str, Any]] = defaultdict(dict)
-    for revision, field, quantity in stored.connection.execute(query.group_by(rows.revision_id, rows.field)):
-        quantities[revision][field] = quantity
+    query = sa.select(rows.revision_id, rows.field, rows.product, rows.quantity).where(rows.revision_id.in_(set(ids)))
+    quantities: dict[int, dict[tuple[str, str], Any]] = defaultdict(Counter)
+    for revision, field, product, quantity in stored.connection.execute(query):
+        phase = stored.phases.get(product)
+        quantities[revision][field, f"{phase[1]} of {phase[0]}" if phase else ""] += quantity
     return quantities
 
 
-def _change(row: Any, before: Any, quantities: dict[int, dict[str, Any]], decimals: int) -> str:
+def _change(row: Any, before: Any, quantities: dict[int, dict[tuple[str, str], Any]], decimals: int) -> str:
     """Against the revision that was published until then."""
     if row.status == "held":
         return "None"
@@ -112,9 +113,12 @@ def _change(row: Any, before: Any, quantities: dict[int, dict[str, Any]], decima
     if before.unit != row.unit:
         return f"The unit changed from {before.unit} to {row.unit}"
     changes = Counter(quantities[row.id])
-    changes.subtract(quantities[before.id])
+    shown = {phase for _, phase in changes}  # a phase that it withholds stays as it was
+    changes.subtract(
+        {key: one for key, one in quantities[before.id].items() if row.status != "partial" or key[1] in shown}
+    )
     moved = sorted((name for name in changes if round(changes[name], decimals)), key=lambda n: (-abs(changes[n]), n))
-    parts = [f"{field} {changes[field]:+,.{decimals}f} {row.unit}" for field in moved[:_MOST_FIELDS]]
+    parts = [f"{key[0]} {changes[key]:+,.{decimals}f} {key[1] or row.unit}" for key in moved[:_MOST_FIELDS]]
     if len(moved) > _MOST_FIELDS:
         parts.append(count(len(moved) - _MOST_FIELDS, "more field"))
     return "; ".join(parts) or "No field's total changed"

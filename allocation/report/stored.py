@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ import pandas as pd
 import sqlalchemy as sa
 
 from allocation.asset import Asset, schema
+from allocation.asset.calendar import next_period
 from allocation.asset.document import Document
 from allocation.asset.timeline import Timeline
 from allocation.errors import WarehouseError
@@ -61,7 +62,7 @@ class Stored:
     def axis(self) -> list[date]:
         """The days, with an empty one in each gap, so that no line is drawn across it."""
         days = list(self.days.index)
-        return sorted({*days, *(day + timedelta(days=1) for day in days[:-1])})
+        return sorted({*days, *(next_period(self.asset, day) for day in days[:-1])})
 
     @cached_property
     def recent(self) -> date:
@@ -103,6 +104,13 @@ class Stored:
         for _, some in rows.groupby(rows["day"].map(versions), sort=False):
             asset = self.asset_on(some["day"].iloc[0])
             yield asset, some[some["stream"].isin(asset.streams)]
+
+    @cached_property
+    def phases(self) -> dict[str, tuple[str, str]]:
+        """The phase and the unit of each stream. Empty for an asset with no phases."""
+        rows = tables.details["phases"]
+        query = sa.select(rows.c.subject, rows.c.phase, rows.c.unit).join_from(rows, tables.revisions).distinct()
+        return {subject: (phase, unit) for subject, phase, unit in self.connection.execute(query.where(self.in_range))}
 
     @cached_property
     def decimals(self) -> int:

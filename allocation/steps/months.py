@@ -17,7 +17,9 @@ _Aging = TypeVar("_Aging", Analyser, BackupSettings)
 _MONTH = timedelta(days=30)
 # The engine's dates are then in the first century, so they cannot be taken for anything in a user's names.
 _ENGINE_DATE = re.compile(r"\b00\d\d-\d\d-\d\d\b")
-_DAY = re.compile(r"\b(?P<word>[Tt]he|[Tt]his|[Ee]ach|first|[Ee]arlier|\d+) day(?=s?\b)|\b(?P<today>[Tt])oday\b")
+_DAY = re.compile(
+    r"\b(?P<word>[Tt]he|[Tt]his|[Ee]ach|first|[Ee]arlier|(?:last|the) \d+) day(?=s?\b)|\b(?P<today>[Tt])oday\b"
+)
 
 
 def allocate_months(asset: Asset, measurements: Measurements, months: Sequence[date]) -> list[DayResult]:

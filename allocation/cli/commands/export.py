@@ -11,10 +11,10 @@ from allocation.support.wording import count
 
 Out = Annotated[Path, typer.Option(metavar="FILE", help="A .csv or .xlsx file.")]
 By = Annotated[
-    Literal["field", "owner", "stock"], typer.Option(help="Whose figures the lines are, or the fields' stocks.")
+    Literal["field", "owner", "well", "stock"], typer.Option(help="Whose figures the lines are, or the fields' stocks.")
 ]
 Period = Annotated[Literal["day", "month"], typer.Option("--per", help="What one line covers.")]
-Only = Annotated[str | None, typer.Option(metavar="NAME", help="Only this field's or this owner's lines.")]
+Only = Annotated[str | None, typer.Option(metavar="NAME", help="Only this field's, owner's or well's lines.")]
 
 
 def export(
@@ -28,7 +28,7 @@ def export(
     only: Only = None,
     warehouse: WarehouseUrl = None,
 ) -> None:
-    """Write a statement by field or owner, or of stocks, as CSV or Excel.
+    """Write a statement by field, owner or well, or of stocks, as CSV or Excel.
 
     It has the published figures and the prior-period adjustments. The exit status is 1 if the statement is written,
     but a day in its range is missing from it, held or out of date, or an adjustment that it should have is pending.
@@ -51,11 +51,14 @@ def export(
     say(f"Wrote {count(len(made.lines), 'line')} to {out}.")
     if made.missing:
         say(f"It lacks these days, which have no published figures by {by}: {listed_days(made.missing)}")
+    if made.partial:
+        say(f"These days are partial, so it may lack a phase of them: {listed_days(made.partial)}")
     if made.held:
         say(f"These days are held now, so it has an earlier revision of them: {listed_days(made.held)}")
     if made.outdated:
         say(f"These days are out of date until they are run again: {pending.in_words(made.outdated)}")
     if made.awaited:
         say(f"Closed days whose adjustment is pending: {pending.in_words(made.awaited)}")
-    if made.missing or made.held or pending.is_due(made.outdated) or (made.is_open and pending.is_due(made.awaited)):
+    incomplete = made.missing or made.held or made.partial
+    if incomplete or pending.is_due(made.outdated) or (made.is_open and pending.is_due(made.awaited)):
         raise typer.Exit(1)

@@ -6,7 +6,7 @@ import os
 import shlex
 from importlib import resources
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -17,20 +17,32 @@ Export = Annotated[
     Path | None,
     typer.Option("--from", metavar="FILE", help="Draft the sources and meters from this export of your readings."),
 ]
+Example = Annotated[Literal["oil_field"] | None, typer.Option(help="Write this simulated example instead.")]
+
+_EXAMPLE_FILES = ("asset.yml", "readings.csv", "well_tests.csv", "dag.py")
+_IN_WHEEL, _IN_CHECKOUT = (Path(__file__).parents[up] / "examples" for up in (1, 3))
 
 
 def init(
-    folder: Annotated[Path, typer.Argument(metavar="ASSET", help="The new asset's folder.")], export: Export = None
+    folder: Annotated[Path, typer.Argument(metavar="ASSET", help="The new asset's folder.")],
+    export: Export = None,
+    example: Example = None,
 ) -> None:
     """Write a small working asset, with sample data and its DAG file, or draft one from your own data.
 
     The asset takes its name from the folder. No file is overwritten.
     """
     starter = resources.files("allocation.cli") / "starter"
-    names = ("asset.yml", "dag.py.txt") if export else ("asset.yml", "readings.csv", "analyses.csv", "dag.py.txt")
+    names: tuple[str, ...] = (
+        ("asset.yml", "dag.py.txt") if export else ("asset.yml", "readings.csv", "analyses.csv", "dag.py.txt")
+    )
+    if example:
+        if export:
+            raise AllocationError("Give either --from or --example.")
+        starter, names = (_IN_WHEEL if _IN_WHEEL.is_dir() else _IN_CHECKOUT) / example, _EXAMPLE_FILES
     files = {folder / name.removesuffix(".txt"): (starter / name).read_text(encoding="utf-8") for name in names}
     name = json.dumps(folder.resolve().name or "asset", ensure_ascii=False)  # quoted, or YAML reads `no` as false
-    files[folder / "asset.yml"] = files[folder / "asset.yml"].replace("name: NAME", f"name: {name}")
+    files[folder / "asset.yml"] = files[folder / "asset.yml"].replace(f"name: {example or 'NAME'}", f"name: {name}")
     if export:
         from allocation.cli.drafts import drafted_asset
 

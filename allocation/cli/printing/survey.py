@@ -35,6 +35,9 @@ def show_survey(asset: Asset, first: date | None, last: date | None, show_all: b
     say(f"{asset.path} has no mistakes: {listed([count(len(part), noun) for noun, part in parts.items() if part])}.")
     for note in notes(asset):
         say(f"Note: {note}")
+    if asset.phases or asset.period != "day":  # the survey is of daily meters that check each other
+        say("Add --data to check its readings" + " and well tests" * bool(asset.sources.well_tests) + " too.")
+        return
     measurements, no_data = None, "The sources have no readings."
     try:
         measurements = read_measurements(asset, first, last)

@@ -13,7 +13,7 @@ function allocation(product) {
     ? `The ${product.fields.length} largest fields are drawn, and ${number(product.more, 9)} are not.` : "";
   return draw("allocation-chart", traces, {
     height: 380, hovermode: "x unified", showlegend: true, xaxis: { ...overTime(), anchor: "y2" },
-    yaxis: upward(`${product.unit} a day`, { domain: [0.32, 1], rangemode: "tozero" }),
+    yaxis: upward(`${product.unit} a ${data.period}`, { domain: [0.32, 1], rangemode: "tozero" }),
     yaxis2: upward(`± ${product.unit}`, { domain: [0, 0.25], rangemode: "tozero" }),
   });
 }
@@ -172,6 +172,22 @@ function splits({ streams, more }) {
   return draw("split-chart", traces, layout);
 }
 
+function well({ unit, quantity, uncertainty, theoretical, tests }) {
+  const traces = [
+    band("Allocated", quantity, uncertainty, COLOURS[0]), line("Allocated", quantity, COLOURS[0]),
+    line("From its tests", theoretical, COLOURS[1]), dots("Test", tests, "#1c2733", { marker: { color: "#1c2733", size: 8 } }),
+  ];
+  return draw("well-chart", traces, {
+    height: 280, hovermode: "x unified", showlegend: true, xaxis: overTime(), yaxis: upward(`${unit} in 24 hours`),
+  });
+}
+
+function factors(lines) {
+  return draw("factor-chart", lines.map(({ name, factor }, at) => line(name, factor, COLOURS[at % COLOURS.length])), {
+    height: 280, hovermode: "x unified", showlegend: true, xaxis: overTime(), yaxis: upward("Metered over theoretical"),
+  });
+}
+
 function chooseDay({ days }) {
   const failed = (day) => {
     const at = data.days.indexOf(day);
@@ -187,6 +203,8 @@ const CHARTS = {
     const oneUnit = data.allocations.every(({ unit }) => unit === data.allocations[0].unit);
     return choose("product", data.allocations, ({ name, unit }) => (oneUnit ? name : `${name}, in ${unit}`), allocation);
   },
+  "well-chart": () => choose("well", data.wells, ({ name, phase }) => `${name}, ${phase}`, well),
+  "factor-chart": () => factors(data.factors),
   "sankey-chart": () => sankey(data.sankey),
   "imbalance-chart": () => imbalances(data.imbalances),
   "daily-imbalance-chart": () => dailyImbalances(data.imbalances),

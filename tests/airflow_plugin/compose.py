@@ -37,7 +37,7 @@ class Stack(Airflow):
 
     def __init__(self, home, database, warehouse):
         self.secrets = make_secrets(home / "secrets")
-        self.port, self.redis_port = free_port()()
+        self.port, self.redis_port = free_port(), free_port()
         super().__init__(home, self.port)
         # Through the same passwords, unless the server needs its own: a server that trusts its clients takes any.
         self.database, self.warehouse = (

@@ -28,6 +28,14 @@ def test_a_ledger_of_any_version_is_not_taken_for_tables_of_someone_else(warehou
     assert store(warehouse_url, result())[0].changed
 
 
+def test_a_view_of_the_user_s_that_an_upgrade_would_meet_is_named(warehouse_url):
+    with engine(warehouse_url).begin() as connection:
+        schema.upgrade(connection, "0001")
+    query(warehouse_url, "CREATE VIEW incidents AS SELECT asset FROM findings")
+    with pytest.raises(WarehouseError, match=r"needs the name 'incidents', and .* Rename yours"):
+        Warehouse(warehouse_url).check()
+
+
 def test_a_ledger_further_along_the_search_path_is_refused_until_a_schema_is_named(postgres_url):
     store(postgres_url, result(alpha=1.0))
     query(postgres_url, "CREATE SCHEMA trial")

@@ -38,6 +38,7 @@ _SUMMATION_FACTORS = {
     "H2S": (0.1006, 0.0923, 0.0898),
 }
 _ALKANES = {"C1": 16.04, "C2": 30.07, "C3": 44.10, "nC4": 58.12, "nC5": 72.15, "nC6": 86.18, "nC7": 100.2, "nC8": 114.2}
+_GAS_CONSTANT = 8.3144621  # the standard's own, which its examples need for their last digits
 _AIR_MOLAR_MASS, _AIR_COMPRESSION = 28.96546, (0.999419, 0.999595, 0.999645)
 _GERG = {
     **{"C1": "methane", "C2": "ethane", "C3": "propane", "iC4": "isobutane", "nC4": "n_butane", "iC5": "isopentane"},
@@ -72,7 +73,7 @@ def gas_properties(
     """By ISO 6976:2016, for each row of mole fractions. The components' calorific values are in MJ/kg, or NaN."""
     molar_mass = fractions @ molar_masses
     compression = _compression(components, molar_masses, fractions, conditions)
-    density = molar_mass * conditions.kmol_per_m3 / compression
+    density = molar_mass * conditions.kpa / (_GAS_CONSTANT * (conditions.celsius + 273.15)) / compression
     air = 1 - conditions.kpa / 101.325 * (1 - np.interp(conditions.celsius, _CELSIUS, _AIR_COMPRESSION))
     relative = molar_mass / _AIR_MOLAR_MASS * air / compression
     by_mass = np.where(fractions != 0, fractions * molar_masses * calorific_values, 0).sum(axis=-1) / molar_mass

@@ -16,6 +16,7 @@ from allocation.support.arrays import Floats
 
 Phase = Literal["vapour", "liquid"]
 
+_LEAST_FRACTION = 1e-12  # with less of a component, thermo's test of stability can miss the second phase
 _THERMOPACK = threading.Lock()  # it has one active model for the whole process
 
 
@@ -105,7 +106,7 @@ class Thermo:
 
     def flash(self, feed: Floats, kelvin: float, pascal: float) -> list[PhaseState] | Phase:
         try:
-            state = self._model.flash(T=kelvin, P=pascal, zs=np.maximum(feed, 1e-30).tolist())
+            state = self._model.flash(T=kelvin, P=pascal, zs=np.maximum(feed, _LEAST_FRACTION).tolist())
         except Exception as error:  # its solvers' errors have no common class
             raise NoEquilibrium from error
         if state.phase_count == 1:

@@ -89,8 +89,8 @@ def vapour_of(masses, bara, celsius, equation="PR"):
     return share * moles.sum() * np.array(phase.zs) * MOLAR_MASSES
 
 
-def truth(document, feeds=FEEDS):
-    """Each stream's masses, field by component. A node with no flash has one outlet."""
+def truth(document, feeds=FEEDS, **shares):
+    """Each stream's masses, field by component. `shares` of a junction go to all its outlets but one."""
     streams = document["streams"]
     flows = {name: np.zeros((len(feeds), len(COMPONENTS))) for name in streams}
     for row, (name, masses) in enumerate(feeds.items()):
@@ -102,7 +102,9 @@ def truth(document, feeds=FEEDS):
             entering = sum(flows[name] for name, stream in streams.items() if stream.get("to") == node)
             whole, flash = entering.sum(axis=0), settings.get("flash")
             if flash is None:
-                flows[next(name for name, stream in streams.items() if stream.get("from") == node)] = entering
+                outlets = [name for name, stream in streams.items() if stream.get("from") == node]
+                for name in outlets:
+                    flows[name] = entering * shares.get(name, 1 - sum(shares.get(other, 0) for other in outlets))
             elif whole.any():
                 if (key := (node, whole.tobytes())) not in seen:
                     seen[key] = vapour_of(whole, flash["bara"], flash["celsius"], document["fluid"]["equation"])

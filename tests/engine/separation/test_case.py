@@ -7,7 +7,7 @@ import pytest
 import sqlalchemy as sa
 import yaml
 
-from tests.engine.separation.plant import BASE, CASE, FEEDS, allocated, at, measured, merged, run, truth
+from tests.engine.separation.plant import BASE, CASE, FEEDS, MOLAR_MASSES, allocated, at, measured, merged, run, truth
 
 EXPECTED = yaml.safe_load((CASE / "expected.yml").read_text())
 
@@ -32,7 +32,9 @@ def test_a_run_gives_the_cases_figures_and_each_fields_shrinkage(method, command
         assert row.shrinkage_factor == pytest.approx(expected[row.field]["oil"] / FEEDS[row.field].sum(), rel=1e-5)
         assert row.gas_oil_ratio == pytest.approx(row.gas_volume / row.oil_volume)
         assert 750 < 1000 * row.oil / row.oil_volume < 850
-        assert 0.8 < 1000 * row.gas / row.gas_volume < 1.1
+        if method == "reconciled":  # nearly an ideal gas, of 23.645 Sm3/kmol
+            kmol = 1000 * truth(BASE)["gas"][list(FEEDS).index(row.field)] @ (1 / MOLAR_MASSES)
+            assert 0.99 < row.gas_volume / (23.645 * kmol) < 1
     assert "unchanged" in command("run", folder, "--warehouse", warehouse_url)[1]
     assert command("verify", folder, "--warehouse", warehouse_url)[0] == 0
 

@@ -1,5 +1,7 @@
 """Allocations through flash nodes, against an independent library's flashes."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -176,3 +178,35 @@ def test_a_tank_or_a_pipeline_after_the_train_changes_nothing_in_steady_running(
     assert [row.shrinkage_factor for row in result.shrinkage] == pytest.approx(
         [row.shrinkage_factor for row in direct.shrinkage], abs=1e-4
     )
+
+
+GAS_USERS = {
+    "node_defaults": {"junction": True},
+    "streams": {
+        "fuel": {"from": "header", "meter": "FT-401"},
+        "lift": {"from": "header", "to": "HP", "meter": "FT-402"},
+        "flare": {"from": "header", "meter": "FT-403"},
+    },
+    "meters": {tag: {"uncertainty": "3%"} for tag in ("FT-401", "FT-402", "FT-403")},
+}
+
+
+@pytest.mark.parametrize("products", [(), ("gas",), ("gas", "oil")], ids=str)
+def test_fuel_lift_gas_and_an_idle_flare_from_a_junction(products):
+    document = merged(BASE, LATER_STAGE, GAS_USERS, analysed(*products))
+    flows = cached_gas_users()
+    day = measured(document, flows)
+    result = run(document, day)
+    assert (result.status, result.findings) == ("allocated", ())
+    assert allocated(result) == pytest.approx(traced(flows, ("oil", "gas", "fuel", "flare")), abs=0.005)
+    assert [row.oil + row.gas for row in result.shrinkage] == pytest.approx([6000, 4000])
+    random = np.random.default_rng(0)
+    for method in ("reconciled", "stand_alone"):
+        days = [noisy(document, day, random) for _ in range(3)]
+        results = run(merged(document, {"allocation": {"method": method}}), *days, last=3)
+        assert [one.reasons for one in results] == [[]] * 3
+
+
+@cache
+def cached_gas_users():
+    return truth(merged(BASE, LATER_STAGE, GAS_USERS), fuel=0.05, lift=0.1, flare=0)

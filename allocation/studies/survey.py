@@ -70,7 +70,7 @@ def generic_day(layout: Layout) -> Observation:
     weights[layout.closed | np.isin(layout.streams, dead_ends(layout.asset))] = 0
     fed, leaves, link = layout.feeds | layout.carried, source >= 0, (source >= 0) & (target >= 0)
     flows = weights.copy()
-    for component in range(width):
+    for component in range(width if network.nodes else 0):
         share = divide(
             weights[:, component], np.bincount(source[leaves], weights[leaves, component], network.nodes)[source]
         )

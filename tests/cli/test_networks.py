@@ -73,4 +73,4 @@ def test_constraints_alone_are_reconciled_published_and_reported(tmp_path, monke
     assert "There are no nodes" in output
     rows = query("sqlite:///allocation.db", "SELECT reconciled FROM stream_flows ORDER BY stream")
     assert [row[0] for row in rows] == pytest.approx([7, 101, 101])
-    assert [command(name, ".")[0] for name in ("check", "report")] == [0, 0]
+    assert (command("check", ".")[0], command("report", ".", "--out", "report.html")[0]) == (0, 0)

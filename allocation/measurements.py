@@ -78,6 +78,8 @@ class Correction(NamedTuple):
 
 def places(names: pd.Series, index: Mapping[str, int]) -> NDArray[np.intp]:
     """-1 for a name that is not in the index. Each different name is looked up once."""
+    if names.dtype == object and len(names) and not names.to_numpy().strides[0]:  # one name, broadcast
+        return np.full(len(names), index.get(names.iloc[0], -1))
     codes, distinct = pd.factorize(names)
     found: NDArray[np.intp] = np.array([*(index.get(name, -1) for name in distinct.tolist()), -1])[codes]
     return found

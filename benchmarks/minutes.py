@@ -31,12 +31,12 @@ except SystemExit as stop:
 """
 
 
-def write_minutes(folder: Path, days: int, kept: int, long: bool = False) -> Path:
+def write_minutes(folder: Path, days: int, kept: int, version: int, long: bool = False) -> Path:
     """Eight feeds and their export, with the last `kept` of so many days."""
     folder.mkdir()
     streams = {f"feed_{tag}": {"to": "plant", "meter": tag} for tag in _TAGS[:-1]}
     asset = {
-        "version": 2,
+        "version": version,
         "name": folder.name,
         "unit": "t",
         "day": {"starts": "06:00", "timezone": "UTC"},
@@ -62,7 +62,7 @@ def write_minutes(folder: Path, days: int, kept: int, long: bool = False) -> Pat
 
 
 def write_too_many(folder: Path) -> Path:
-    write_minutes(folder, 1, 1)
+    write_minutes(folder, 1, 1, 1)
     with (folder / "readings.csv").open("w") as file:
         file.write("time,tag,value\n")
         file.writelines("2025-01-01 06:00:00,FT-101,100.5\n" * 1000 for _ in range(MOST_ROWS // 1000))
@@ -85,15 +85,15 @@ def _run(asset: Path, *flags: object, program: str = _RUN) -> dict[str, str]:
 
 def minutes(folder: Path, days: int = 365) -> dict[str, dict[str, str]]:
     last = _FIRST_DAY + timedelta(days=days - 1)
-    short, year = write_minutes(folder / "short", days, 3), write_minutes(folder / "year", days, days)
-    _run(short)  # so that what is compiled is in its cache
-    return {
-        f"All {days} days": _run(year),
-        "The last day": _run(year, "--from", last, "--to", last),
-        "The same from a short file": _run(short, "--from", last, "--to", last),
-        "All days, a row for each value": _run(write_minutes(folder / "long", days, days, long=True)),
-        "Past the limit of rows": _run(write_too_many(folder / "too_many"), program=_REFUSED),
-    }
+    day, columns = ("--from", last, "--to", last), {}
+    _run(write_minutes(folder / "warm", 3, 3, 2))  # so that what is compiled is in its cache
+    for version in (1, 2):
+        short, year = (write_minutes(folder / f"v{version}_{kept}", days, kept, version) for kept in (3, days))
+        columns[f"Version {version}: all {days} days"] = _run(year)
+        columns[f"Version {version}: the last day"] = _run(year, *day)
+        columns[f"Version {version}: the same from a short file"] = _run(short, *day)
+    columns["All days, a row for each value"] = _run(write_minutes(folder / "long", days, days, 1, long=True))
+    return columns | {"Past the limit of rows": _run(write_too_many(folder / "too_many"), program=_REFUSED)}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

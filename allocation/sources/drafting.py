@@ -137,8 +137,8 @@ def _roles(headers: list[str], held: list[list[str]], grid: Grid) -> dict[str, i
     claim("unit", lambda word: is_unit(word) or _NOT_FLOWS.fullmatch(word))
     if sum(all(map(is_status_word, words)) for words in held if words) == 1:
         claim("status", is_status_word)
-    stamps = grid.cells.codes[:500, [at for role, at in roles.items() if role in ("day", "time", "hour")]]
-    if len(np.unique(stamps, axis=0)) < len(stamps) * 0.75 or any("tag" in words_of(name) for name in headers):
+    stamps = texts(grid.cells[:500, [at for role, at in roles.items() if role in ("day", "time", "hour")]])
+    if len(set(map(tuple, stamps))) < len(stamps) * 0.75 or any("tag" in words_of(name) for name in headers):
         claim("tag", lambda word: not re.match(_NUMBER, word) and not is_status_word(word))
     return roles
 

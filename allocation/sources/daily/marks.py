@@ -10,6 +10,8 @@ import pandas as pd
 from allocation.asset import Asset
 from allocation.asset.model import Meter
 from allocation.sources.days import DAY, HOUR, Calendar
+from allocation.sources.formats.cells import taken
+from allocation.sources.tables.labels import places_of
 from allocation.support.arrays import Floats, Mask
 
 SECONDS = 30  # that a clock or a poll may be off
@@ -19,11 +21,12 @@ _POLLED = 4 * 60  # rates and counters that come more often than this need no he
 
 def on_the_mark(asset: Asset, rows: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
     timed = np.flatnonzero(rows["time"].notna().to_numpy() & rows["known"].to_numpy())
-    if not len(timed) or not np.any(rows["time"].to_numpy()[timed] % 60 + rows["closing"].to_numpy()[timed]):
+    stamps = rows["time"].to_numpy()[timed]
+    if not rows["closing"].any() and np.all(np.round(stamps / 60) * 60 == stamps):
         return rows
     time, later, day = (rows[name].to_numpy().copy() for name in ("time", "later", "day"))
     closing, inclusive = rows["closing"].to_numpy(), rows["inclusive"].to_numpy()
-    for tag, own in pd.Series(timed).groupby(rows["tag"].to_numpy()[timed]).indices.items():
+    for tag, own in places_of(taken(rows["tag"].to_numpy(), timed)).items():
         own = timed[own]
         moved = _moved(asset, asset.meters.get(tag), time[own], day[own], closing[own], inclusive[own], calendar)
         if len(at := own[moved != time[own]]):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -25,10 +26,12 @@ from allocation.sources.daily.series import (
     integrate_rates,
 )
 from allocation.sources.days import DAY, HOUR, Calendar
+from allocation.sources.formats.cells import taken
+from allocation.sources.tables.labels import numbered, places_of
 from allocation.support.wording import listed
 
 _COLUMNS = ["day", "tag", "value", "uncertainty", "problem", "estimated", "negative_part", "opening"]
-_SERIES = ["tag", "day", "time", "value", "problem", "closing", "estimated", "relative", "uncertainty", "per_day"]
+_SERIES = ["day", "time", "value", "problem", "closing", "estimated", "relative", "uncertainty", "per_day"]
 _NO_VALUE = "has no value"
 
 
@@ -48,15 +51,20 @@ def own_unit(asset: Asset, meter: Meter) -> units.Unit:
 
 def daily_totals(asset: Asset, rows: pd.DataFrame, calendar: Calendar) -> Totals:
     rows = add_parts(asset, resolve(_place_counters(_in_own_units(asset, rows), calendar)))
-    empty = rows["value"].isna().to_numpy() & ~rows["problem"].to_numpy().astype(bool)
-    timed = rows["time"].notna().to_numpy()
-    if empty.any():
-        rows = rows.assign(problem=rows["problem"].mask(empty, _NO_VALUE))
+    codes, problems = numbered(rows["problem"].to_numpy())
+    sound, timed = np.array([not problem for problem in problems], bool)[codes], rows["time"].notna().to_numpy()
+    empty = rows["value"].isna().to_numpy() & sound
+    totals = Totals(
+        _dated(rows[~timed].assign(problem=lambda dated: dated["problem"].mask(empty[~timed], _NO_VALUE)), calendar)
+    )
 
-    totals = Totals(_dated(rows[~timed], calendar))
     # A wide table has an empty cell wherever only other meters were sampled.
-    series = rows.loc[timed & ~empty, _SERIES].sort_values("time")
-    made = [row for tag, own in series.groupby("tag") for row in _timed(asset, tag, own, calendar, totals)]
+    columns = {name: rows[name].to_numpy() for name in _SERIES} | {"sound": sound}
+    order = np.flatnonzero(timed & ~empty)
+    order, made = order[np.argsort(columns["time"][order], kind="stable")], list[tuple[Any, ...]]()
+    for tag, own in places_of(taken(rows["tag"].to_numpy(), order)).items():
+        own = order[own]
+        made += _timed(asset, tag, {name: taken(column, own) for name, column in columns.items()}, calendar, totals)
     if made:
         table = pd.concat([totals.table, pd.DataFrame(made, columns=_COLUMNS)], ignore_index=True)
         twice = table.duplicated(["day", "tag"], keep=False)
@@ -86,7 +94,7 @@ def joined(asset: Asset, batches: Sequence[Totals]) -> Totals:
 
 def _in_own_units(asset: Asset, rows: pd.DataFrame) -> pd.DataFrame:
     """Rates come out per hour. `reads` is the meter's, and `per_day` marks a total in a unit such as t/d."""
-    (of_tag, tags), (of_unit, written) = (pd.factorize(rows[name].to_numpy()) for name in ("tag", "unit"))
+    (of_tag, tags), (of_unit, written) = (numbered(rows[name].to_numpy()) for name in ("tag", "unit"))
     codes, pairs = pd.factorize(of_tag * len(written) + of_unit)
     kinds = [(asset.meters[tags[pair // len(written)]], written[pair % len(written)]) for pair in pairs.tolist()]
     conversions = [_conversion(asset, meter, unit) for meter, unit in kinds]
@@ -159,19 +167,20 @@ def _dated(rows: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
     ]
 
 
-def _timed(asset: Asset, tag: str, rows: pd.DataFrame, calendar: Calendar, totals: Totals) -> Iterator[tuple[Any, ...]]:
-    meter, per_day = asset.meters[tag], rows["per_day"].to_numpy()
-    samples = Samples(rows["time"].to_numpy(), rows["value"].to_numpy(), rows["problem"].to_numpy())
-    closing, estimated, relative, stated = (
-        rows[name].to_numpy() for name in ("closing", "estimated", "relative", "uncertainty")
-    )
-    days = calendar.days_of(samples.time, closing=True) if meter.reads == "counter" else rows["day"].to_numpy()
+def _timed(
+    asset: Asset, tag: str, rows: dict[str, Any], calendar: Calendar, totals: Totals
+) -> Iterator[tuple[Any, ...]]:
+    """`rows` has one tag's columns, in order of time."""
+    meter, samples = asset.meters[tag], Samples(rows["time"], rows["value"], rows["problem"], rows["sound"])
+    closing, estimated, relative, stated = (rows[name] for name in ("closing", "estimated", "relative", "uncertainty"))
+    days = calendar.days_of(samples.time, closing=True) if meter.reads == "counter" else rows["day"]
+    has_uncertainties, start = not np.isnan(stated).all(), cache(calendar.start)
     max_gap = None if meter.max_gap is None else meter.max_gap.total_seconds()
-    sound = ~samples.problem.astype(bool)
     order = np.argsort(days, kind="stable")
-    ordinals, firsts = np.unique(days[order], return_index=True)
+    firsts = np.flatnonzero(np.diff(days[order], prepend=-1))
+    ordinals = days[order[firsts]]
     for ordinal, own in zip(ordinals.tolist(), np.split(order, firsts[1:]), strict=True):
-        day = Day(calendar.start(ordinal), calendar.start(ordinal + 1), calendar, max_gap, bool(closing[own[0]]))
+        day = Day(start(ordinal), start(ordinal + 1), calendar, max_gap, bool(closing[own[0]]))
         if meter.resets is not None:
             outcome = read_resetting(samples, day, calendar.starts if meter.resets == "daily" else meter.resets)
         elif meter.reads == "counter":
@@ -180,7 +189,7 @@ def _timed(asset: Asset, tag: str, rows: pd.DataFrame, calendar: Calendar, total
             outcome = Outcome(problem="comes from sources with different `stamps`")
         elif meter.reads == "rate":
             outcome = integrate_rates(samples, day)
-        elif len(own) > 1 and per_day[own].any():
+        elif len(own) > 1 and rows["per_day"][own].any():
             outcome = Outcome(problem="has several values in a unit per day, which are rates (give it `reads: rate`)")
         else:
             outcome = add_totals(samples, day, batches=meter.missing == "zero", cautious=asset.version > 1)
@@ -191,9 +200,11 @@ def _timed(asset: Asset, tag: str, rows: pd.DataFrame, calendar: Calendar, total
         totals.profiles[tag, ordinal] = outcome.profile
         totals.notes += [(ordinal, tag, f"{tag} {note}.") for note in outcome.notes]
         amounts = outcome.profile.amounts
-        used = own[sound[own]]
-        uncertainty = _uncertainty(meter, amounts.sum(), samples.value[used], stated[used], relative[used], day)
-        yield ordinal, tag, amounts.sum(), uncertainty, "", estimated[used].any(), amounts[amounts < 0].sum(), False
+        used = own[samples.sound[own]]
+        total, uncertainty = amounts.sum(), np.nan
+        if has_uncertainties:
+            uncertainty = _uncertainty(meter, total, samples.value[used], stated[used], relative[used], day)
+        yield ordinal, tag, total, uncertainty, "", estimated[used].any(), amounts[amounts < 0].sum(), False
 
 
 def _only_opens_or_closes(samples: Samples, own: np.ndarray, day: Day, meter: Meter) -> bool:

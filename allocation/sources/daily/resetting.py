@@ -63,6 +63,4 @@ def _run(samples: Samples, start: float, end: float, day: Day, notes: list[str])
 
 
 def _with(samples: Samples, time: float, value: float, at: int) -> Samples:
-    return Samples(
-        np.insert(samples.time, at, time), np.insert(samples.value, at, value), np.insert(samples.problem, at, "")
-    )
+    return Samples(*(np.insert(array, at, one) for array, one in zip(samples, (time, value, "", True), strict=True)))

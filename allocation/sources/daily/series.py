@@ -6,7 +6,7 @@ import numpy as np
 
 from allocation.sources.days import DAY, HOUR, Calendar, duration
 from allocation.sources.formats.cells import Texts
-from allocation.support.arrays import Floats
+from allocation.support.arrays import Floats, Mask
 
 DAYS_LOOKED_BACK = 7  # for a meter's usual interval, and for a counter's dropout that began on an earlier day
 _RATE_GAP = 2 * HOUR
@@ -20,16 +20,17 @@ class Samples(NamedTuple):
     time: Floats
     value: Floats
     problem: Texts
+    sound: Mask  # has no problem
 
     def between(self, start: float, end: float) -> "Samples":
         """Both ends are included."""
-        return self.take(slice(np.searchsorted(self.time, start), np.searchsorted(self.time, end, side="right")))
+        return self.take(slice(self.time.searchsorted(start), self.time.searchsorted(end, side="right")))
 
     def take(self, which: slice | np.ndarray) -> "Samples":
-        return Samples(self.time[which], self.value[which], self.problem[which])
+        return Samples(self.time[which], self.value[which], self.problem[which], self.sound[which])
 
     def good(self) -> "Samples":
-        return self.take(~bad) if (bad := self.problem.astype(bool)).any() else self
+        return self if self.sound.all() else self.take(self.sound)
 
 
 class Profile(NamedTuple):
@@ -60,9 +61,7 @@ class Day(NamedTuple):
     def own(self, samples: Samples, days_back: int = 0) -> Samples:
         """The samples of this day, or of about as long some days earlier or later."""
         start, end = (self.start - days_back * DAY, self.start - (days_back - 1) * DAY) if days_back else self[:2]
-        return samples.take(
-            slice(*np.searchsorted(samples.time, (start, end), side="right" if self.closing else "left"))
-        )
+        return samples.take(slice(*samples.time.searchsorted((start, end), side="right" if self.closing else "left")))
 
     def gap(self, since: float, until: float) -> str:
         clock = self.calendar.clock
@@ -72,7 +71,7 @@ class Day(NamedTuple):
 def add_totals(samples: Samples, day: Day, batches: bool = False, cautious: bool = False) -> Outcome:
     """`batches` may come at any times. If `cautious`, a total that may be for a part of the day fails."""
     today = day.own(samples)
-    if len(bad := np.flatnonzero(today.problem != "")):
+    if len(bad := np.flatnonzero(~today.sound)):
         return Outcome(problem=f"{today.problem[bad[0]]} at {day.calendar.clock(today.time[bad[0]])}")
     edges = np.concatenate([[day.start], today.time, [day.end]])
     problem, notes = "", tuple[str, ...]()
@@ -96,7 +95,7 @@ def add_totals(samples: Samples, day: Day, batches: bool = False, cautious: bool
 
 def cut_short(samples: Samples, times: Floats, day: Day, steps: float) -> str:
     """`max_gap` bridges a gap between samples. It does not stand in for what an export of regular ones left out."""
-    if len(times) < 3:
+    if len(times) < 3 or max(times[0] - day.start, day.end - times[-1]) <= _NEARLY:
         return ""
     gaps = np.diff(times)
     if gaps.max() > 1.5 * gaps.min():
@@ -138,12 +137,13 @@ def integrate_rates(samples: Samples, day: Day) -> Outcome:
     """Each rate, per hour, holds until the next. With closing stamps it holds since the one before."""
     limit = _RATE_GAP if day.max_gap is None else day.max_gap
     today = day.own(samples)
-    times, rates, _ = today.good()
+    good = today.good()
+    times, rates = good.time, good.value
     if not day.closing and (not len(times) or times[0] > day.start):
         before = samples.between(day.start - limit, day.start).good()
         if len(before.time) and len(times) and times[0] - before.time[-1] <= limit:
             times, rates = np.append(day.start, times), np.append(before.value[-1], rates)
-    bad = today.take(today.problem.astype(bool))
+    bad = today.take(slice(0) if good is today else ~today.sound)
     cause = f"{bad.problem[0]} at {day.calendar.clock(bad.time[0])}" if len(bad.time) else ""
     if not len(times):
         return Outcome(problem=cause)
@@ -153,11 +153,11 @@ def integrate_rates(samples: Samples, day: Day) -> Outcome:
         return Outcome(problem=problem)
     edges = np.concatenate([[day.start], times[:-1] if day.closing else times[1:], [day.end]])
     notes = (f"{cause}; neighbouring rates stand in for {len(bad.time)} of its values",) if cause else ()
-    return Outcome(Profile(edges, rates * np.diff(edges) / HOUR), notes=notes)
+    return Outcome(Profile(edges, rates * (edges[1:] - edges[:-1]) / HOUR), notes=notes)
 
 
 def _longest_gap(edges: Floats, day: Day, limit: float) -> str:
-    at = int(np.argmax(np.diff(edges)))
+    at = int((edges[1:] - edges[:-1]).argmax())
     if edges[at + 1] - edges[at] <= limit:
         return ""
     return f"{day.gap(edges[at], edges[at + 1])}, which is over its `max_gap` of {duration(limit)}"

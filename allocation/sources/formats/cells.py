@@ -1,4 +1,4 @@
-"""Cells, held so that millions of them take little room and each different one is parsed once."""
+"""Cells, held so that millions of them take little room and can be parsed all at once."""
 
 import math
 from collections import defaultdict
@@ -10,7 +10,6 @@ from itertools import count
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
@@ -40,19 +39,20 @@ class Cells:
 
     def used(self) -> tuple[Any, Floats, NDArray[np.int32]]:
         """The words and the numbers that these cells have, and which of them each cell has."""
-        places: NDArray[Any]
-        codes: NDArray[Any]
-        if self.codes.size * 8 < len(self.words):
-            places, codes = np.unique(self.codes, return_inverse=True)
+        if self.codes.size <= len(self.words):
+            places = self.codes.ravel()
+            codes = np.arange(len(places), dtype=np.int32).reshape(self.codes.shape)
         else:
+            places, codes = np.arange(len(self.words), dtype=np.int32), self.codes
             present = np.zeros(len(self.words), dtype=bool)
-            present[self.codes] = True
-            places, codes = np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1)[self.codes]
-        return self.words.take(places), self.numbers[places], codes.astype(np.int32, copy=False)
+            present[codes] = True
+            places, codes = places[present], (np.cumsum(present, dtype=np.int32) - 1)[codes]
+        return self.words.take(places), taken(self.numbers, places), codes
 
     def filled(self) -> Mask:
-        words, _, codes = self.used()
-        return np.asarray(mask(pc.not_equal(words, ""))[codes])
+        if self.codes.size * 8 < len(self.words):
+            return mask(pc.not_equal(self.words.take(self.codes.ravel()), "")).reshape(self.codes.shape)
+        return np.asarray(pc.binary_length(self.words).to_numpy()[self.codes] > 0)
 
 
 def as_cells(values: Iterable[Any], columns: int) -> Cells:
@@ -63,7 +63,7 @@ def as_cells(values: Iterable[Any], columns: int) -> Cells:
     except TypeError:  # a list or a JSON value from a database
         found, codes = _numbered([str(one) if isinstance(one, list | dict | set | bytearray) else one for one in cells])
     numbers = np.array([float(cell) if isinstance(cell, float | int | Decimal) else math.nan for cell in found])
-    return Cells(pa.array(map(text_of, found), pa.large_string()), numbers, codes.reshape(-1, columns))
+    return Cells(pa.array(map(text_of, found), pa.string()), numbers, codes.reshape(-1, columns))
 
 
 def _numbered(cells: list[Any]) -> tuple[list[Any], NDArray[np.int32]]:
@@ -74,23 +74,35 @@ def _numbered(cells: list[Any]) -> tuple[list[Any], NDArray[np.int32]]:
 
 def of_strings(strings: Any) -> Cells:
     """From Arrow's strings, none of them null."""
-    encoded = strings.cast(pa.large_string()).dictionary_encode()
-    words = pc.utf8_trim_whitespace(encoded.dictionary)
-    return Cells(words, np.full(len(words), np.nan), encoded.indices.to_numpy())
+    words = pc.utf8_trim_whitespace(strings.cast(pa.string()))
+    return Cells(words, np.broadcast_to(np.nan, len(words)), np.arange(len(words), dtype=np.int32))
 
 
 def stacked(parts: Sequence[Cells], axis: int = 0) -> Cells:
     firsts = np.cumsum([0, *(len(part.words) for part in parts)]).tolist()
     codes = np.concatenate([part.codes + first for part, first in zip(parts, firsts, strict=False)], axis)
     words = pa.concat_arrays([part.words for part in parts])
+    if all(np.isnan(part.numbers).all() for part in parts):
+        return Cells(words, np.broadcast_to(np.nan, len(words)), codes)
     return Cells(words, np.concatenate([part.numbers for part in parts]), codes)
+
+
+def release(size: int) -> None:
+    """Arrow keeps what it has freed for itself, where NumPy cannot use it. `size` is how many cells were worked on."""
+    if size > 10**6:
+        pa.default_memory_pool().release_unused()
+
+
+def taken(array: NDArray[Any], which: NDArray[Any]) -> NDArray[Any]:
+    """`which` holds places. An array that is one value broadcast stays so, and takes no room."""
+    return np.broadcast_to(array[0], len(which)) if len(array) and not array.strides[0] else array[which]
 
 
 def different(cells: Cells) -> tuple[Any, Indices]:
     """A column's different words, in the order in which they first come, and which of them each row has."""
-    codes, places = pd.factorize(cells.codes)
-    encoded = cells.words.take(places).dictionary_encode()
-    return encoded.dictionary, encoded.indices.to_numpy().astype(np.intp)[codes]
+    encoded = cells.words.take(np.ascontiguousarray(cells.codes)).dictionary_encode()
+    release(len(cells))
+    return encoded.dictionary, encoded.indices.to_numpy().astype(np.intp)
 
 
 def distinct(cells: Cells) -> tuple[list[str], Indices]:

@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, islice
 from typing import IO, Any
 
@@ -12,7 +13,7 @@ import pyarrow.compute as pc
 
 from allocation.asset.mistakes import quoted
 from allocation.errors import SourceError
-from allocation.sources.formats.cells import Cells, as_cells, matching, of_strings, stacked, text_at
+from allocation.sources.formats.cells import Cells, as_cells, mask, of_strings, release, stacked, text_at
 from allocation.sources.formats.encodings import survey_text
 from allocation.sources.formats.grid import MOST_TITLE_ROWS, Grid, Sought, check_size
 from allocation.support.arrays import Indices
@@ -36,6 +37,7 @@ def read_delimited(origin: str, content: IO[bytes], sought: Sought) -> Grid:
             header.pop()
         check_size(origin, text.lines - read, len(header))
         cells, lines = _Body(origin, delimiter, len(header)).read(stream, read)
+        release(cells.codes.size)
     finally:
         stream.detach()
     return Grid(origin, header, cells, lines, "line", delimiter, text.guessed, titles=titles)
@@ -51,13 +53,17 @@ class _Body:
 
     def read(self, stream: IO[str], read: int) -> tuple[Cells, Indices]:
         parts = [(as_cells([], self.width), np.empty(0, np.intp))]
-        while block := stream.readlines(_BLOCK):
-            block[-1] = block[-1].removesuffix("\x1a")
-            if '"' in "".join(block):
-                rows, lines, read = self._with_quotes(block, stream, read)
+        while block := (stream.read(_BLOCK) + stream.readline()).removesuffix("\x1a"):
+            if '"' in block:
+                rows, lines, read = self._with_quotes(io.StringIO(block, newline="").readlines(), stream, read)
             else:
-                rows = pc.split_pattern(pc.ascii_rtrim(pa.array(block, pa.large_string()), "\r\n"), self.delimiter)
-                lines, read = np.arange(len(block)) + read + 1, read + len(block)
+                block = block.replace("\r\n", "\n").replace("\r", "\n") if "\r" in block else block
+                whole = pc.split_pattern(pa.array([block.removesuffix("\n")], pa.string()), "\n").values
+                rows, lines, read = (
+                    pc.split_pattern(whole, self.delimiter),
+                    np.arange(len(whole)) + read + 1,
+                    read + len(whole),
+                )
             parts.append(self._squared(rows, lines))
         # Among rows that end `,` for an empty cell, one that ends `4,971,` has a number that was split in two.
         if self.padded and self.last_is_optional and self.delimiter == ",":
@@ -72,14 +78,14 @@ class _Body:
             lines.append(line)
             if read >= before + len(block):
                 break
-        return pa.array(rows, pa.list_(pa.large_string())), np.array(lines, dtype=np.intp), read
+        return pa.array(rows, pa.list_(pa.string())), np.array(lines, dtype=np.intp), read
 
     def _squared(self, rows: Any, lines: Indices) -> tuple[Cells, Indices]:
         """With short rows filled up, and without comments."""
-        flat = of_strings(pa.concat_arrays([rows.values, pa.array([""], pa.large_string())]))
+        flat = of_strings(pa.concat_arrays([rows.values, pa.array([""], pa.string())]))
         offsets, filled = rows.offsets.to_numpy(), flat.filled()
         firsts, lengths = offsets[:-1], np.diff(offsets)
-        kept = np.flatnonzero(~matching(flat.words, "^# ")[flat.codes[firsts]] & ((lengths > 1) | filled[firsts]))
+        kept = np.flatnonzero(~mask(pc.starts_with(flat.words.take(firsts), "# ")) & ((lengths > 1) | filled[firsts]))
         firsts, lengths = firsts[kept], lengths[kept]
         columns = np.arange(self.width, dtype=np.int32)
         places = np.where(columns < lengths[:, None], firsts[:, None] + columns, -1)
@@ -97,7 +103,7 @@ class _Body:
             if self.padded is None and len(padded := longer[filled[places[longer, -1]]]):
                 self.padded = too_wide(padded[0])
         self.last_is_optional |= bool(np.any((lengths == self.width) & ~filled[places[:, -1]] & filled[firsts]))
-        return flat[places], lines[kept]
+        return replace(flat, codes=np.where(places < 0, len(flat) - 1, places)), lines[kept]
 
 
 def _cut(line: str, delimiter: str) -> list[str]:

@@ -48,7 +48,7 @@ def _cells(column: Any) -> Cells:
     kind = column.type
     if pa.types.is_floating(kind) or pa.types.is_integer(kind):
         encoded = column.dictionary_encode(null_encoding="encode")
-        words = encoded.dictionary.cast(pa.large_string())
+        words = encoded.dictionary.cast(pa.string())
         # Through its text, the single-precision 0.1 is 0.1 and not 0.10000000149.
         numbers = words.cast(pa.float64()).to_numpy(zero_copy_only=False)
         words = pc.if_else(np.isnan(numbers), pa.scalar("", words.type), words)
@@ -58,4 +58,4 @@ def _cells(column: Any) -> Cells:
     elif not (pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_boolean(kind)):
         return as_cells(column.to_pylist(), 1)[:, 0]
     encoded = column.dictionary_encode(null_encoding="encode")
-    return of_strings(encoded.dictionary.cast(pa.large_string()).fill_null(""))[encoded.indices.to_numpy()]
+    return of_strings(encoded.dictionary.cast(pa.string()).fill_null(""))[encoded.indices.to_numpy()]

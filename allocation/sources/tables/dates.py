@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from allocation.asset.mistakes import quoted
 from allocation.errors import SourceError
 from allocation.sources.days import DAY, EARLIEST, EPOCH, HOUR, LATEST
-from allocation.sources.formats.cells import Cells, different, mask, matching, of_strings
+from allocation.sources.formats.cells import Cells, different, matching, of_strings
 from allocation.support.arrays import Floats, Indices, Mask
 
 Fail = Callable[[int, str], SourceError]
@@ -95,19 +95,27 @@ def _formatted(words: Any, time_format: str) -> Stamps:
 
 def _as_written(words: Any, order: str | None, fail: Fail) -> Stamps:
     """A year of minutes has half a million stamps, but few different dates and times of day. Each is parsed once."""
-    halves = pc.extract_regex(words, _DATE_AND_CLOCK)
-    clocks = halves.field("clock").dictionary_encode()
+    before, after = _halves(words)
+    clocks = after.dictionary_encode()
     parts = [_split(f"0{clock}") for clock in clocks.dictionary.to_pylist()]
     which = clocks.indices.to_numpy()
     seconds, offset = (np.array([part[at] for part in parts], dtype=float)[which] for at in (1, 2))
-    halved = mask(halves.is_valid()) & np.array([part[0] == "0" for part in parts], dtype=bool)[which]
+    halved = np.array([part[0] == "0" and not math.isnan(part[1]) for part in parts], dtype=bool)[which]
 
-    dates = pc.if_else(halved, halves.field("date"), words).dictionary_encode()
+    dates = pc.if_else(halved, before, words).dictionary_encode()
     parts, which = [_split(text) for text in dates.dictionary.to_pylist()], dates.indices.to_numpy()
     seconds = np.where(halved, seconds, np.array([part[1] for part in parts], dtype=float)[which])
     offset = np.where(halved, offset, np.array([part[2] for part in parts], dtype=float)[which])
     days = _days([part[0] for part in parts], order, lambda at, message: fail(int(np.argmax(which == at)), message))
     return Stamps((days[which] - EPOCH) * DAY + np.nan_to_num(seconds), offset, ~np.isnan(seconds), seconds == DAY)
+
+
+def _halves(words: Any) -> tuple[Any, Any]:
+    """Each stamp up to the end of its date, and the rest. Most sources write dates of one length."""
+    if matching(words, r"^[^: ]{9}\d[Tt ]\d").all():
+        return pc.utf8_slice_codeunits(words, 0, 10), pc.utf8_slice_codeunits(words, 10)
+    halves = pc.extract_regex(words, _DATE_AND_CLOCK)
+    return halves.field("date"), halves.field("clock")
 
 
 def _days(dates: list[str], order: str | None, fail: Fail) -> Indices:

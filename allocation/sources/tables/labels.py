@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from allocation.sources.formats.cells import Cells, Texts, distinct
+from allocation.sources.formats.cells import Cells, Texts, distinct, taken
 from allocation.support.arrays import Mask
 
 
@@ -51,9 +51,23 @@ class Labels(NamedTuple):
         return [(self.names[one], other.names[two]) for one, two in zip(ones, others, strict=True)], codes
 
     def texts(self) -> Texts:
-        return np.asarray(np.array(self.names, dtype=object)[self.codes], dtype=object)
+        """One text that every row has is broadcast."""
+        names = np.array(self.names, dtype=object)
+        if len(self.codes) and self.codes.min() == self.codes.max():
+            return np.broadcast_to(names[self.codes[:1]], len(self.codes))
+        return np.asarray(names[self.codes], dtype=object)
 
 
-def taken(array: NDArray[Any], which: NDArray[Any]) -> NDArray[Any]:
-    """`which` holds places. An array that is one value broadcast stays so, and takes no room."""
-    return np.broadcast_to(array[0], len(which)) if len(array) and not array.strides[0] else array[which]
+def numbered(texts: Texts) -> tuple[NDArray[np.intp], list[str]]:
+    """As `pd.factorize`, but at no cost for one text that is broadcast, as a long series' tag and unit are."""
+    if len(texts) and not texts.strides[0]:
+        return np.zeros(len(texts), np.intp), [texts[0]]
+    codes, names = pd.factorize(texts)
+    return codes, names.tolist()
+
+
+def places_of(texts: Texts) -> dict[str, NDArray[np.intp]]:
+    """Where each different text is."""
+    codes, names = numbered(texts)
+    order = np.argsort(codes, kind="stable")
+    return dict(zip(names, np.split(order, np.cumsum(np.bincount(codes))[:-1]), strict=False))

@@ -6,6 +6,7 @@
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ import pyarrow.compute as pc
 
 from allocation.asset.mistakes import quoted
 from allocation.errors import SourceError
-from allocation.sources.formats.cells import Cells, mask, matching, text_at
+from allocation.sources.formats.cells import Cells, matching, text_at
 from allocation.support.arrays import Floats, Indices, Mask
 
 _LARGEST = 1e30  # historians write 3.4e38, the largest single-precision number, for "no value"
@@ -29,7 +30,7 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 _WITH_POINT, _WITH_COMMA = _pattern(".", ","), _pattern(",", ".")
 _PLAIN = r"^-?\d+([.,]\d+)?$"  # as most cells are, which Arrow then reads all at once
-_MAY_BE_THOUSANDS = r"^-?[1-9]\d{0,2}[.,]\d{3}$"
+_AT_ONCE = 2**16
 _AS_POINT, _AS_COMMA = str.maketrans("", "", ", '"), str.maketrans(",", ".", ". '")
 
 
@@ -56,13 +57,12 @@ def read_numbers(
     the thousands, as percentages cannot.
     """
     words, typed, codes = cells.used()
-    point, comma, percent, below = _both_ways(words, typed)
-    pointed = mask(pc.match_substring(words, "."))
+    point, comma, percent, below, pointed = _both_ways(words, typed)
 
     def among(which: Mask | None) -> Mask:
         """For each word, whether any of these cells has it."""
         found = np.zeros(len(words), dtype=bool)
-        found[slice(None) if which is None else codes[which]] = True
+        found[slice(None) if which is None or which.all() else codes[which]] = True
         return found
 
     if decimal is not None:
@@ -90,27 +90,72 @@ def read_numbers(
     return Numbers(values[codes], percent[codes], below[codes])
 
 
-def _both_ways(words: Any, typed: Floats) -> tuple[Floats, Floats, Mask, Mask]:
-    """Each word's value with a decimal point and with a decimal comma, and whether it has a % or a <."""
+def has_only_points(cells: Cells, delimiter: str | None) -> bool:
+    """Whether no cell can show a decimal comma, as 1,5 and 1.234.567 would."""
+    if delimiter not in (",", None) or (content := cells.words.buffers()[2]) is None:
+        return False
+    letters = np.frombuffer(content, np.uint8)
+    points = np.flatnonzero(letters == ord("."))
+    twice = points[:-1][np.diff(points) == 4]
+    ends = np.frombuffer(cells.words.buffers()[1], np.int32)[1 : len(cells.words) + 1]
+    return not np.any(letters == ord(",")) and bool(np.all(ends[np.searchsorted(ends, twice, "right")] <= twice + 4))
+
+
+def _both_ways(words: Any, typed: Floats) -> tuple[Floats, Floats, Mask, Mask, Mask]:
+    """Each word's value with a decimal point and with a decimal comma, and whether it has a %, a < or a point."""
     point, comma = typed.copy(), typed.copy()
-    percent, below = np.zeros(len(words), dtype=bool), np.zeros(len(words), dtype=bool)
-    plain = matching(words, _PLAIN) & np.isnan(typed)
-    digits = words.filter(plain)
-    has_point, has_comma = (mask(pc.match_substring(digits, mark)) for mark in ".,")
-    value = (pc.replace_substring(digits, ",", ".") if has_comma.any() else digits).cast(pa.float64()).to_numpy()
-    grouped = np.where(matching(digits, _MAY_BE_THOUSANDS), np.round(value * 1000), np.nan)
-    point[plain], comma[plain] = np.where(has_comma, grouped, value), np.where(has_point, grouped, value)
+    percent, below, pointed = (np.zeros(len(words), dtype=bool) for _ in range(3))
+    plain = np.isnan(typed)
+    for start in range(0, len(words), _AT_ONCE):
+        some, own = slice(start, start + _AT_ONCE), plain[start : start + _AT_ONCE]
+        own[:], *parsed = _plain_both_ways(words[some], own)
+        which = slice(None) if own.all() else own
+        point[some][which], comma[some][which], pointed[some][which] = parsed
 
     others = np.flatnonzero(~plain & np.isnan(typed))
-    for position, text in zip(others.tolist(), words.take(others).to_pylist(), strict=True):
-        if not text.isascii():
-            text = text.translate(_TYPOGRAPHY)
-        if text.startswith("<"):
-            below[position], text = True, text[1:].lstrip("= ")
-        if text.endswith("%"):
-            percent[position], text = True, text[:-1].rstrip()
-        if _WITH_POINT.fullmatch(text):
-            point[position] = float(text.translate(_AS_POINT))
-        if _WITH_COMMA.fullmatch(text):
-            comma[position] = float(text.translate(_AS_COMMA))
-    return point, comma, percent, below
+    encoded = words.take(others).dictionary_encode()
+    parsed = np.array([_other_both_ways(text) for text in encoded.dictionary.to_pylist()]).reshape(-1, 5)
+    for array, column in zip((point, comma, percent, below, pointed), parsed.T, strict=True):
+        array[others] = column[encoded.indices.to_numpy()]
+    return point, comma, percent, below, pointed
+
+
+def _plain_both_ways(words: Any, texts: Mask) -> tuple[Mask, Floats, Floats, Mask]:
+    """Which of the `texts` are plain, and their values. Most blocks have nothing but digits and points."""
+    offsets = np.frombuffer(words.buffers()[1], np.int32)[words.offset : words.offset + len(words) + 1]
+    letters, value = (
+        b"" if offsets[0] == offsets[-1] else words.buffers()[2][offsets[0] : offsets[-1]].to_pybytes(),
+        None,
+    )
+    if not letters.translate(None, b"-.0123456789"):
+        with suppress(pa.ArrowInvalid):
+            value = words.filter(plain := texts & (np.diff(offsets) > 0)).cast(pa.float64()).to_numpy()
+    if value is None:
+        plain = texts & matching(words, _PLAIN)
+        value = pc.replace_substring(words.filter(plain), ",", ".").cast(pa.float64()).to_numpy()
+    words = words.filter(plain)
+    at = pc.find_substring(words, ".").to_numpy()
+    has_point = at >= 0
+    if b"," in letters:
+        at = np.maximum(at, pc.find_substring(words, ",").to_numpy())
+    has_comma = (at >= 0) & ~has_point
+    # The mark may part thousands if three digits follow it, and one to three that do not start with 0 come before.
+    before = at - np.signbit(value)
+    least = np.array([np.inf, 1, 10, 100, np.inf])[np.clip(before, 0, 4)]
+    grouped = np.where(
+        (pc.binary_length(words).to_numpy() - at == 4) & (np.abs(value) >= least), np.round(value * 1000), np.nan
+    )
+    return plain, np.where(has_comma, grouped, value), np.where(has_point, grouped, value), has_point
+
+
+def _other_both_ways(text: str) -> tuple[float, float, bool, bool, bool]:
+    pointed = "." in text
+    if not text.isascii():
+        text = text.translate(_TYPOGRAPHY)
+    if below := text.startswith("<"):
+        text = text[1:].lstrip("= ")
+    if percent := text.endswith("%"):
+        text = text[:-1].rstrip()
+    point = float(text.translate(_AS_POINT)) if _WITH_POINT.fullmatch(text) else math.nan
+    comma = float(text.translate(_AS_COMMA)) if _WITH_COMMA.fullmatch(text) else math.nan
+    return point, comma, percent, below, pointed

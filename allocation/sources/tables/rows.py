@@ -16,6 +16,7 @@ The rows reach a day past those that were asked for.
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,7 @@ from allocation.sources.tables.accounts import Account, account_of
 from allocation.sources.tables.labels import Labels
 from allocation.sources.tables.layout import data_rows, find_layout, selected
 from allocation.sources.tables.months import MonthAware, refuse_monthly_rows, with_month_dates
+from allocation.sources.tables.numbers import has_only_points
 from allocation.sources.tables.repeats import check_repeats
 from allocation.sources.tables.reports import as_long_table
 from allocation.sources.tables.spare import check_spare, take_statuses
@@ -96,7 +98,9 @@ def _frame(chosen: Sequence[tuple[Part, np.ndarray]]) -> pd.DataFrame:
     for name, kind in _COLUMNS.items():
         pieces = (part.column(name, places) for part, places in chosen if len(places))
         arrays = [piece.texts() if isinstance(piece, Labels) else piece for piece in pieces]
-        columns[name] = pd.Series(np.concatenate([np.empty(0, kind), *arrays]), dtype=kind, copy=False)
+        as_it_is = len(arrays) == 1 and (arrays[0].strides[0] or (kind is object and len(arrays[0]) > _BATCH))
+        whole = arrays[0] if as_it_is else np.concatenate([np.empty(0, kind), *arrays])
+        columns[name] = pd.Series(whole, dtype=kind, copy=False)
     return pd.DataFrame(columns, copy=False)
 
 
@@ -118,6 +122,11 @@ def _read(
     take_statuses(grid, layout, vocabulary)
     timing = read_timing(grid, layout, source, calendar)
     refuse_monthly_rows(grid, timing.day, vocabulary)
+    # Rows of other days count only for what they show of the decimal mark, and of stamps that end at :59.
+    rows = np.flatnonzero((timing.day >= span.first) & (timing.day <= span.last + 2))
+    fewer = 0 < len(rows) < len(timing.day) and allowed is None and not np.any(timing.local % 60 >= 59)
+    if fewer and (source.decimal or has_only_points(grid.cells, grid.delimiter)):
+        grid, timing = replace(grid, cells=grid.cells[rows], lines=grid.lines[rows]), timing.take(rows)
     values = find_values(grid, layout, vocabulary)
     check_spare(values, timing, vocabulary, calendar)
     if accounts is not None:

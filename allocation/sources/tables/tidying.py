@@ -13,10 +13,10 @@ from allocation.asset.mistakes import figure, quoted
 from allocation.asset.names import fold
 from allocation.errors import SourceError
 from allocation.sources.days import Span
-from allocation.sources.formats.cells import Cells
+from allocation.sources.formats.cells import Cells, taken
 from allocation.sources.headers import parse_share
 from allocation.sources.tables.dates import read_stamps
-from allocation.sources.tables.labels import Labels, taken
+from allocation.sources.tables.labels import Labels
 from allocation.sources.tables.numbers import Numbers, read_numbers
 from allocation.sources.tables.statuses import read_statuses
 from allocation.sources.tables.timing import Timing, check_ending

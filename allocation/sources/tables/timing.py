@@ -1,6 +1,7 @@
 """Give each row of a grid its production day, and its instant if it has one."""
 
 import re
+from dataclasses import replace
 from datetime import tzinfo
 from typing import NamedTuple, cast
 from zoneinfo import ZoneInfo
@@ -13,7 +14,7 @@ from allocation.asset.mistakes import quoted
 from allocation.asset.names import fold
 from allocation.errors import SourceError
 from allocation.sources.days import DAY, EPOCH, HOUR, Calendar
-from allocation.sources.formats.cells import distinct, text_at
+from allocation.sources.formats.cells import different, distinct, taken, text_at
 from allocation.sources.formats.grid import Grid
 from allocation.sources.headers import named_zone, squeezed, words_of
 from allocation.sources.tables.dates import Stamps, is_clock, joined, read_stamps
@@ -36,8 +37,26 @@ class Timing(NamedTuple):
     zone: tzinfo | None = None  # of the stamps that have no offset, if there are any
     zoned: bool = True  # whether the source said which
 
+    def take(self, rows: Indices) -> "Timing":
+        time = taken(self.time, rows)
+        later = time if self.later is self.time else self.later[rows]
+        return self._replace(
+            day=self.day[rows], time=time, later=later, skipped=self.skipped[rows], local=self.local[rows]
+        )
+
 
 def read_timing(grid: Grid, layout: Layout, source: Source, calendar: Calendar) -> Timing:
+    if "tag" not in layout.roles or len(layout.roles.keys() & {"day", "time", "hour"}) > 1:
+        return _timing(grid, layout, source, calendar)
+    # A long table repeats each stamp for every tag, so only the first row that has it is worked out.
+    codes = different(grid.cells[:, layout.roles.get("time", layout.roles.get("day"))])[1]
+    firsts = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+    return _timing(replace(grid, cells=grid.cells[firsts], lines=grid.lines[firsts]), layout, source, calendar).take(
+        codes
+    )
+
+
+def _timing(grid: Grid, layout: Layout, source: Source, calendar: Calendar) -> Timing:
     stamps, two_columns = _stamps(grid, layout, source)
     clock, closing = stamps.local % DAY, source.stamps == "end"
     start = calendar.starts.hour * HOUR + calendar.starts.minute * 60

@@ -42,7 +42,9 @@ def compare(asset: Asset, checked: Measurements, days: Sequence[date], differenc
             variants[method] = _under(asset, method, difference)
 
     results = {name: workflow.validate(one, workflow.allocate(one, checked, days)) for name, one in variants.items()}
-    held = {name: [result.day for result in some if result.status == "held"] for name, some in results.items()}
+    held = {
+        name: [result.day for result in some if result.status in ("held", "partial")] for name, some in results.items()
+    }
     common = set(days).difference(*held.values())
     quantities: dict[tuple[str, str], dict[str, Decimal]] = defaultdict(lambda: dict.fromkeys(variants, Decimal()))
     for name, found in results.items():

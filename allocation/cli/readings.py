@@ -19,9 +19,12 @@ class Readings:
     basis: str  # whether they are corrected, as a sentence
 
 
-def checked_readings(asset: Path, first: date | None, last: date | None, warehouse: Warehouse | None) -> Readings:
+def checked_readings(
+    asset: Path, first: date | None, last: date | None, warehouse: Warehouse | None, *, any_asset: bool = False
+) -> Readings:
     """Under the warehouse's approved corrections. A mistyped URL must not pass for a warehouse that has none."""
-    if (model := load_asset(asset)).phases or model.period != "day":
+    model = load_asset(asset)
+    if not any_asset and (model.phases or model.period != "day"):
         what = "phases" if model.phases else "monthly readings"
         raise AllocationError(f"This command studies daily readings in one unit, and {model.name} has {what}.")
     batch = pipeline.extract(model, first, last)

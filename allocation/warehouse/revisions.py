@@ -159,5 +159,6 @@ def _append(
 def _summary(addition: _Addition) -> Row:
     content = addition.content
     if addition.release:
-        content = content.with_status("backup" if content.stated("backup") else "allocated")
+        whole: Status = "backup" if content.stated("backup") else "allocated"
+        content = content.with_status("partial" if content.withheld() else whole)
     return content.summary

@@ -74,6 +74,8 @@ def test_a_new_environment_can_init_and_run(wheel, tmp_path):
     assert "7 allocated" in call(allocation, "run", "plant", cwd=tmp_path)
     assert query(f"sqlite:///{tmp_path / 'allocation.db'}", "SELECT COUNT(*) FROM field_allocations") == [(7 * 2 * 2,)]
     assert "All 7 days are published" in call(allocation, "report", "plant", "--out", "report.html", cwd=tmp_path)
+    call(allocation, "init", "platform", "--example", "oil_field", cwd=tmp_path)
+    assert "2 allocated" in call(allocation, "run", "platform", "--to", "2025-01-02", cwd=tmp_path)
     shutil.rmtree(tmp_path / "venv")  # a gigabyte, which pytest would keep
 
 

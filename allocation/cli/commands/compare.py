@@ -32,10 +32,11 @@ def compare(
     from allocation.warehouse import Warehouse
 
     first, last = days_asked(first, last, month=month)
-    read = checked_readings(asset, first, last, Warehouse(warehouse))
+    read = checked_readings(asset, first, last, Warehouse(warehouse), any_asset=True)
     model, found = read.asset, comparison.compare(read.asset, read.checked, read.days, difference)
 
-    say(f"{model.name}: {listed_days(found.days) or 'no day that every method would publish'}, in {model.unit}")
+    unit = ", ".join(f"{unit} of {phase}" for phase, unit in model.phases.items()) or model.unit
+    say(f"{model.name}: {listed_days(found.days) or 'no day that every method would publish'}, in {unit}")
     say(read.basis)
     for method, days in found.held.items():
         if days:
@@ -43,7 +44,7 @@ def compare(
     if "by_difference" not in found.methods:
         say("For by_difference, name the stream that takes the imbalance: --difference STREAM.")
     rows = dict(found.quantities)
-    if len({product for product, _ in rows}) > 1:
+    if len({product for product, _ in rows}) > 1 and len(model.phases) < 2:
         for (_, field), by_method in found.quantities.items():
             totals = rows.setdefault(("(all)", field), dict.fromkeys(found.methods, Decimal()))
             for method, quantity in by_method.items():

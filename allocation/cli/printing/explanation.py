@@ -23,6 +23,7 @@ _METHODS = {
     "pro_rata": "the imbalance is shared among the feeds in proportion to their readings",
     "by_difference": "one stream is taken as the difference of the others at its node",
     "uncertainty_based": "the imbalance is shared among the feeds by the variances of their readings",
+    "stand_alone": "each component is shared by what the fields would yield if each were separated alone",
     "charged": "the product is charged to the fields by its rule, and their other products make up for it",
     "last_good": "a failed meter's last good reading stands in for it",
     **dict.fromkeys(("optimised", "weighted", "component"), "a split of the compositions stands in for a failed meter"),

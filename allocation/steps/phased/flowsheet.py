@@ -69,10 +69,20 @@ class Phase:
             return
         tag = meters.get(self.name) or f"{meters[OIL]} ({self.name})"
         if column is not None:
-            series = self._or_its_test(tag, series, column)
+            series = self._or_its_test(tag, self._unless_dead(stream, series, column), column)
         self.measured[own] = series
         if column is not None or readings.is_derived(stream, self.name):
             self._derived[own] = tag
+
+    def _unless_dead(self, stream: Stream, read: Series, column: int) -> Series:
+        """A meter that shows nothing in any phase, while the log has the well on stream, has failed."""
+        if not (stream.well and stream.well.hours):
+            return read
+        tags = phases.meters_of(self.readings.asset, stream).values()
+        dead = np.all([self.readings.meter(tag).value == 0 for tag in tags], axis=0)
+        dead &= self.wells.theoretical[:, column] > 0
+        problem = np.where(dead, "reads zero, though the well was on stream", read.problem)
+        return Series(np.where(dead, np.nan, read.value), read.uncertainty, problem)
 
     def _or_its_test(self, tag: str, read: Series, column: int) -> Series:
         wells = self.wells

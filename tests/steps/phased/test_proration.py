@@ -102,9 +102,10 @@ def test_a_well_that_is_shut_in_or_not_started_needs_no_test(tmp_path):
 
 def test_a_well_whose_meter_fails_falls_back_on_its_test(tmp_path):
     streams = well("A", "Alpha") | well("B", "Bravo", meter="MP") | product("sales", "oil")
-    read, failed = results(write(tmp_path, streams, [DAY | {"MP": 300}, DAY], TESTS))
+    read, failed, dead = results(write(tmp_path, streams, [DAY | {"MP": 300}, DAY, DAY | {"MP": 0}], TESTS))
     assert (read.status, wells(read)) == ("allocated", {"A": 600, "B": 300})
     assert (failed.status, wells(failed)) == ("backup", {"A": 540, "B": 360})
+    assert (dead.status, wells(dead)) == ("backup", wells(failed))
     assert "B counts at 400 Sm3, from its test of 2025-01-01" in messages(failed)
 
 

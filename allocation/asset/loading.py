@@ -27,6 +27,7 @@ from allocation.support.garbage import no_collection
 MOST_BYTES = 64 * 2**20
 _MOST_SUITE_BYTES = 16 * 2**20
 _MOST_MISTAKES = 200
+_SPACES = dict.fromkeys([0xA0, *range(0x2002, 0x200B), 0x202F, 0x3000], " ")
 
 
 def load_asset(path: str | Path) -> Asset:
@@ -37,6 +38,18 @@ def load_asset(path: str | Path) -> Asset:
 
 def parse_asset(text: str, file: Path, suite_texts: dict[str, str] | None = None) -> Asset:
     """`suite_texts` stand in for the files of the asset's own suites, as they were at some earlier time."""
+    try:
+        return _parsed(text, file, suite_texts)
+    except AssetError:
+        # Text that was pasted from a page has spaces that YAML takes for letters. In a sound file, they stay in names.
+        if (plain := text.translate(_SPACES)) == text:
+            raise
+    asset = _parsed(plain, file, suite_texts)
+    asset._text = text
+    return asset
+
+
+def _parsed(text: str, file: Path, suite_texts: dict[str, str] | None) -> Asset:
     with no_collection():
         try:
             document = Document(text)

@@ -3,6 +3,7 @@ FROM python:3.11-slim
 
 COPY constraints.txt pyproject.toml README.md /src/
 COPY allocation /src/allocation
+COPY examples/oil_field /src/examples/oil_field
 COPY expectations /src/expectations
 COPY plugins /src/plugins
 RUN pip install --no-cache-dir --constraint /src/constraints.txt "/src[celery,postgres]" \

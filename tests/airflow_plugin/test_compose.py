@@ -3,6 +3,7 @@
 import json
 import re
 import subprocess
+import tomllib
 
 import pytest
 
@@ -37,6 +38,8 @@ def test_the_image_is_built_from_files_that_exist_and_are_not_ignored(services):
     copied = {name for line in lines if line.startswith("COPY") for name in line.split()[1:-1]}
     assert copied == set(re.findall(r"^!(.*)", (ROOT / ".dockerignore").read_text(), re.MULTILINE))
     assert [name for name in copied if not (ROOT / name).exists()] == []
+    wheel = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["hatch"]["build"]["targets"]["wheel"]
+    assert set(wheel["force-include"]) <= copied
 
 
 def test_no_secret_is_fixed_and_none_has_a_default(tmp_path, services):

@@ -10,6 +10,7 @@ from airflow.sdk import BaseSensorOperator, Context
 
 from allocation.asset import Asset, load_asset
 from allocation.asset.calendar import number_of, numbered
+from allocation.asset.tags import auxiliary_tags
 from allocation.asset.timeline import Timeline
 from allocation.errors import SourceError
 from allocation_airflow.production_day import calendar_of, day_of_run
@@ -71,7 +72,7 @@ class DataSensor(BaseSensorOperator):
 
 
 def awaited_tags(asset: Asset, day: date) -> list[str]:
-    """The meters in service that have no usable reading, and the daily analysers that have no analysis."""
+    """The meters in service that have no usable reading, and the daily analysers and other tags that have no value."""
     from allocation.sources import read_measurements
     from allocation_airflow.source_connections import AirflowConnections
 
@@ -88,5 +89,9 @@ def awaited_tags(asset: Asset, day: date) -> list[str]:
         if (day, tag) not in readings and not any(out.first <= day <= out.last for out in meter.out_of_service)
     ]
     # The asset file does not say how often an analyser reports, and a weekly sample must not delay six days in seven.
-    daily = [tag for tag in asset.analysers if {(earlier, tag) for earlier in before} <= analyses]
-    return meters + [tag for tag in daily if (day, tag) not in analyses]
+    return meters + [
+        tag
+        for tags, values in ((asset.analysers, analyses), (auxiliary_tags(asset), readings))
+        for tag in tags
+        if (day, tag) not in values and all((earlier, tag) in values for earlier in before)
+    ]

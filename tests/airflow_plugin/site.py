@@ -6,12 +6,16 @@ from datetime import date, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+import pandas as pd
 import yaml
 
 from allocation.cli.commands.init import init
+from tests.oil_fields import product, well
+from tests.oil_fields import write as write_field
 from tests.sources.plant import daily, write
 
 COLOMBIA = Path(__file__).parents[1] / "cases" / "colombia"
+MONTH = {"A.h": 720, "SALES": 3000, "DRAIN": 300}
 DAGS = """
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -57,6 +61,7 @@ cut_off = timedelta(hours=int((HERE / "cut_off").read_text()))
 allocation_dag(HERE / "late", cut_off=cut_off, default_args=RESTLESS, **BY_HAND)
 allocation_dag(HERE / "doubtful", approval=timedelta(days=1), approvers=["accountant"], notifier=Note(), **BY_HAND)
 allocation_dag(HERE / "doubtful", approval=SECOND, dag_id="impatient", default_args=RESTLESS, **BY_HAND)
+allocation_dag(HERE / "monthly", notifier=Note(), **BY_HAND)
 allocation_dag(HERE / "garbled", default_args=QUICK, **BY_HAND)
 down = (HERE / "down").read_text()
 allocation_dag(HERE / "plant", warehouse=down, dag_id="down", default_args={"retries": 1, **QUICK}, **BY_HAND)
@@ -94,6 +99,15 @@ def write_asset(folder, now, without=(), **settings):
     return days
 
 
+def write_monthly(folder, *readings):
+    """One well with oil and water. `readings` are those of the three months from November 2024, each by tag."""
+    streams = well("A", "Alpha") | product("sales", "oil") | product("drain", "water")
+    months = pd.DataFrame(readings, ["2024-11-01", "2024-12-01", "2025-01-01"]).rename_axis("day").to_csv()
+    tests = "day,well,oil,water | 2024-11-01,A,100,10 | 2025-01-01,A,100,10"
+    folder.mkdir(exist_ok=True)
+    return write_field(folder, streams, months, tests, ("oil", "water"), name="monthly", period="month")
+
+
 def edit_readings(folder, pattern, replacement):
     """In one step, since a task may be reading them."""
     text, found = re.subn(pattern, replacement, (folder / "readings.csv").read_text())
@@ -114,6 +128,7 @@ def write_dags(folder, down):
     (folder / "start").write_text(days[5])
     write_asset(folder / "garbled", now)
     edit_readings(folder / "garbled", days[0], "the other day")
+    write_monthly(folder / "monthly", MONTH, MONTH, {"A.h": 720, "SALES": 2950})
     shutil.copytree(COLOMBIA, folder / "colombia")
     (folder / "negative").mkdir()
     write(folder / "negative", daily((-50, 300, 500)))

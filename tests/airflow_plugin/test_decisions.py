@@ -24,7 +24,7 @@ from allocation_airflow.restatement import in_batches
 from allocation_airflow.retries import is_passing
 from allocation_airflow.sensor import DataSensor, awaited_tags
 from allocation_airflow.source_connections import AirflowConnections
-from tests.airflow_plugin.site import edit_readings, write_asset
+from tests.airflow_plugin.site import MONTH, edit_readings, write_asset, write_monthly
 from tests.sources.plant import write
 from tests.warehouse.samples import ASSET, DAY, HOLD, result, store
 
@@ -59,6 +59,11 @@ def test_a_daily_analyser_is_awaited_and_an_occasional_one_is_not(plant):
     rows = (plant.folder / "analyses.csv").read_text().splitlines()
     (plant.folder / "analyses.csv").write_text("\n".join(row for row in rows if not row.startswith(absent)))
     assert plant.awaited() == ["GC-101"]
+
+
+def test_a_month_waits_for_its_meters_and_its_wells_hours(tmp_path):
+    for last, awaited in ((MONTH, []), ({"SALES": 2950}, ["DRAIN", "A.h"])):
+        assert awaited_tags(load_asset(write_monthly(tmp_path, MONTH, MONTH, last)), date(2025, 1, 1)) == awaited
 
 
 def test_an_absent_file_is_awaited_up_to_the_cut_off_and_no_longer(plant):

@@ -153,6 +153,18 @@ def test_the_colombian_readings_reach_postgresql_through_a_connection(site, post
     assert [path for path in airflow.home.rglob("*.log") if password in path.read_text()] == []
 
 
+def test_a_month_with_one_phase_withheld_is_published_and_announced_and_fails_its_run(site):
+    airflow, dag = site.airflow, "allocation_monthly"
+    run = airflow.trigger(dag, conf={"day": "2025-01-20"})
+    assert airflow.finish(run) == "failed"
+    ends = [states(airflow, run)[task] for task in ("publish", "allocated", "backup", "partial")]
+    assert ends == ["success", "skipped", "skipped", "failed"]
+    assert "monthly 2025-01-01 is partial. The water is not published" in airflow.log(run, "partial")
+    figures = query(site.warehouse, "SELECT day, product, quantity FROM field_allocations WHERE asset = 'monthly'")
+    assert figures == [("2025-01-01", "sales", 2950)]
+    assert (events(site, dag), notes(site, dag)[0][:2]) == ([(dag, "2025-01-01")], ("2025-01-01", "partial"))
+
+
 def test_the_data_check_runs_alone_in_another_dag(site):
     run = site.airflow.trigger("etl", logical_date="2024-03-15T00:00:00Z")
     assert site.airflow.finish(run) == "success"

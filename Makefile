@@ -26,7 +26,7 @@ test-lowest: install
 	mkdir -p $(LOWEST)
 	$(BIN)/python deploy/lowest_bounds.py > $(LOWEST)/constraints.txt
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)/venv
-	$(BIN)/uv pip install --quiet --python $(LOWEST)/venv/bin/python --compile-bytecode \
+	$(BIN)/uv pip install --quiet --python $(LOWEST)/venv/bin/python \
 		--constraint $(LOWEST)/constraints.txt --editable ".[celery,postgres,dev]"
 	ALLOCATION_TEST_NO_SKIPS=1 $(LOWEST)/venv/bin/pytest tests/airflow_plugin tests/report/test_airflow_page.py
 

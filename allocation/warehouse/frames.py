@@ -47,6 +47,6 @@ def _typed(name: str, cells: pd.Series, kind: sa.types.TypeEngine[Any]) -> pd.Se
         return cells.astype("Int64")
     if isinstance(kind, sa.Boolean):
         return cells.astype("boolean")
-    if isinstance(kind, sa.String) or any(isinstance(cell, str) for cell in cells):
+    if isinstance(kind, sa.String) or name.endswith("unit") or any(isinstance(cell, str) for cell in cells):
         return cells
     return cells.astype(float)

@@ -11,8 +11,9 @@ from allocation.asset.edits import SETTINGS
 from allocation.asset.timeline import later
 from allocation.support.wording import listed, span, stretches
 from allocation.warehouse import months, source_days, tables
+from allocation.warehouse.encoding import decode_days
 from allocation.warehouse.history import revisions_between
-from allocation.warehouse.provenance import DATA, SUITE, AssetFiles, Edits, fingerprint
+from allocation.warehouse.provenance import DATA, SUITE, AssetFiles, Edits, documents, fingerprint
 
 HELD, NOT_RUN = "held", "not run"
 
@@ -60,7 +61,8 @@ def awaiting_adjustment(
     if not (closed := months.closed(connection, name)):
         return {}
     last = min(later(months.next_month(max(closed)), -1), until or date.max)
-    histories, found = revisions_between(connection, name, min(closed), last), defaultdict(list)
+    histories = revisions_between(connection, name, min(closed), last)
+    found: Pending = defaultdict(list)
     for day, causes in outdated(connection, name, min(closed), last, asset, keys).items():
         found[day] += causes
     for day, history in histories.items():
@@ -68,10 +70,16 @@ def awaiting_adjustment(
     # Days from before the books begin are history, and nobody is waiting for them.
     own = tables.revisions.c
     begun = connection.scalar(sa.select(sa.func.min(own.day)).where(own.asset == name)) or last
-    read = {day for day, key in (keys or {}).items() if key} | source_days.kept(connection, name, begun, last).keys()
-    for day in read - histories.keys():
-        found[day] += [NOT_RUN] * (begun <= day <= last)
+    kept = source_days.kept(connection, name, begun, last)
+    for day in {*kept, *(keys or ())} - histories.keys():
+        if begun <= day <= last and (day not in kept or _has_readings(connection, kept[day].key)):
+            found[day].append(NOT_RUN)
     return {day: found[day] for day in sorted(found) if found[day] and day.replace(day=1) in closed}
+
+
+def _has_readings(connection: sa.Connection, key: str) -> bool:
+    """A day with nothing but a sample or an unknown tag is not one to run."""
+    return bool(decode_days(documents(connection, [key])).readings["value"].notna().any())
 
 
 def is_due(pending: Pending) -> bool:

@@ -28,7 +28,7 @@ def stock_statement(
     name: str | None = None,
 ) -> Statement:
     day = sa.column("day", sa.Date)
-    query: sa.Select[Any] = sa.select(day, *map(sa.column, ["node", "field", "unit", *_FIGURES]))
+    query: sa.Select[*tuple[Any, ...]] = sa.select(day, *map(sa.column, ["node", "field", "unit", *_FIGURES]))
     query = query.select_from(sa.table("field_stocks")).order_by(day)
     query = query.where(sa.column("asset") == asset.name, day.between(first or date.min, last or date.max))
     with warehouse.snapshot() as connection:

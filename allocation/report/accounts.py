@@ -29,7 +29,7 @@ def accounts_of(stored: Stored) -> list[Account]:
 
 def _produced(stored: Stored, by: str, caption: str) -> Account:
     keys: list[Any] = [sa.column(name) for name in (by, "product", "unit", "energy_unit")]
-    sums = (sa.func.sum(sa.column(name)) for name in ("quantity", "energy"))
+    sums: list[Any] = [sa.func.sum(sa.column(name)) for name in ("quantity", "energy")]
     query = stored.select(f"{by}_allocations", *keys, *sums).group_by(*keys, sa.column("energy").is_(None))
     return _account(stored, caption, [by.title(), "Product"], list(stored.connection.execute(query)), "")
 

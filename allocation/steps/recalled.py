@@ -148,7 +148,7 @@ def _findings(read: Measurements, stored: Measurements, taken: set[Pair]) -> dic
     days, analysed = {day for day, _ in taken}, set(read.analyses["day"])
     said = _pairs(read.readings) | _pairs(read.analyses)
     said |= {(day, one.subject or "") for day, found in read.findings.items() for one in found}
-    findings = defaultdict(list)
+    findings: dict[date, list[Finding]] = defaultdict(list)
     for day, found in read.findings.items():
         findings[day] += [one for one in found if (day, one.subject) not in taken]
     for day, found in stored.findings.items():

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -61,7 +62,8 @@ def adjustments(
     )
     if booked is None:
         booked = {key: exact(row["energy"]) for key, row in before.items() if row.get("energy") is not None}
-    rows, gone = [], {"quantity": 0, "energy": 0}
+    gone: dict[str, Any] = {"quantity": 0, "energy": 0}
+    rows = []
     for key in {**after, **before, **booked}:
         now = after.get(key, gone)
         quantity = exact(now["quantity"]) - exact(before.get(key, gone)["quantity"])

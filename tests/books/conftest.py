@@ -1,4 +1,5 @@
 import csv
+import hashlib
 import re
 from decimal import Decimal
 
@@ -64,6 +65,27 @@ class Books:
         self.do("export", "--out", self.folder / "statement.csv", *arguments, status=status)
         with (self.folder / "statement.csv").open(newline="", encoding="utf-8-sig") as file:
             return list(csv.DictReader(file))
+
+
+@pytest.fixture(scope="session")
+def verdicts():
+    return {}
+
+
+@pytest.fixture(autouse=True)
+def _each_table_checked_once(monkeypatch, verdicts):
+    """These tests run the same days again and again. Great Expectations judges each different table, but only once."""
+    from allocation.quality.runner import Runner
+
+    failures = Runner.failures
+
+    def once(runner, name, table, checks):
+        key = hashlib.sha256(repr((name, table.to_csv(), checks)).encode()).digest()
+        if key not in verdicts:
+            verdicts[key] = failures(runner, name, table, checks)
+        return list(verdicts[key])
+
+    monkeypatch.setattr(Runner, "failures", once)
 
 
 @pytest.fixture

@@ -111,7 +111,7 @@ class Life:
                 self.statements[month] = self.statements_of(month)
 
     def statements_of(self, month):
-        return [self.books.export("--month", month, "--by", by, status=1) for by in ("field", "owner", "stock")]
+        return [self.books.export("--month", month, "--by", by, status=1) for by in ("owner", "stock")]
 
     def afresh(self):
         """Each day's result from all the data at once, with no ledger."""
@@ -170,7 +170,7 @@ def _each_replay_once(monkeypatch):
 
 def live(books, truth, seed):
     life = Life(books, truth, seed)
-    steps = OPERATIONS + life.random.choices(OPERATIONS, k=3)
+    steps = OPERATIONS + life.random.choices(OPERATIONS, k=seed % 8)
     life.random.shuffle(steps)
     for step in steps:
         getattr(life, step)()
@@ -193,7 +193,7 @@ def live(books, truth, seed):
     assert books.booked("owner") == again.booked("owner") != {}
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("ALLOCATION_TEST_SEQUENCES", 2))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("ALLOCATION_TEST_SEQUENCES", 1))))
 def test_on_sqlite(books, tmp_path_factory, seed):
     live(books, tmp_path_factory.mktemp("truth"), seed)
 

@@ -38,4 +38,6 @@ def explain(
     record, other, history = audit.records(load_asset(asset), Warehouse(warehouse), day, revision, against)
     show_explanation(record, history, field)
     if other:
-        show_changes(*sorted((other, record), key=lambda one: one.revision.revision if against is None else 0), field)
+        since_invoiced = against is None and other.revision.revision > record.revision.revision
+        old, new = (record, other) if since_invoiced else (other, record)
+        show_changes(old, new, field)

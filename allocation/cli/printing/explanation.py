@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from allocation.asset import Asset
+from allocation.asset.edits import shares_on
 from allocation.asset.mistakes import figure, quoted, suggestion
 from allocation.asset.phases import by_phase
 from allocation.books.audit import Record
@@ -13,7 +14,6 @@ from allocation.cli.printing.output import say, show_table
 from allocation.cli.printing.wells import show_wells
 from allocation.errors import AllocationError
 from allocation.measurements import Measurements
-from allocation.steps.owners import shares_on
 from allocation.support.wording import listed, utc_minute
 from allocation.warehouse.history import Revision
 

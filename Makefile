@@ -43,6 +43,7 @@ bench: install
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.command
 	$(BIN)/python -m benchmarks.grids
+	$(BIN)/python -m benchmarks.separation
 	$(BIN)/python -m benchmarks.dag
 
 # These two share a warehouse and an Airflow of their own, whatever the environment names.

@@ -52,9 +52,9 @@ class NeqSimPlant:
             system.setMolarComposition((moles / moles.sum()).tolist())
             system.setPressure(bara)
             system.setTemperature(celsius + 273.15)
-            start = time.perf_counter()
+            start = time.thread_time()
             self._operations.TPflash()
-            self.seconds += time.perf_counter() - start
+            self.seconds += time.thread_time() - start
             liquid = system.getPhase(1)
             moles = (
                 moles.sum() * liquid.getBeta() * np.array([liquid.getComponent(i).getx() for i in range(len(moles))])
@@ -124,7 +124,7 @@ def main() -> None:
     print(machine.description())
     with tempfile.TemporaryDirectory() as name:
         truth, seconds = simulate(Path(name), arguments.days, arguments.seed)
-        print(f"NeqSim, {3 * arguments.days:,} flashes alone: {seconds:.1f} s")
+        print(f"NeqSim, {3 * arguments.days:,} flashes alone: {seconds:.2f} s of processor")
         for method in ("reconciled", "stand_alone"):
             oil, clock, processor = run(Path(name), method)
             print(f"{method}: {oil['day'].nunique()} days published in {clock:.1f} s ({processor:.1f} s of processor)")

@@ -93,6 +93,8 @@ def _show_kinds(day: Observation, show_all: bool) -> None:
     say()
     for kind, number in Counter(kinds).most_common():
         say(f"{number:,} {kind}: {KINDS[kind]}.")
+    if flashes := list(layout.asset.flashes):
+        say(f"That is by the balances alone. The flash at {listed(flashes)} supplies what they leave open there.")
 
 
 def _show_detectability(typical: Observation, show_all: bool) -> None:

@@ -43,7 +43,7 @@ CONTEXTS = {}
 
 # These pages start in the folder that another has left, with its warehouse.
 FOLLOWS = {
-    "docs/corrections.md": "docs/commands.md",
+    "docs/corrections.md": "docs/guides/meter-fails.md",
     "docs/guides/meter-fails.md": "docs/commands.md",
     "docs/report.md": "docs/commands.md",
     "docs/statements.md": "docs/corrections.md",
@@ -96,7 +96,7 @@ def on_an_analysis_with_too_much_co2(reader, text):
     reader.save("gas/gas.json", text)
     analyses, suites = "day,tag,CO2,C1\n2024-03-15,GC-101,13,87\n", {"suites": {"analyses": "gas.json"}}
     write(reader.folder / "gas", daily((200, 300, 500)), analyses, components=["CO2", "C1"], quality=suites)
-    reader.run_console("$ allocation check gas --data\n2024-03-15 ...CO2 is under 12%...\n...\n", None)
+    reader.run_console("$ allocation check gas --data\n...\n2024-03-15 ...CO2 is under 12%...\n...\n", None)
 
 
 @context("docs/quality.md", "Checking without allocating", "console")

@@ -33,21 +33,21 @@ def show_diagnosis(asset: Asset, measurements: Measurements, days: list[date], s
     stages = [stage for stage in stages_of(asset, measurements) if stage.sells]
     for stage in stages:
         history, place = stage.history, f" at {listed(sorted(stage.nodes))}" * (len(stages) > 1)
+        if asset.has_offsets:
+            _show_monitoring(history, days[-1])
         if len(days) == 1:
             _show_tests(f"{asset.name}{place}, {days[0]}", history.with_last_analyses(days[0])[0], strategy)
         else:
             _show_window(f"{asset.name}{place}", history, days, strategy)
-        if asset.has_offsets:
-            _show_monitoring(history, days[-1])
 
 
 def _show_monitoring(history: History, day: date) -> None:
     verdict = Monitor(history).verdict(day)
     findings = [*verdict.findings, *(verdict.errors.findings() if verdict.errors else ())]
-    say("\nThe tests above go by the raw readings, so an offset within its specification can fail them.")
     say(f"With the steady offsets allowed for, monitoring finds {'this' if findings else 'no fault'} on {day}.")
     for finding in findings:
         say(f"- {finding.message}")
+    say("The tests below go by the raw readings alone, in which an offset can hide a fault or pass for one.\n")
 
 
 def _show_window(name: str, history: History, days: list[date], strategy: str | None) -> None:

@@ -97,7 +97,8 @@ def question(asset: Asset, result: DayResult, approvers: Sequence[str] = ()) -> 
     """In Markdown: why the day is held, and what approving it would publish."""
     decimals, rows = asset.allocation.decimals, result.field_allocations
     lines = ["**Why it is held**", "", *(f"- {_text(reason)}" for reason in result.reasons), ""]
-    lines += [f"**Approving publishes these figures**, in {_text(asset.unit)}. Give a reason.", ""]
+    units = ", ".join(f"{unit} for {phase}" for phase, unit in asset.phases.items()) if asset.phases else asset.unit
+    lines += [f"**Approving publishes these figures**, in {_text(units)}. Give a reason.", ""]
     lines += ["| Product | Field | Quantity | Uncertainty |", "|---|---|--:|--:|"]
     for row in rows[:_MOST_ROWS]:
         uncertainty = "unknown" if row.uncertainty is None else f"± {row.uncertainty:,.{decimals}f}"

@@ -21,10 +21,14 @@ test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 # The plugin's tests on the oldest release that pyproject.toml admits of each dependency, in an environment of its own.
+# Their own dependencies keep their pins where they can, so that someone else's new release does not change the result.
 LOWEST := build/lowest
 test-lowest: install
 	mkdir -p $(LOWEST)
-	$(BIN)/python deploy/lowest_bounds.py > $(LOWEST)/constraints.txt
+	$(BIN)/python deploy/lowest_bounds.py > $(LOWEST)/bounds.txt
+	cp constraints.txt $(LOWEST)/constraints.txt
+	$(BIN)/uv pip compile --quiet pyproject.toml --extra celery --extra postgres --extra dev --python $(BIN)/python \
+		--constraint $(LOWEST)/bounds.txt --output-file $(LOWEST)/constraints.txt
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)/venv
 	$(BIN)/uv pip install --quiet --python $(LOWEST)/venv/bin/python \
 		--constraint $(LOWEST)/constraints.txt --editable ".[celery,postgres,dev]"

@@ -77,9 +77,11 @@ class Balances:
     def at(self, variables: Floats) -> Point:
         columns, (row, flow, fraction, sign), by_flow, by_fraction = self.terms
         count, cells = columns.width, len(columns.values)
-        parts = columns.values * variables[columns.lines]
-        residual = add_up(columns.places, parts, count) - self.equals
-        magnitude = add_up(columns.places, np.abs(parts), count) + np.abs(self.equals)
+        residual, magnitude = -self.equals, np.abs(self.equals)
+        if np.count_nonzero(columns.values):  # there are none if every stream is analysed
+            parts = columns.values * variables[columns.lines]
+            residual = residual + add_up(columns.places, parts, count)
+            magnitude = magnitude + add_up(columns.places, np.abs(parts), count)
         if not len(row):
             return Point(residual, magnitude, columns)
         signed, share = sign * variables[flow], variables[fraction]
@@ -87,7 +89,7 @@ class Balances:
         # Flows in and out that share an analyser cancel. What rounding leaves would pass for a real constraint.
         entries[np.abs(entries) <= 1e-9 * add_up(by_fraction, np.abs(signed), cells)] = 0
         entries += add_up(by_flow, sign * share, cells) + columns.values
-        residual += add_up(row, parts, count)
+        residual = residual + add_up(row, parts, count)
         return Point(residual, magnitude + add_up(row, np.abs(parts), count), columns.holding(entries))
 
     def with_rows(self, linear: Matrix, equals: Floats) -> "Balances":

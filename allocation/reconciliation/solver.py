@@ -19,7 +19,7 @@ from allocation.support.arrays import Floats, Indices, Mask, Matrix, divide, or_
 from allocation.support.compressed import Compressed, by_rows, combine
 
 _MAX_STEPS = 300
-_NEAR, _FAR = 1e-7, 0.3  # after a step between these, the same factor serves for a few more
+_NEAR, _FAR = 1e-7, 0.3  # after a step between these, a few cheap ones follow
 _MAX_TURNS = 20  # steps after which pipes keep their directions, since one with no flow could turn for ever
 _EXACT_DIRECTIONS = 2000  # with more measurements than this, seeded draws stand in for them
 _DRAWS = 512
@@ -202,7 +202,7 @@ def solve(problem: Problem, within: float = 0) -> Solution:
         change, errors = linear.adjust(residual)
         target = steps.target(np.where(unread, values, problem.measured), change)
         point = balances.at(target)
-        step = (target - values) * steps.weights(linear.columns, point.magnitude)
+        step = (target - values) * (weights := steps.weights(linear.columns, point.magnitude))
         if not np.isfinite(longest := np.abs(step).max(initial=0)):
             break
         if not balances.bilinear or longest < within or steps.settled(longest, last):
@@ -215,21 +215,24 @@ def solve(problem: Problem, within: float = 0) -> Solution:
         values, point = (target, point) if stride == 1 else (values + stride * (target - values), None)
         last_step, last = step, longest
         if stride == 1 and _NEAR < longest < _FAR and not within and (chord := linear.chord(residual)):
-            values, point, last_step, last = _approach(problem, chord, values, longest), None, np.zeros(0), np.inf
+            (values, point, last), last_step = _approach(problem, chord, weights, values, point, last), np.zeros(0)
     raise NoSolution(
         f"the component balances did not settle in {_MAX_STEPS} steps; look for a wild reading or analysis"
     )
 
 
-def _approach(problem: Problem, chord: Chord, values: Floats, last: float) -> Floats:
+def _approach(
+    problem: Problem, chord: Chord, weights: Floats, values: Floats, point: Point | None, last: float
+) -> tuple[Floats, Point | None, float]:
     """Take cheap steps for as long as they shrink quickly. Only a full step can then say that this is the optimum."""
-    balances, unread = problem.balances, np.isnan(problem.measured)
-    while last > _NEAR / 100:
-        values = balances.mixing.mixed(values, balances.equals) if balances.mixing else values
-        residual, magnitude, jacobian = balances.at(values)
-        change = chord(jacobian, residual + combine(jacobian, or_zero(problem.measured - values)))
-        target = steps.target(np.where(unread, values, problem.measured), change)
-        if not (longest := np.abs((target - values) * steps.weights(jacobian, magnitude)).max()) < last / 3:
+    balances, unread, expected = problem.balances, np.isnan(problem.measured), last
+    while expected > steps.NEARLY / 10:
+        if balances.mixing:
+            values, point = balances.mixing.mixed(values, balances.equals), None
+        residual, _, jacobian = point or balances.at(values)
+        base = np.where(unread, values, problem.measured)
+        target = steps.target(base, chord(jacobian, residual + combine(jacobian, base - values)))
+        if not (longest := (np.abs(target - values) * weights).max()) < last / 3:
             break
-        values, last = target, longest
-    return values
+        values, point, expected, last = target, None, longest * longest / last, longest
+    return values, point, last

@@ -6,12 +6,12 @@ from allocation.support.arrays import Floats, Indices
 from allocation.support.compressed import Compressed, gather
 
 _SETTLED = 1e-10  # a step that changes no balance by more than this share of its terms
-_NEARLY = 1e-8
+NEARLY = 1e-8
 
 
 def settled(longest: float, last: float) -> bool:
     """Whether this step is negligible or, at the rate at which the steps shrink, the next will be."""
-    return longest < _SETTLED or (longest < _NEARLY and longest * longest < last * _SETTLED / 4 < np.inf)
+    return longest < _SETTLED or (longest < NEARLY and longest * longest < last * _SETTLED / 4 < np.inf)
 
 
 def target(base: Floats, change: Floats) -> Floats:

@@ -98,7 +98,7 @@ def _suspects(observation: Observation, plain: Solution, zeros: bool) -> Suspect
     meters, odds, count, dense = lineup.meters, lineup.odds, len(lineup.odds), problem.balances.dense
     noise, entries = np.concatenate([sigma[lineup.instruments], node_sigma[lineup.leaky]]), [np.ones(len(meters))]
     if len(lineup.shut):
-        noise[lineup.shut] = node_sigma[lineup.nodes[lineup.shut]]
+        noise[lineup.shut] = _along_idle_branches(layout, plain, node_sigma[:, None])[lineup.nodes[lineup.shut], 0]
         odds = odds * (noise > 0)
         entries.append(mixes[lineup.nodes[lineup.bare], : network.components].ravel())
     entries.append(_analyser_errors(observation, lineup).ravel())
@@ -134,7 +134,20 @@ def _node_mixes(layout: Layout, plain: Solution) -> Floats:
     if not network.components:
         return np.ones((network.nodes, 1))
     passing = network.meeting @ np.abs(network.component_flows(plain.values))
+    if layout.junctions:
+        passing = _along_idle_branches(layout, plain, passing)
     return divide(passing, passing.sum(axis=1, keepdims=True), 1 / network.components)
+
+
+def _along_idle_branches(layout: Layout, plain: Solution, by_node: Floats) -> Floats:
+    """A node that nothing reaches takes the figures of the nearest that something does, along pipes that are open."""
+    network, through = layout.network, layout.network.throughput(plain.values)
+    pipes = network.meeting[:, np.flatnonzero(plain.problem.measured[: network.streams] != 0)]
+    idle = through <= 1e-11 * through.max(initial=0)
+    filled = np.where(idle[:, None], 0, by_node)
+    while (reached := idle & (nearby := pipes @ (pipes.T @ filled)).any(axis=1)).any():
+        filled[reached], idle = nearby[reached], idle & ~reached
+    return np.where(idle[:, None], by_node, filled)
 
 
 def _node_sigmas(layout: Layout, plain: Solution) -> Floats:

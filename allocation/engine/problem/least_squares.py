@@ -20,14 +20,17 @@ class _Gaps:
     def __init__(self, layout: Layout, unread: Mask, zero: Mask, unknown: Mask) -> None:
         network, flows = layout.network, np.where(unread, np.nan, 1.0 * ~zero)
         flows[layout.closed] = 0
-        flows[forced_to_zero(network, flows, layout.reversible)] = 0
-        self.adrift = unscaled(network, flows) if network.components else np.arange(0)
-        self.live = flows != 0
-        if layout.junctions or len(self.adrift) or np.isnan(flows[layout.reversible]).any():
+        forced = forced_to_zero(network, flows, layout.reversible)
+        spurs = forced & (network.source >= 0) & (network.target >= 0) & (network.analysis < 0)
+        flows[forced & ~spurs] = 0
+        dead = looped = np.zeros(len(flows), dtype=bool)
+        if layout.junctions or spurs.any() or np.isnan(flows[layout.reversible]).any():
             dead, looped = dead_ends(network, flows)
-            # The balances find the rest of a dead end empty. Left open, it shows a meter that reads zero in error.
-            flows[(looped & layout.reversible) | (dead & np.isin(np.arange(len(flows)), self.adrift))] = 0
-            self.live, self.adrift = self.live & ~dead, self.adrift[~dead[self.adrift]]
+        # The balances find the rest of a dead end empty. Left open, it shows an exit meter that reads zero in error.
+        flows[(spurs & (looped | ~dead)) | (looped & layout.reversible)] = 0
+        adrift = unscaled(network, flows) if network.components else np.arange(0)
+        flows[adrift[dead[adrift]]] = 0
+        self.live, self.adrift = (flows != 0) & ~dead, adrift[~dead[adrift]]
         self.unread, self.flowing = np.flatnonzero(np.isnan(flows)), np.flatnonzero(flows > 0)
 
         analyses, others = network.blocks[: network.analyses], network.blocks[network.analyses :]

@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import aslinearoperator
 
 from allocation.reconciliation.linear.elimination import Elimination, eliminate, without_dust
-from allocation.reconciliation.linear.linearisation import Linearisation, natural_units
+from allocation.reconciliation.linear.linearisation import Chord, Linearisation, natural_units
 from allocation.support.arrays import (
     Floats,
     Indices,
@@ -90,6 +90,29 @@ class DenseLinearisation(Linearisation):
         change = self.root @ errors
         change[self.unmeasured] -= self._absorb @ (residual + self._in_errors @ errors)
         return change, errors
+
+    def chord(self, residual: Floats) -> Chord | None:
+        """With no balance repeated and no variable undetermined, a step is one solve of the optimality system."""
+        count, unmeasured, scale = len(residual), self.unmeasured, self._row_scale
+        if not (self.dense and self.complete and self.dof == count - len(unmeasured)):
+            return None
+        system, right = np.zeros((count + len(unmeasured),) * 2), np.zeros(count + len(unmeasured))
+
+        def adjust(jacobian: Compressed, residual: Floats) -> Floats:
+            columns = as_rows(jacobian, True) * scale
+            errors, absorbing = self.root.T @ columns, columns[unmeasured] * self.units[:, None]
+            system[:count, :count], system[count:, :count], system[:count, count:] = (
+                errors.T @ errors,
+                absorbing,
+                absorbing.T,
+            )
+            right[:count] = -residual * scale
+            solved = lapack.dgesv(system, right)[2]
+            change: Floats = self.root @ (errors @ solved[:count])
+            change[unmeasured] = solved[count:] * self.units
+            return change
+
+        return adjust
 
     def propagate(self, errors: Floats) -> Floats:
         residual = self.jacobian @ errors

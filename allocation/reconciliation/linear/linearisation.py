@@ -81,9 +81,9 @@ class Linearisation(ABC):
     def adjustment_variance(self) -> Floats:
         """Of each measurement less its reconciled value."""
 
+    @abstractmethod
     def chord(self, residual: Floats) -> Chord | None:
         """A cheap `adjust` for the steps after the one that removed `residual`, if there is one."""
-        return None
 
     def propagate(self, errors: Floats) -> Floats:
         """What each column of errors in the measurements leaves in the reconciled values."""

@@ -4,11 +4,12 @@ Inside this package a day is its ordinal and an instant is seconds since 1970 in
 """
 
 from datetime import UTC, date, datetime, timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from allocation.asset import Asset
 from allocation.asset import Asset
 from allocation.asset.inputs import Day
 from allocation.support.arrays import Floats, Indices
@@ -64,6 +65,11 @@ def last_ended(asset: Asset) -> date:
     (ordinal,) = Calendar(asset.day).days_of(np.array([datetime.now(UTC).timestamp()])).tolist()
     today = date.fromordinal(ordinal)
     return (today.replace(day=1) if asset.period == "month" else today) - timedelta(days=1)
+
+
+def under_version_2(asset: Asset, days: Any) -> Any:
+    """For a day, or for each of an array of them."""
+    return (days >= (asset.version_from or date.min).toordinal()) & (asset.version > 1)
 
 
 def duration(seconds: float) -> str:

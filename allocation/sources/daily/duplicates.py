@@ -10,9 +10,9 @@ _SAME = 1e-12  # a value that came in two units differs in its last digits
 
 def resolve(rows: pd.DataFrame) -> pd.DataFrame:
     """Actual beats estimated, and a later revision an earlier one. Values that still differ are a problem."""
+    rows = _separate_repeated_hour(rows)
     if rows["time"].notna().all() and np.all(np.diff(np.sort(rows["time"].to_numpy())) > 0):
         return rows
-    rows = _separate_repeated_hour(rows)
     dated = rows["day"].where(rows["time"].isna())
     slot = rows.groupby(["tag", "component", "part", "time", dated], sort=False, dropna=False).ngroup()
     repeated = slot.duplicated(keep=False)
@@ -55,6 +55,11 @@ def _separate_repeated_hour(rows: pd.DataFrame) -> pd.DataFrame:
                 versions = versions.sort_values(["value", "problem", "estimated"])
             kind = group.groupby(["value", "problem", "estimated"], dropna=False).ngroup()
             moved += group.index[kind == kind[versions.index[1]]].tolist()
+    # A meter's two stamps for that local time may be some seconds apart.
+    lone = repeated[(repeated["component"] == "") & ~repeated["tag"].isin(repeated["tag"][moved])]
+    for _, group in lone.groupby(["tag", "part", (lone["time"] / 60).round(), "revision"]):
+        if len(group) == 2 == group["time"].nunique():
+            moved.append(group["time"].idxmax())
     rows = rows.copy()
     rows.loc[moved, "time"] = rows.loc[moved, "later"]
     return rows

@@ -9,7 +9,7 @@ import pandas as pd
 
 from allocation.asset import Asset
 from allocation.asset.model import Meter
-from allocation.sources.days import DAY, HOUR, Calendar
+from allocation.sources.days import DAY, HOUR, Calendar, under_version_2
 from allocation.sources.formats.cells import taken
 from allocation.sources.tables.labels import places_of
 from allocation.support.arrays import Floats, Mask
@@ -64,6 +64,6 @@ def _moved(
         # Mean rates, if all of a day's are near a mark, stand for whole intervals. Version 1 holds each from its stamp.
         marks = np.round(time / 300) * 300
         near = (np.abs(marks - time) <= SECONDS) & (spacing > 2 * _POLLED) & ~inclusive
-        regular = ~np.isin(day, day[~near]) & (closing | (spacing > 2 * HOUR) | (asset.version > 1))
+        regular = ~np.isin(day, day[~near]) & (closing | (spacing > 2 * HOUR) | under_version_2(asset, day))
         moved = np.where(regular, marks, moved)
     return moved

@@ -25,7 +25,7 @@ from allocation.sources.daily.series import (
     add_totals,
     integrate_rates,
 )
-from allocation.sources.days import DAY, HOUR, Calendar
+from allocation.sources.days import DAY, HOUR, Calendar, under_version_2
 from allocation.sources.formats.cells import taken
 from allocation.sources.tables.labels import numbered, places_of
 from allocation.support.wording import listed
@@ -192,7 +192,9 @@ def _timed(
         elif len(own) > 1 and rows["per_day"][own].any():
             outcome = Outcome(problem="has several values in a unit per day, which are rates (give it `reads: rate`)")
         else:
-            outcome = add_totals(samples, day, batches=meter.missing == "zero", cautious=asset.version > 1)
+            outcome = add_totals(
+                samples, day, batches=meter.missing == "zero", cautious=under_version_2(asset, ordinal)
+            )
         if outcome.profile is None:
             opening = _only_opens_or_closes(samples, own, day, meter)
             yield ordinal, tag, np.nan, np.nan, outcome.problem, False, np.nan, opening

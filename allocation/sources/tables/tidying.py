@@ -12,7 +12,7 @@ from allocation.asset import units
 from allocation.asset.mistakes import figure, quoted
 from allocation.asset.names import fold
 from allocation.errors import SourceError
-from allocation.sources.days import Span
+from allocation.sources.days import Span, under_version_2
 from allocation.sources.formats.cells import Cells, taken
 from allocation.sources.headers import parse_share
 from allocation.sources.tables.dates import read_stamps
@@ -121,7 +121,7 @@ def _edges(values: Values, timing: Timing, vocabulary: Vocabulary) -> tuple[NDAr
     if flows.any():
         check_ending(grid, layout, source)
     second = timing.local % 60
-    if np.any(second >= 59) and (asset.version == 1 or "stamps" not in source.model_fields_set):
+    if np.any(second >= 59):
 
         def share(rows: Mask) -> Floats:
             sums = np.bincount(values.tag.codes, rows[values.row], len(values.tag.names))
@@ -130,7 +130,9 @@ def _edges(values: Values, timing: Timing, vocabulary: Vocabulary) -> tuple[NDAr
         # Stamps that a formula made drift below the mark too, but they start on it.
         habit = (share(second == 59) > 0.5) | ((share(second >= 59) > 0.5) & (share(second == 0) == 0))
         inclusive = habit[values.tag.codes]
-        if asset.version > 1 and (doubtful := inclusive & flows & (second >= 59)[values.row]).any():
+        if "stamps" in source.model_fields_set:
+            inclusive &= ~under_version_2(asset, day)
+        elif (doubtful := inclusive & flows & under_version_2(asset, day) & (second >= 59)[values.row]).any():
             message = "its stamp is a second before the mark, and so may end its interval or start the next"
             raise grid.error(
                 values.row[np.argmax(doubtful)], f"{message}: give the source `stamps: end` or `stamps: start`"

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from allocation.asset.model import BackupMethod
+from allocation.detection.identification import identify
 from allocation.engine.backup import certainty
 from allocation.engine.backup.estimates import Estimate, MeteredDay, Unusable, estimate
+from allocation.engine.faults.suspects import case_of
 from allocation.engine.ownership.contracts import settle_inlets, without_negative_inlets
 from allocation.engine.ownership.quantities import Allocation, allocate, product_settlement
 from allocation.engine.ownership.stand_alone import owned_flows
@@ -58,7 +60,7 @@ def _attempt(metered: MeteredDay, chosen: Estimate, corrected: bool, owners: Own
         return Attempt(chosen, findings)
     unbounded = chosen.solution
     bounded, held = zero_noise(layout.network, unbounded, layout.reversible)
-    if len(held):
+    if len(held) and not _fault_left_in(metered):
         findings = feasibility.zeroed_flows(layout, chosen.solution, held.tolist())
         chosen = replace(chosen, solution=bounded)
     chosen = replace(chosen, solution=without_negative_inlets(layout, chosen.solution, metered.sound))
@@ -81,3 +83,12 @@ def _attempt(metered: MeteredDay, chosen: Estimate, corrected: bool, owners: Own
     if (estimated or allocation.traced.lost_track) and (doubt := certainty.too_uncertain(metered, chosen, allocation)):
         findings.append(doubt)
     return Attempt(chosen, findings, allocation)
+
+
+def _fault_left_in(metered: MeteredDay) -> bool:
+    """A value that an uncorrected fault may have pushed below zero is not noise, so it is left as it is."""
+    asset = metered.observation.layout.asset
+    if asset.fault_action != "report":
+        return False
+    case = case_of(metered.observation, metered.solution)
+    return bool(identify(case, asset.gross_errors.strategy, asset.gross_errors.alpha).faults)

@@ -24,6 +24,8 @@ def case_of(observation: Observation, plain: Solution, *, zeros: bool = False) -
         through = np.bincount(network.analysis + 1, np.abs(plain.values[: network.streams]), network.analyses + 1)
         weights[network.blocks[: network.analyses]] = through[1:, None]
     signs = signs_of(network, plain.values, layout.reversible)
+    if layout.junctions:  # a correction may turn a pipe round, and its components with it
+        signs[network.blocks[network.analyses :][layout.reversible[network.unanalysed]]] = 0
     return Case(plain, _suspects(observation, plain, zeros), signs, weights, layout.reading_units)
 
 

@@ -161,8 +161,8 @@ def test_noise_in_a_flow_near_zero_goes_by_their_number_and_not_by_coverage(coun
     assert kinds(idle_flares(count, depth, coverage)) == [("infeasible" if held else "quality", "flare0")]
 
 
-@pytest.mark.parametrize("way", ["", "~"], ids=["one-way", "reversible"])
+@pytest.mark.parametrize("way", ["s>t", "s>t ~", "t>s ~"])
 def test_an_exit_that_reads_zero_in_error_is_found_at_the_end_of_a_spur(way):
-    streams = FAR | {"spur": f"n>s {way}", "more": f"s>t {way}", "last": "t> FT"}
+    streams = FAR | {"spur": "n>s", "more": way, "last": "t> FT"}
     result = run_day(make_asset(streams, **MIXING), EXITS | {"FA": 90, "FB": 30, "FT": 0})
     assert (result.status, kinds(result)) == ("held", [("meter_failed", "FT")])

@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 
 from allocation.asset import Asset
+from allocation.asset.conversions import needs_analysis
 from allocation.asset.tags import auxiliary_tags
 from allocation.asset.timeline import Timeline, later
 from allocation.errors import AllocationError
 from allocation.measurements import HISTORY_COLUMNS, Measurements, among, with_history
 from allocation.results import Finding
-from allocation.sources.daily.conversion import needs_analysis
 from allocation.support.wording import listed, span, stretches
 
 Pair = tuple[date, str]

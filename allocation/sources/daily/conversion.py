@@ -6,15 +6,13 @@ import numpy as np
 import pandas as pd
 
 from allocation.asset import Asset, units
-from allocation.asset.conversions import Route, needs_analysis, route_of
+from allocation.asset.conversions import Route, route_of
 from allocation.asset.timeline import streams_by_meter
 from allocation.measurements import among
 from allocation.sources.daily.analyses import Note
 from allocation.sources.daily.meters import Totals, own_unit
 from allocation.sources.daily.properties import Daily, MeterProperties
 from allocation.sources.days import Calendar
-
-__all__ = ["in_asset_unit", "needs_analysis"]
 
 _CUBIC_METRE = units.parse_unit("m3")
 

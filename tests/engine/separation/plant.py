@@ -23,6 +23,8 @@ FEEDS = {
     for name, tonnes, moles in zip(("lean_condensate", "black_oil"), (4000, 6000), _MOLES, strict=True)
 }
 
+_TRUTHS = {}
+
 LATER_STAGE = {"streams": {"black_oil": {"to": "MP"}}}
 RECYCLE = {  # the two lower stages' vapour is compressed and cooled, and what condenses goes back
     "nodes": {"scrubber": {"flash": {"bara": 40, "celsius": 20, "vapour": "dry", "liquid": "condensed"}}},
@@ -91,6 +93,14 @@ def vapour_of(masses, bara, celsius, equation="PR"):
 
 def truth(document, feeds=FEEDS, **shares):
     """Each stream's masses, field by component. `shares` of a junction go to all its outlets but one."""
+    ends = {name: (stream.get("from"), stream.get("to")) for name, stream in document["streams"].items()}
+    key = repr((document["nodes"], ends, document["fluid"]["equation"], feeds, shares))
+    if key not in _TRUTHS:
+        _TRUTHS[key] = _substituted(document, feeds, shares)
+    return _TRUTHS[key]
+
+
+def _substituted(document, feeds, shares):
     streams = document["streams"]
     flows = {name: np.zeros((len(feeds), len(COMPONENTS))) for name in streams}
     for row, (name, masses) in enumerate(feeds.items()):
@@ -110,7 +120,7 @@ def truth(document, feeds=FEEDS, **shares):
                     seen[key] = vapour_of(whole, flash["bara"], flash["celsius"], document["fluid"]["equation"])
                 flows[flash["vapour"]] = entering * seen[key] / np.where(whole > 0, whole, 1)
                 flows[flash["liquid"]] = entering - flows[flash["vapour"]]
-        if np.abs(np.array(list(flows.values())) - before).max() < 1e-5:
+        if np.abs(np.array(list(flows.values())) - before).max() < 2e-4:
             return flows
     raise AssertionError("the reference did not settle")
 

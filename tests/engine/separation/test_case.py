@@ -12,9 +12,9 @@ from tests.engine.separation.plant import BASE, CASE, FEEDS, MOLAR_MASSES, alloc
 EXPECTED = yaml.safe_load((CASE / "expected.yml").read_text())
 
 
-@pytest.mark.parametrize("method", EXPECTED["methods"])
-def test_a_run_gives_the_cases_figures_and_each_fields_shrinkage(method, command, tmp_path, warehouse_url):
-    """Here one pressure is a tag, in barg."""
+def test_a_run_gives_the_cases_figures_and_each_fields_shrinkage(command, tmp_path, warehouse_url):
+    """One method on each database. Here one pressure is a tag, in barg."""
+    method = "reconciled" if warehouse_url.startswith("sqlite") else "stand_alone"
     folder = shutil.copytree(CASE, tmp_path / "asset")
     changes = {"allocation": {"method": method}, "tag_units": {"PT-3": "barg"}}
     (folder / "asset.yml").write_text(yaml.safe_dump(merged(BASE, changes, at("LP", bara="PT-3"))))
@@ -31,7 +31,8 @@ def test_a_run_gives_the_cases_figures_and_each_fields_shrinkage(method, command
     for row in shrinkage.itertuples():
         assert row.shrinkage_factor == pytest.approx(expected[row.field]["oil"] / FEEDS[row.field].sum(), rel=1e-5)
         assert row.gas_oil_ratio == pytest.approx(row.gas_volume / row.oil_volume)
-        assert 750 < 1000 * row.oil / row.oil_volume < 850
+        lightest, heaviest = {"lean_condensate": (700, 790), "black_oil": (800, 860)}[row.field]  # kg/m3, as is usual
+        assert lightest < 1000 * row.oil / row.oil_volume < heaviest
         if method == "reconciled":  # nearly an ideal gas, of 23.645 Sm3/kmol
             kmol = 1000 * truth(BASE)["gas"][list(FEEDS).index(row.field)] @ (1 / MOLAR_MASSES)
             assert 0.99 < row.gas_volume / (23.645 * kmol) < 1

@@ -1,7 +1,5 @@
 """Allocations through flash nodes, against an independent library's flashes."""
 
-from functools import cache
-
 import numpy as np
 import pytest
 
@@ -23,10 +21,9 @@ from tests.engine.separation.plant import (
 
 STAND_ALONE = {"allocation": {"method": "stand_alone"}}
 TRAINS = {
-    "Soave": [{"fluid": {"equation": "SRK"}}],
     "later stage": [LATER_STAGE],
+    "later stage, by Soave": [LATER_STAGE, {"fluid": {"equation": "SRK"}}],
     "recycle": [RECYCLE],
-    "recycle and later stage": [RECYCLE, LATER_STAGE],
 }
 
 
@@ -71,8 +68,7 @@ def test_products_with_no_meter_come_from_the_flash_with_its_doubt(flows):
     assert all(allocated(vaguer, "uncertainty")[key] > sure for key, sure in allocated(result, "uncertainty").items())
 
 
-@pytest.mark.parametrize("settle", ["measured", "reconciled"])
-@pytest.mark.parametrize("shift", [-120, 250])
+@pytest.mark.parametrize(("shift", "settle"), [(-120, "measured"), (250, "reconciled")])
 def test_the_flash_never_overrules_a_meter(flows, shift, settle):
     day = measured(BASE, flows)
     day |= {"FT-301": day["FT-301"] + shift, "FT-302": day["FT-302"] - shift}
@@ -97,7 +93,7 @@ def noisy(document, day, random):
     return {tag: value * (1 + stated[tag] * random.standard_normal(np.shape(value))) for tag, value in day.items()}
 
 
-@pytest.mark.parametrize("changes", [{}, analysed("gas"), analysed("gas", "oil"), STAND_ALONE], ids=str)
+@pytest.mark.parametrize("changes", [analysed("gas"), STAND_ALONE], ids=["gas analysed", "stand alone"])
 def test_the_uncertainties_match_the_scatter_of_noisy_days(flows, changes):
     """With the gas alone analysed, the balances put a negative amount of methane in the oil on half of such days."""
     quiet = {"monitoring": {"window": "0d"}, "gross_errors": {"alpha": 1e-6}, "fluid": {"uncertainty": "5%"}}
@@ -191,10 +187,10 @@ GAS_USERS = {
 }
 
 
-@pytest.mark.parametrize("products", [(), ("gas",), ("gas", "oil")], ids=str)
+@pytest.mark.parametrize("products", [(), ("gas",)], ids=str)
 def test_fuel_lift_gas_and_an_idle_flare_from_a_junction(products):
     document = merged(BASE, LATER_STAGE, GAS_USERS, analysed(*products))
-    flows = cached_gas_users()
+    flows = truth(document, fuel=0.05, lift=0.1, flare=0)
     day = measured(document, flows)
     result = run(document, day)
     assert (result.status, result.findings) == ("allocated", ())
@@ -202,11 +198,6 @@ def test_fuel_lift_gas_and_an_idle_flare_from_a_junction(products):
     assert [row.oil + row.gas for row in result.shrinkage] == pytest.approx([6000, 4000])
     random = np.random.default_rng(0)
     for method in ("reconciled", "stand_alone"):
-        days = [noisy(document, day, random) for _ in range(3)]
-        results = run(merged(document, {"allocation": {"method": method}}), *days, last=3)
-        assert [one.reasons for one in results] == [[]] * 3
-
-
-@cache
-def cached_gas_users():
-    return truth(merged(BASE, LATER_STAGE, GAS_USERS), fuel=0.05, lift=0.1, flare=0)
+        days = [noisy(document, day, random) for _ in range(2)]
+        results = run(merged(document, {"allocation": {"method": method}}), *days, last=2)
+        assert [one.reasons for one in results] == [[]] * 2

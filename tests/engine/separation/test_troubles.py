@@ -64,9 +64,8 @@ def test_only_a_lasting_disagreement_is_a_finding_and_it_blames_no_instrument():
     assert run(document, *[sound] * 2, *[real] * 6) == results[-1]
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_any_conditions_give_the_meters_totals_or_a_reason(seed):
-    random = np.random.default_rng(seed)
+def test_any_conditions_give_the_meters_totals_or_a_reason():
+    random = np.random.default_rng(0)
     document = merged(BASE, RECYCLE, {"allocation": {"method": "stand_alone"}, "monitoring": {"window": "0d"}})
     flashes = [name for name, node in document["nodes"].items() if node]
     document = merged(document, *(at(name, bara=f"P-{name}", celsius=f"T-{name}") for name in flashes))

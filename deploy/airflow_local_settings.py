@@ -1,4 +1,4 @@
-"""Airflow reads this from the folder `config` in its home. With it, tasks start in a fraction of the time."""
+"""Airflow reads this from the folder `config` in its home. With it, tasks do not each import the libraries."""
 
 from allocation_airflow import preload
 

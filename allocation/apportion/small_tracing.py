@@ -47,5 +47,5 @@ class SmallTracing:
 
     def changes(self, flow_changes: Floats) -> Floats:
         products, fields, width = self.quantities.shape
-        changes = self._slopes @ flow_changes.transpose(1, 0, 2)
+        changes: Floats = self._slopes @ flow_changes.transpose(1, 0, 2)
         return changes.reshape(width, products, fields, flow_changes.shape[2]).transpose(1, 2, 0, 3)

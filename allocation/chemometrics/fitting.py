@@ -30,7 +30,7 @@ def fit_shares(fractions: Floats, variance: Floats, chosen: Mask, weighted: bool
         fitted[unsettled] = shares = better
         if not (count := np.count_nonzero(moving)):
             break
-        if count < len(moving):
+        if count < len(shares):
             unsettled, shares, gaps, variance = unsettled[moving], shares[moving], gaps[moving], variance[moving]
     return fitted[..., 0]
 

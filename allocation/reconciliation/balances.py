@@ -102,7 +102,7 @@ class Balances:
         linear, products = self.linear, self.products
         if mixing:
             more, tied = mixing.terms(linear.shape)
-            linear, products = linear + more, Products(*map(np.concatenate, zip(products, tied, strict=True)))
+            linear, products = linear + more, Products._make(map(np.concatenate, zip(products, tied, strict=True)))
         return replace(self, terms=_terms(by_rows(linear.T), products), memo=Memo(), mixing=mixing)
 
     def following(self, values: Floats) -> "Balances":

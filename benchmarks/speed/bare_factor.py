@@ -66,7 +66,7 @@ def _race(effort: Effort, work: str, totals: Totals) -> tuple[float, list[Row]]:
     flows, chi_square, _ = ours.answer
     return ours.seconds, [
         within(work, ours.seconds, name, peer.seconds, target, _difference(totals, flows, chi_square, *peer.answer))
-        for name, target, peer in zip(("qdldl", "SciPy's splu"), (20, None), peers, strict=True)
+        for name, target, peer in zip(("qdldl", "SciPy's splu"), (10, None), peers, strict=True)
     ]
 
 

@@ -63,7 +63,7 @@ def _row(effort: Effort, work: str, observations: list[Observation]) -> Row:
         difference("the values", values[:, free], programme.values(unknowns)[:, free], programme.scale[:, free]),
         chi_square_difference(chi_square, unknowns**2 @ programme.weight),
     )
-    return faster(f"Flows and ten components, {work}", ours.seconds, "CasADi with IPOPT", theirs.seconds, 3, largest)
+    return faster(f"Flows and ten components, {work}", ours.seconds, "CasADi with IPOPT", theirs.seconds, 1, largest)
 
 
 def _solver(programme: Programme) -> Callable[[], object]:

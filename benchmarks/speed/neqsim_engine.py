@@ -23,7 +23,7 @@ def rows(effort: Effort) -> Iterator[Row]:
         difference("the measurement tests", flows["z"], -z),  # NeqSim tests the adjustment, and we the error
         chi_square_difference(chi_square, result.getChiSquareStatistic()),
     )
-    yield faster(f"{totals.name}, looped", ours.seconds, "NeqSim", theirs.seconds, 500, largest)
+    yield faster(f"{totals.name}, looped", ours.seconds, "NeqSim", theirs.seconds, 1000, largest)
 
 
 def _engine(totals: Totals) -> Any:

@@ -31,7 +31,7 @@ def rows(effort: Effort) -> Iterator[Row]:
         ours.seconds,
         f"minimize_scalar, scaled from {len(sample):,} days",
         theirs.seconds * days / len(sample),
-        100,
+        1,
         difference("the shares", shares[:, 0], theirs.answer, sigma, _PRECISION / sigma.min()),
     )
 

@@ -60,7 +60,8 @@ def _spans(days: int, node: bool, frozen_days: int, past: bool = False) -> Spans
 
     With a `past`, the first day stands for all before the window, and only a bias can be in it.
     """
-    day, first, rows = np.arange(days), int(past), []
+    day, first = np.arange(days), int(past)
+    rows: list[tuple[int, int, int, float]] = []
     for shape, shortest, longest in ((BIAS, 3, days), (DRIFT, 5, 10**6), (NOISE, 5, days), (GLITCH, 1, 2)):
         start = 0 if shape == BIAS else first
         for onset in [-60, -30, -15, -5] * (shape == DRIFT) + list(range(start, days)):

@@ -121,7 +121,7 @@ def test_the_command_line_gives_what_the_dag_gave(site, command):
 
 def test_a_manual_run_takes_the_scheduled_day_and_a_cleared_task_runs_again(site):
     airflow, cleared = site.airflow, site.backfilled[0]
-    edit_readings(airflow.home / "dags" / "plant", f"{site.days[2]},FT-101,.*\n", "")
+    edit_readings(airflow.home / "dags" / "plant", f"({site.days[2]},FT-101,).*", r"\1")
     manual = airflow.trigger(PLANT)
     airflow.clear(cleared, "validate")
 
@@ -274,9 +274,9 @@ def test_restatement_runs_the_changed_days_again_in_batches(site, command):
     airflow, days, folder = site.airflow, site.days, site.airflow.home / "dags" / "amended"
     run_all = "run", folder, "--from", days[-1], "--to", days[0], "--warehouse", site.warehouse
     assert command(*run_all)[0] == 0
-    edit_readings(folder, f"({days[4]}|{days[3]}),FT-102,.*\n", "")
+    edit_readings(folder, f"((?:{days[4]}|{days[3]}),FT-102,).*", r"\1")
     edit_readings(folder, f"({days[1]},FT-101),.*", r"\1,1210")
-    edit_readings(folder, f"{days[0]},.*\n", "")
+    edit_readings(folder, f"({days[0]},.*,).*", r"\1")
 
     run = airflow.trigger(RESTATEMENT)
     assert airflow.finish(run) == "failed"

@@ -6,60 +6,30 @@ stages the batch in the warehouse between them.
 
 import hashlib
 import json
-import logging
 import tempfile
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date
 from importlib import metadata
 from pathlib import Path
-from typing import NoReturn
 
 import sqlalchemy as sa
 
 from allocation.asset import Asset
-from allocation.asset.calendar import period_of, periods_between
-from allocation.asset.timeline import later
-from allocation.books import approval, archive
+from allocation.books import approval
 from allocation.books.gains import Gains
-from allocation.books.identity import check_identity
 from allocation.books.repeats import Repeats
-from allocation.errors import AllocationError, SourceError
-from allocation.measurements import Correction, Measurements, among
+from allocation.extraction import Batch as Batch
+from allocation.extraction import batch_of, inputs_today, refuse_unended, unchecked, with_archive
+from allocation.measurements import Correction, Measurements
 from allocation.results import DayResult
-from allocation.sources import Connections, read_measurements
+from allocation.sources import Connections
 from allocation.sources.days import last_ended
 from allocation.steps import periods, workflow
 from allocation.steps.corrected_readings import refuse_stranded
-from allocation.steps.recalled import Pair, in_words
 from allocation.support.garbage import no_collection
 from allocation.warehouse import Origin, Outcome, Provenance, Warehouse, corrections, revisions, source_days, staging
 from allocation.warehouse.encoding import decode, encode
 from allocation.warehouse.history import contents, revisions_between
-from allocation.warehouse.provenance import Inputs
-
-# A held day stays in the ledger for ever, so a mistyped year must not hold thousands.
-_MOST_DAYS_WITHOUT_READINGS = 366
-
-
-@dataclass(frozen=True)
-class Batch:
-    """Some days on their way through the steps. Each step adds its part, after running any earlier step that has
-    not run. So nothing can be published unchecked, however a DAG is wired or its tasks are cleared.
-    """
-
-    asset: Asset
-    days: tuple[date, ...]
-    extracted: Measurements
-    checked: Measurements | None = None
-    results: tuple[DayResult, ...] = ()
-    validated: bool = False
-    corrections: tuple[Correction, ...] = ()  # that `checked` and `results` are under
-    # The days before `extracted` that its checks look back on. None once the ledger has added what the sources lack.
-    lead: Measurements | None = None
-    recalled: frozenset[Pair] = frozenset()  # the days and tags that it has added
-    withdrawn: tuple[date, ...] = ()  # days to which it adds nothing
-    unended: tuple[date, ...] = ()  # days that were left out, as they are not over
 
 
 @no_collection()
@@ -69,7 +39,7 @@ def extract(asset: Asset, first: date | None, last: date | None, connections: Co
     With neither end, those are the days that have readings. Otherwise they are all the days of the range, so that
     one with no readings is held; an open end is the first or the last day that has readings.
     """
-    return _extracted(asset, first, last, connections, set())
+    return batch_of(asset, first, last, connections, set())
 
 
 @no_collection()
@@ -90,41 +60,17 @@ def prepare(
     if first and warehouse.exists():
         with warehouse.snapshot() as connection:
             kept = set(source_days.kept(connection, asset.name, first, last or date.max))
-    batch, ended = _extracted(asset, first, last, None, kept), last_ended(asset)
-    days = tuple(day for day in batch.days if day <= ended) or _refuse_unended(asset, batch.days)
+    batch, ended = batch_of(asset, first, last, None, kept), last_ended(asset)
+    days = tuple(day for day in batch.days if day <= ended) or refuse_unended(asset, batch.days)
     batch = replace(batch, days=days, unended=batch.days[len(days) :], withdrawn=days if withdraw else ())
-    return with_corrections(_recalled(batch, warehouse, same_plant), warehouse)
-
-
-def _extracted(
-    asset: Asset, first: date | None, last: date | None, connections: Connections | None, kept: set[date]
-) -> Batch:
-    first, last = (day and period_of(asset, day) for day in (first, last))
-    measurements, lead = _read(asset, first, last, connections)
-    readings = measurements.readings
-    days_read = set(readings["day"][among(readings["tag"], asset.meters)])
-    present = sorted(day for day in days_read if (first or day) <= day <= (last or day))
-    if not present and not (first and last):
-        where = f" from {first} on" if first else f" up to {last}" if last else ""
-        raise SourceError(f"{asset.path}: its source has no readings of its meters{where}.")
-    if not first and not last:
-        return Batch(asset, tuple(present), measurements, lead=lead)
-
-    first, last = first or present[0], last or present[-1]
-    days = periods_between(asset, first, last)
-    if (absent := len(days) - len({*present, *(day for day in kept if day <= last)})) > _MOST_DAYS_WITHOUT_READINGS:
-        raise AllocationError(
-            f"{absent} of the days from {first} to {last} have no readings, and each would be held. "
-            "Check the dates, or leave both out to run the days that have readings."
-        )
-    return Batch(asset, tuple(days), measurements, lead=lead)
+    return with_corrections(with_archive(batch, warehouse, same_plant), warehouse)
 
 
 def with_corrections(batch: Batch, warehouse: Warehouse) -> Batch:
     """The batch under the corrections that are approved by now, and with what the ledger has of archived days.
     `publish` sees to that anyway, but only by running the steps again, so call this before them.
     """
-    batch = _recalled(batch, warehouse)
+    batch = with_archive(batch, warehouse)
     if not warehouse.exists():
         return _under(batch, ())
     with warehouse.snapshot() as connection:
@@ -168,7 +114,7 @@ def _stored(
 ) -> list[tuple[DayResult, Outcome]]:
     ended = last_ended(batch.asset)
     if unended := [day for day in batch.days if day > ended]:
-        _refuse_unended(batch.asset, unended)
+        refuse_unended(batch.asset, unended)
     while True:
         batch = with_corrections(batch, warehouse)
         batch = batch if batch.validated else validate(batch)
@@ -230,7 +176,7 @@ def changed_days(
         stored = revisions_between(connection, asset.name, first, last)
     if not stored:
         return []
-    inputs = _inputs_today(asset, warehouse, min(stored), max(stored), connections)
+    inputs = inputs_today(asset, warehouse, min(stored), max(stored), connections)
     return [day for day, history in stored.items() if history[-1].last_inputs != inputs.fingerprint(day)]
 
 
@@ -238,19 +184,12 @@ def keys_today(asset: Asset, warehouse: Warehouse, last: date) -> dict[date, str
     """Of the data that a run of every stored day up to `last` would rest on. None if there is no such day."""
     with warehouse.snapshot() as connection:
         stored = revisions_between(connection, asset.name, None, last)
-    return _inputs_today(asset, warehouse, min(stored), last, None).keys if stored else None
-
-
-def _inputs_today(
-    asset: Asset, warehouse: Warehouse, first: date, last: date, connections: Connections | None
-) -> Inputs:
-    measurements, lead = _read(asset, first, last, connections)
-    return Inputs(asset, _recalled(Batch(asset, (first, last), measurements, lead=lead), warehouse).extracted)
+    return inputs_today(asset, warehouse, min(stored), last, None).keys if stored else None
 
 
 def stage(batch: Batch, warehouse: Warehouse, key: str) -> None:
     """Leave a batch of one day for the next task."""
-    (day,), batch = batch.days, _recalled(batch, warehouse)
+    (day,), batch = batch.days, with_archive(batch, warehouse)
     content = {
         "made_with": _made_with(batch.asset),
         "extracted": encode(batch.extracted),
@@ -278,55 +217,11 @@ def unstage(asset: Asset, day: date, warehouse: Warehouse, key: str) -> Batch | 
     )
 
 
-def _read(
-    asset: Asset, first: date | None, last: date | None, connections: Connections | None
-) -> tuple[Measurements, Measurements]:
-    """The days with their history, and the days before those that the checks of that history look back on."""
-    earliest = first and later(first, -asset.history_days)
-    read = read_measurements(asset, earliest and later(earliest, -asset.quality.window.days), last, connections)
-    return _cut(periods.in_force(asset, read), earliest or date.min)
-
-
-def _cut(measurements: Measurements, earliest: date) -> tuple[Measurements, Measurements]:
-    days = periods.days_in(measurements)
-    lead = {day for day in days if day < earliest}
-    return periods.only(measurements, days - lead) if lead else measurements, periods.only(measurements, lead)
-
-
-def _recalled(batch: Batch, warehouse: Warehouse, same_plant: bool = False) -> Batch:
-    if batch.lead is None or not warehouse.exists():
-        return replace(batch, lead=None)
-    asset, earliest = batch.asset, later(min(batch.days), -batch.asset.history_days)
-    read, first = periods.joined([batch.lead, batch.extracted]), later(earliest, -asset.quality.window.days)
-    with warehouse.snapshot() as connection:
-        if not same_plant:
-            check_identity(connection, asset, batch.extracted)
-        whole, taken = archive.recall(connection, asset, read, first, max(batch.days), batch.withdrawn)
-    if not taken:
-        return replace(batch, lead=None)
-    if recalled := frozenset(pair for pair in taken if pair[0] >= earliest):
-        logging.getLogger(__name__).info(
-            "From the ledger, as the sources no longer have them: %s", in_words(asset, recalled)
-        )
-    return _unchecked(replace(batch, extracted=_cut(whole, earliest)[0], lead=None, recalled=recalled))
-
-
 def _under(batch: Batch, approved: tuple[Correction, ...]) -> Batch:
     if approved == batch.corrections:
         return batch
     refuse_stranded(batch.asset, approved, batch.days)
-    return _unchecked(replace(batch, corrections=approved))
-
-
-def _unchecked(batch: Batch) -> Batch:
-    return replace(batch, checked=None, results=(), validated=False)
-
-
-def _refuse_unended(asset: Asset, days: Sequence[date]) -> NoReturn:
-    raise AllocationError(
-        f"The production day {min(days)} of {asset.name} has not ended, so it cannot be published. "
-        f"The last whole day is {last_ended(asset)}."
-    )
+    return unchecked(replace(batch, corrections=approved))
 
 
 def _checked(batch: Batch) -> Measurements:

@@ -10,7 +10,7 @@ from allocation.warehouse import Warehouse
 from tests.report.plants import BALANCED, Report, day, run, write_plant
 from tests.warehouse.samples import everything, query
 
-UNDETERMINED = {"OUT": 100}
+UNDETERMINED = {"A": "", "B": "", "OUT": 100}  # blank, since a row that is gone would come from the ledger
 
 
 @pytest.fixture

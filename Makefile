@@ -46,6 +46,7 @@ bench: install
 	$(BIN)/uv pip install --quiet --python $(BIN)/python $(PEERS) || $(BIN)/pip install $(PEERS)
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.command
+	$(BIN)/python -m benchmarks.minutes
 	$(BIN)/python -m benchmarks.grids
 	$(BIN)/python -m benchmarks.separation
 	$(BIN)/python -m benchmarks.dag

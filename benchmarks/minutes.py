@@ -87,13 +87,15 @@ def minutes(folder: Path, days: int = 365) -> dict[str, dict[str, str]]:
     last = _FIRST_DAY + timedelta(days=days - 1)
     day, columns = ("--from", last, "--to", last), {}
     _run(write_minutes(folder / "warm", 3, 3, 2))  # so that what is compiled is in its cache
+    # First, since a process's peak memory counts what its parent had when it was started.
+    refused = _run(write_too_many(folder / "too_many"), program=_REFUSED)
     for version in (1, 2):
         short, year = (write_minutes(folder / f"v{version}_{kept}", days, kept, version) for kept in (3, days))
         columns[f"Version {version}: all {days} days"] = _run(year)
         columns[f"Version {version}: the last day"] = _run(year, *day)
         columns[f"Version {version}: the same from a short file"] = _run(short, *day)
     columns["All days, a row for each value"] = _run(write_minutes(folder / "long", days, days, 1, long=True))
-    return columns | {"Past the limit of rows": _run(write_too_many(folder / "too_many"), program=_REFUSED)}
+    return columns | {"Past the limit of rows": refused}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -73,7 +73,7 @@ class _Plant:
         flow, sigma = (np.where(checked, np.nan_to_num(one), 0) for one in (flow, sigma))
 
         def imbalance(flows: Floats) -> Floats:
-            return np.bincount(ends[1], flows, self.size) - np.bincount(ends[0], flows, self.size)
+            return np.asarray(np.bincount(ends[1], flows, self.size) - np.bincount(ends[0], flows, self.size), float)
 
         small = ratio < 1
         change = np.where(suspect, flow * np.where(small, _SLIP, 1 / _SLIP) - flow, 0)

@@ -10,7 +10,6 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from allocation.asset import Asset
-from allocation.asset import Asset
 from allocation.asset.inputs import Day
 from allocation.support.arrays import Floats, Indices
 

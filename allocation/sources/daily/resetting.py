@@ -63,4 +63,5 @@ def _run(samples: Samples, start: float, end: float, day: Day, notes: list[str])
 
 
 def _with(samples: Samples, time: float, value: float, at: int) -> Samples:
-    return Samples(*(np.insert(array, at, one) for array, one in zip(samples, (time, value, "", True), strict=True)))
+    one = Samples(np.array([time]), np.array([value]), np.array([""], object), np.array([True]))
+    return Samples(*(np.insert(array, at, new) for array, new in zip(samples, one, strict=True)))

@@ -114,8 +114,8 @@ def _both_ways(words: Any, typed: Floats) -> tuple[Floats, Floats, Mask, Mask, M
 
     others = np.flatnonzero(~plain & np.isnan(typed))
     encoded = words.take(others).dictionary_encode()
-    parsed = np.array([_other_both_ways(text) for text in encoded.dictionary.to_pylist()]).reshape(-1, 5)
-    for array, column in zip((point, comma, percent, below, pointed), parsed.T, strict=True):
+    each = np.array([_other_both_ways(text) for text in encoded.dictionary.to_pylist()]).reshape(-1, 5)
+    for array, column in zip((point, comma, percent, below, pointed), each.T, strict=True):
         array[others] = column[encoded.indices.to_numpy()]
     return point, comma, percent, below, pointed
 

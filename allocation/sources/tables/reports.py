@@ -28,12 +28,15 @@ def as_long_table(grid: Grid, vocabulary: Vocabulary, allowed: Span | None) -> G
         return grid
     roles = [_role(cell, vocabulary) for cell in grid.header]
     dated, named = bool({"day", "time"} & set(roles)), "component" in roles
+    components = sum(vocabulary.component(cell).known for cell in grid.header)
+    if components > 1 or (dated and (named or components or "value" in roles)):
+        return grid
     ragged = [*grid.titles, grid.header, *texts(grid.cells).tolist()]
     width = max(map(len, ragged))
     table: list[list[str]] = [[*row, *[""] * (width - len(row))] for row in ragged]
     across = roles.index("component") if named else next(at for at, cell in enumerate(grid.header) if cell)
     listed = [at for at, row in enumerate(table) if vocabulary.component(row[across]).known]
-    if (dated and named) or not listed:
+    if not listed:
         return grid
 
     heading = len(grid.titles) if named else None

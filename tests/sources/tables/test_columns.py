@@ -139,6 +139,7 @@ def test_a_selection_of_nothing_is_refused(tmp_path):
     "text",
     [
         "Sample point,GC-101,GC-9\nDate,2024-03-15,2024-03-15\nMethane,90,50\nPropane,10,50",
+        "C3,C1,tag,day\n10,90,GC-101,2024-03-15",  # which is none, though it starts with a component
         "Analyser: GC-101\nComponent,2024-03-14,2024-03-15\nC1,80,90\nC3,20,10",
         "Tag,GC-101\nSample date,15 March 2024\n\nComponent,Wt %,Mol %\nC1,76.6,90\nC3,23.4,10\nGCV,44,44",
     ],

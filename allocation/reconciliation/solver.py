@@ -72,7 +72,7 @@ class Problem:
         structure = structure_of(self.balances, self._root_rows, self.unmeasured)
         size, errors = self.root.shape
         kind = ExplicitLinearisation if 5 * errors <= size and 5 * errors * size <= _MOST_CELLS else SparseLinearisation
-        quick = kind(jacobian, self._root_rows, self.unmeasured, structure, before and before.units)
+        quick = kind(jacobian, self._root_rows, self.unmeasured, structure, before.units if before else None)
         if quick.doubt <= SURE:
             return quick
         if size * max(errors, quick.dof) <= _MOST_CELLS:

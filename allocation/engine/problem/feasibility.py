@@ -33,7 +33,7 @@ def contradictions(observation: Observation, solution: Solution) -> list[Finding
     emptied = (np.abs(solution.values) + solution.sigma)[: len(flows)] <= 1e-6 * np.abs(flows)
     if not np.count_nonzero(emptied):
         return []
-    limit, found = noise_limit(np.count_nonzero(emptied & (observation.flow_sigma > 0))), []
+    limit, found = noise_limit(int((emptied & (observation.flow_sigma > 0)).sum())), []
     for i in np.flatnonzero(emptied & (np.abs(flows) > limit * observation.flow_sigma)):
         why = (
             f"the zero readings around it leave {layout.streams[i]} no way to flow. Check whether those streams were "

@@ -217,7 +217,7 @@ class Layout:
             return f"constraint {row + 1}"
         row -= len(network.equals)
         if row < len(network.unanalysed):
-            return self.streams[network.unanalysed[row]]
+            return self.streams[int(network.unanalysed[row])]
         return "a junction or an analysis" if self.junctions else "an analysis"
 
     def amount(self, value: float) -> str:

@@ -59,7 +59,7 @@ def commingling(observation: Observation, node: int, flows: Floats, known: Indic
     if two_way and not (layout.junctions and layout.junctions.junction[node] and (flows[two_way] > 0).all()):
         return None
     if layout.junctions:
-        analyses = layout.junctions.analyses(flows, ~np.isnan(fractions[:-1]).all(axis=1))
+        analyses = layout.junctions.analyses(flows, np.asarray(~np.isnan(fractions[:-1]).all(axis=1)))
     analysis = {i: analyses.item(i) for i in inlets + outlets}
     inlets = [i for i in inlets if observation.flows[i] != 0 or np.isfinite(fractions[analysis[i]]).any()]
     outlets = [i for i in outlets if observation.flows[i] != 0]

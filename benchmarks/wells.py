@@ -26,12 +26,10 @@ METHODS = {
     "pro_rata, interpolate": ("pro_rata", "interpolate"),
     "reconciled, interpolate": ("reconciled", "interpolate"),
 }
-CONDITIONS: dict[str, tuple[int, float, float, float]] = {  # wells, the tests' true and stated sigma, the daily walk
-    "12 wells, tests good to 5%": (12, 0.025, 0.025, 0.004),
-    "40 wells, tests good to 5%": (40, 0.025, 0.025, 0.004),
-    "12 wells, tests good to 10%": (12, 0.05, 0.05, 0.004),
-    "12 wells, tests twice as bad as stated": (12, 0.05, 0.025, 0.004),
-    "12 wells that wander three times as fast": (12, 0.025, 0.025, 0.012),
+CONDITIONS: dict[str, tuple[int, float, float]] = {  # wells, and the tests' true and stated sigma
+    "12 wells, tests good to 5%": (12, 0.025, 0.025),
+    "40 wells, tests good to 5%": (40, 0.025, 0.025),
+    "12 wells, tests twice as bad as stated": (12, 0.05, 0.025),
 }
 
 
@@ -98,10 +96,10 @@ def held(quantities: Floats, uncertainties: Floats, truth: Floats) -> float:
 
 def accuracy(fields: int) -> None:
     print("| Field | Method | Misallocated | Of tests times hours | Intervals that hold |\n|---|---|---|---|---|")
-    for name, (wells, sigma, stated, wander) in CONDITIONS.items():
+    for name, (wells, sigma, stated) in CONDITIONS.items():
         textbook, scores = [], {label: list[tuple[float, float]]() for label in METHODS}
         for seed in range(FIRST_SEED, FIRST_SEED + fields):
-            field = simulate([f"W-{number}" for number in range(wells)], 180, seed, sigma, wander=wander)
+            field = simulate([f"W-{number}" for number in range(wells)], 120, seed, sigma)
             truth = field.truth["oil"]
             textbook.append(misallocated(textbook_proration(field), truth))
             for label, settings in METHODS.items():
@@ -130,4 +128,4 @@ if __name__ == "__main__":
     if sys.argv[1:] == ["--large"]:
         large()
     else:
-        accuracy(int(sys.argv[1]) if sys.argv[1:] else 20)
+        accuracy(int(sys.argv[1]) if sys.argv[1:] else 8)

@@ -71,8 +71,8 @@ def share(
             gain = np.tile(divide(wells.theoretical[now], wells.theoretical[now].sum()), (len(seen), 1))
         alone = wells.own[now] ** 2 + wells.noise[now] ** 2
         sigma[now] = _sigma(alone, common, gain, cross, covariance)
-        by_field = ((of_field @ part.T).T for part in (alone, common, gain, cross))
-        field_sigma[now] = _sigma(*by_field, covariance)
+        alone, common, gain, cross = ((of_field @ part.T).T for part in (alone, common, gain, cross))
+        field_sigma[now] = _sigma(alone, common, gain, cross, covariance)
     return Shared(estimate, sigma, field_sigma, model.total_sigma)
 
 
@@ -132,4 +132,4 @@ def _robust_inverse(covariance: Floats, excess: Floats) -> Floats:
             break
         covariance = covariance + np.diag(extra)
         inverse = np.linalg.inv(covariance)
-    return inverse
+    return np.asarray(inverse, dtype=float)

@@ -36,15 +36,15 @@ class GasMeter(Section):
 
     bara: Bara | None = None
     celsius: Celsius | None = None
-    calorific_value: str | None = Field(None, min_length=1)  # a tag
+    calorific_value: str | None = Field(default=None, min_length=1)  # a tag
     density_tolerance: Percent = 1  # between the densitometer and GERG-2008
 
 
 class FluidComponent(Section):
-    critical_kelvin: float | None = Field(None, ge=3, le=1500)
-    critical_bara: float | None = Field(None, ge=1, le=250)
-    acentric: float | None = Field(None, ge=-0.5, le=2.5)
-    molar_mass: float | None = Field(None, gt=0)
+    critical_kelvin: float | None = Field(default=None, ge=3, le=1500)
+    critical_bara: float | None = Field(default=None, ge=1, le=250)
+    acentric: float | None = Field(default=None, ge=-0.5, le=2.5)
+    molar_mass: float | None = Field(default=None, gt=0)
     density: float | None = None  # of the liquid at 15 °C
 
     @field_validator("density")

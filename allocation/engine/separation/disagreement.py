@@ -14,7 +14,7 @@ from allocation.support.arrays import Floats
 
 _DAYS, _FEWEST = 7, 5  # it lasts if it shows on so many of the last days, today among them
 _LIMIT, _GLARING = 3.0, 10.0  # standard deviations
-_MATERIAL = 1e-4  # of production
+_MATERIAL, _ABSURD = 1e-4, 0.1  # of production
 
 
 class Disagreement:
@@ -28,7 +28,8 @@ class Disagreement:
         if not isinstance(solution, FilledSolution):
             return []
         layout, today = self._layout, solution.misfit
-        least = _MATERIAL * np.abs(solution.values[: len(layout.streams)][layout.feeds]).sum()
+        production = np.abs(solution.values[: len(layout.streams)][layout.feeds]).sum()
+        least = _MATERIAL * production
 
         def ways(misfit: Misfit, limit: float) -> Floats:
             return np.asarray(np.sign(misfit.z) * (np.abs(misfit.z) > limit) * (np.abs(misfit.moved) > least))
@@ -39,7 +40,7 @@ class Disagreement:
         days = np.abs(way) + sum(way * ways(one, _LIMIT) > 0 for one in map(self._misfit, earlier) if one)
         if not (shown := (days >= _FEWEST) | (ways(today, _GLARING) != 0)).any():
             return []
-        position, component = np.unravel_index(np.argmax(np.abs(today.moved * today.z) * shown), way.shape)
+        position, component = divmod(int(np.argmax(np.abs(today.moved * today.z) * shown)), way.shape[1])
         stage, moved = solution.train.stages[position], float(today.moved[position, component])
         name, count = layout.nodes[stage.node], int(days[position, component])
         when = f"on {count} of the last {_DAYS} days" if count >= _FEWEST else "by far"
@@ -49,7 +50,9 @@ class Disagreement:
             f"{layout.streams[stage.vapour]} than it gives. The measurements stand, and the model's uncertainty is "
             "widened. Check the pressures and temperatures, the analyses and the constants under `fluid`."
         )
-        return [Finding("misfit", name, message, moved)]
+        if absurd := bool(np.abs(today.moved * ways(today, _GLARING)).sum(axis=1).max() > _ABSURD * production):
+            message += " The day is held, as that is no small error: check also which outlet is named as the vapour."
+        return [Finding("misfit", name, message, moved, holds=absurd)]
 
     def _find_misfit(self, day: date) -> Misfit | None:
         history = self._history

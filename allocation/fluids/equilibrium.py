@@ -78,7 +78,8 @@ class Fluid:
         share = vapour_share(log_ratio)
         by_vapour, by_liquid = (by_vapour - 1) / vapour, (by_liquid - 1) / liquid
         system = np.eye(len(feed)) + (by_vapour + by_liquid) * (feed * share * (1 - share))
-        return Partition(log_ratio, np.linalg.solve(system, by_liquid * (1 - share) - by_vapour * share), log_k)
+        slopes = np.linalg.solve(system, by_liquid * (1 - share) - by_vapour * share)
+        return Partition(log_ratio, np.asarray(slopes, dtype=float), log_k)
 
 
 def vapour_share(log_ratio: Floats) -> Floats:

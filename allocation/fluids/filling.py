@@ -155,7 +155,7 @@ def _absent(network: Network, train: Train, solution: Solution) -> Mask:
 def _eliminated(columns: Floats) -> tuple[Floats, Floats, Floats]:
     """An inverse, the combinations of rows in which the columns have no part, and their null directions as rows."""
     axes, triangle, order = linalg.qr(columns, pivoting=True, check_finite=False)
-    rank, count = np.count_nonzero(np.abs(triangle.diagonal()) > _RANK_TOLERANCE), len(order)
+    rank, count = int(np.count_nonzero(np.abs(triangle.diagonal()) > _RANK_TOLERANCE)), len(order)
     solved = linalg.solve_triangular(triangle[:rank, :rank], np.hstack([axes[:, :rank].T, triangle[:rank, rank:]]))
     inverse, null = np.zeros(columns.T.shape), np.zeros((count, count - rank))
     inverse[order[:rank]], null[order] = (

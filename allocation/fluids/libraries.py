@@ -74,15 +74,12 @@ class Thermopack:
                 return "vapour" if phase == model.VAPPH else "liquid"
             if not np.isfinite(result.x + result.y).all():
                 raise NoEquilibrium
-            return [
-                PhaseState(
-                    moles,
-                    mix,
-                    *model.thermo(kelvin, pascal, mix, root, dlnfugdn=True),
-                    mix @ self._molar_masses / model.specific_volume(kelvin, pascal, mix, root)[0],
-                )
-                for moles, mix, root in ((result.betaV, result.y, model.VAPPH), (result.betaL, result.x, model.LIQPH))
-            ]
+            phases = []
+            for moles, mix, root in ((result.betaV, result.y, model.VAPPH), (result.betaL, result.x, model.LIQPH)):
+                log_fugacity, slopes = model.thermo(kelvin, pascal, mix, root, dlnfugdn=True)
+                (volume,) = model.specific_volume(kelvin, pascal, mix, root)
+                phases.append(PhaseState(moles, mix, log_fugacity, slopes, float(mix @ self._molar_masses / volume)))
+            return phases
 
 
 class Thermo:

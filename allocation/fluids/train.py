@@ -174,8 +174,7 @@ class Run:
             last = np.inf  # Newton's step crossed the edge of the envelope, so let the plant itself run a little
             for _ in range(3):
                 self._sweep()
-        node, component = np.unravel_index(np.argmax(gathering), self.inflows.shape)
-        raise Unsettled(int(node), int(component))
+        raise Unsettled(*divmod(int(np.argmax(gathering)), self.inflows.shape[1]))
 
     def _sweep(self) -> None:
         for node in self._train.order:

@@ -26,7 +26,8 @@ def gas_rows(asset: Asset, measurements: Measurements, days: Sequence[date]) -> 
             streams[stream.analyser].append(name)
     if not streams or np.isnan(molar_masses_of(asset)).any():
         return {}
-    table, found = measurements.analyses, defaultdict(list)
+    table = measurements.analyses
+    found: dict[int, list[StreamGas]] = defaultdict(list)
     columns = places(table["component"], {name: i for i, name in enumerate(asset.components)})
     dates, values = table["day"].to_numpy(), table["value"].to_numpy(float)
     ordinals, wanted = (np.fromiter(map(date.toordinal, some), np.intp, len(some)) for some in (dates, days))

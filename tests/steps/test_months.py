@@ -38,6 +38,21 @@ def test_months_in_a_daily_asset_are_refused(tmp_path, readings):
         results(monthly(tmp_path, readings, period="day"))
 
 
+MONTH_ENDS = "day,A,B,S\n2025-01-31,5,4,9\n2025-02-28,6,4,10\n2025-03-31,7,4,11\n"
+SOLD = {"A": [{"shares": {"P": 100}}, {"from": "2025-02-02", "shares": {"Q": 100}}], "B": {"shares": {"P": 100}}}
+
+
+@pytest.mark.parametrize("keys", [{"version": 2}, {"version": 1, "owners": SOLD}])
+def test_so_are_rows_a_month_apart(tmp_path, keys):
+    with pytest.raises(SourceError, match="write `period: month`"):
+        results(monthly(tmp_path, MONTH_ENDS, period="day", **keys))
+
+
+def test_but_version_1_keeps_them_where_they_misallocate_nothing(tmp_path):
+    months = results(monthly(tmp_path, MONTH_ENDS, period="day", version=1))
+    assert [fields(month, "oil")["A"] for month in months] == [5, 6, 7]
+
+
 def test_daily_rows_are_added_up_once_the_month_is_whole(tmp_path):
     days = [date(2025, 2, 1) + timedelta(days=number) for number in range(29)]
     february, march = results(monthly(tmp_path, "day,A,B,S\n" + "".join(f"{day},20,10,30\n" for day in days)))

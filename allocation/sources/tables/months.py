@@ -20,7 +20,9 @@ _HEADERS = ("month", "productionmonth", "yearmonth", "period")
 _NAMES = "january february march april may june july august september october november december"
 _NUMBERS = {name[:n]: str(month) for month, name in enumerate(_NAMES.split(), start=1) for n in (3, 4, 9)}
 _YEAR, _MONTH = r"(?P<year>(?:19|2[01])\d\d)", r"(?P<month>\d\d?|[a-z]{3,9})"
-_FORMS = [re.compile(form) for form in (rf"{_YEAR}[-/. m]{_MONTH}", rf"{_MONTH}[-/. ]{_YEAR}", rf"{_YEAR}(?P<month>\d\d)")]
+_FORMS = [
+    re.compile(form) for form in (rf"{_YEAR}[-/. m]{_MONTH}", rf"{_MONTH}[-/. ]{_YEAR}", rf"{_YEAR}(?P<month>\d\d)")
+]
 _ADVICE = "and the asset's are days: write `period: month` in the asset file"
 _FEWEST_MONTHS = 3  # rows a month apart, that cannot be a few days of daily data
 
@@ -71,6 +73,10 @@ def refuse_monthly_rows(grid: Grid, days: Indices, vocabulary: Vocabulary) -> No
     """In a daily asset each would pass for one day: its stock would not follow on, nor its owners be the month's."""
     asset = vocabulary.asset
     if asset.period != "day" or vocabulary.table != "readings" or len(asset.sources.readings) > 1:
+        return
+    carries_over = any(node.stock or node.lag for node in asset.nodes.values())
+    changes_hands = any(len(entries) > 1 for entries in asset.owners.values())
+    if asset.version == 1 and not (carries_over or changes_hands):  # such books were right, and go on as they are
         return
     found = np.unique(days)
     if len(found) < _FEWEST_MONTHS or not np.isin(np.diff(found), range(28, 32)).all():

@@ -102,6 +102,8 @@ def _networks(asset: Asset, damage: Damage) -> Iterator[Mistake]:
     periods |= {day: f"from {day}" for day in timeline.changes}
     reported = set()
     for day, when in periods.items():
+        if not timeline.on(day).streams:  # before the plant starts, or after it ends, a day is merely held
+            continue
         for key, message, _ in _structure(timeline.on(day), damage):
             if key not in reported:
                 reported.add(key)

@@ -28,10 +28,11 @@ def export(
     only: Only = None,
     warehouse: WarehouseUrl = None,
 ) -> None:
-    """Write a statement by field, owner or well, or of stocks, as CSV or Excel.
+    """Write a statement by field, owner or well, or of stocks.
 
-    It has the published figures and the prior-period adjustments. The exit status is 1 if the statement is written,
-    but a day in its range is missing from it, held or out of date, or an adjustment that it should have is pending.
+    It is CSV or Excel, and has the published figures and the prior-period adjustments. The exit status is 1 if the
+    statement is written, but a day in its range is missing from it, held or out of date, or an adjustment that it
+    should have is pending.
     """
     from allocation.asset import load_asset
     from allocation.books import pending, spreadsheets

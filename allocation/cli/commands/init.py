@@ -28,9 +28,9 @@ def init(
     export: Export = None,
     example: Example = None,
 ) -> None:
-    """Write a small working asset, with sample data and its DAG file, or draft one from your own data.
+    """Write a small working asset, or draft one from your own data.
 
-    The asset takes its name from the folder. No file is overwritten.
+    The asset takes its name from the folder, and comes with its DAG file. No file is overwritten.
     """
     starter = resources.files("allocation.cli") / "starter"
     names: tuple[str, ...] = (

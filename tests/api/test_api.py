@@ -128,7 +128,7 @@ def test_diagnose_shows_a_day_and_a_window(command):
     assert "TRANSPORTER_1 reads low by 1,195,594 m3" in output
     status, output, _ = command("diagnose", ROOT / "examples/north_sea", "--from", "2025-01-26", "--to", "2025-02-20")
     assert status == 0
-    assert "FT-104 reads high" in output
+    assert re.search(r"FT-104 has read \S+ ± \S+ high since about 2025-01-26", output)
     assert "Sequential tests" in output
     assert command("diagnose", CASES / "colombia", "--day", "2011-11-29")[0] == 2
 

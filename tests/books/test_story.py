@@ -9,15 +9,18 @@ import numpy as np
 import pandas as pd
 import yaml
 
+from simulation.conditions import STEADY
 from simulation.north_sea import FIELDS, PRODUCTS, Fault, simulate
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "north_sea" / "asset.yml"
 JANUARY = 31
+SOUND = 10  # the days before the fault
 
 
 def write_north_sea(folder):
-    """Delta's meter reads 4% high from the first day. The vent gets a meter, so that every product has one."""
-    simulation = simulate(JANUARY + 2, seed=0, faults=[Fault("bias", "FT-104", first=0, size=0.04)])
+    """Delta's meter reads 4% high from 11 January. The vent gets a meter, so that every product has one."""
+    fault = Fault("bias", "FT-104", first=SOUND, size=0.04)
+    simulation = simulate(JANUARY + 2, seed=0, faults=[fault], conditions=STEADY)
     noise = np.random.default_rng(0).normal(1, 0.01, len(simulation.days))
     readings = simulation.readings.assign(**{"FT-304": simulation.true_flows["co2_vent"] * noise})
     readings.round(2).to_csv(folder / "readings.csv", index_label="day")
@@ -52,7 +55,7 @@ def test_a_closed_month_is_put_right_in_the_open_one(books_on_each):
 
     # The correction takes the factor and the days that monitoring has found.
     preview = books.sign("correct", "--meter", "FT-104", "--propose")
-    assert "2025-01-01 to 2025-02-02" in preview.splitlines()[0]
+    assert "2025-01-11 to 2025-02-02" in preview.splitlines()[0]
     assert books.rows("SELECT COUNT(*) FROM revisions") == [(JANUARY + 2,)]
     approval = books.sign("approve", "--correction", 1)
     gains = re.findall(r"^(\S+) +(.+?) +([+-][\d,.]+) t", preview, re.MULTILINE)
@@ -86,4 +89,5 @@ def test_a_closed_month_is_put_right_in_the_open_one(books_on_each):
 
     for source in ("readings.csv", "analyses.csv"):
         (books.folder / source).unlink()
-    assert f"{2 * (JANUARY + 2)} of {2 * (JANUARY + 2)} revisions verified" in books.do("verify")
+    revisions = (JANUARY + 2) + (JANUARY + 2 - SOUND)
+    assert f"{revisions} of {revisions} revisions verified" in books.do("verify")

@@ -134,7 +134,7 @@ def test_principal_components_take_an_analysis_that_stands_in(tmp_path, url):
     (plant / "analyses.csv").write_text("".join(line for line in lines if not line.startswith("2025-01-03,GC-101")))
     run(plant, url, day(3), day(3))
     report = Report(url, "north_sea")
-    assert "that of 2025-01-02 stands in" in report.text("verdict")
+    assert query(url, "SELECT dof FROM days") == [(19,)]  # as with every analysis, so the day before's stands in
     assert report.charts["principal"]["days"][0]["to_score"]["names"]
 
 
@@ -182,11 +182,12 @@ def test_a_stream_that_has_not_started_leaves_no_gap_in_a_balance(tmp_path, url)
 
 def test_amounts_in_different_units_are_never_added(tmp_path, url):
     run(write_plant(tmp_path / "plant", {1: BALANCED}), url)
-    run(write_plant(tmp_path / "plant", {2: BALANCED}, unit="kg"), url)
+    in_kg = {tag: 1000 * tonnes for tag, tonnes in BALANCED.items()}
+    run(write_plant(tmp_path / "plant", {2: in_kg}, unit="kg", formerly={"unit": "t"}), url)
     report = Report(url)
-    assert report.text("allocation").count("All fields 100.000") == 2
+    assert [report.text("allocation").count(f"All fields {total}") for total in ("100.000", "100,000.000")] == [1, 1]
     assert [(chart["unit"], chart["fields"][0]["quantity"]) for chart in report.charts["allocations"]] == [
-        ("kg", [None, 60]),
+        ("kg", [None, 60_000]),
         ("t", [60, None]),
     ]
     assert report.charts["sankey"]["days"] == 1

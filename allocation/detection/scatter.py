@@ -89,7 +89,7 @@ def change(day: Imbalances, before: Imbalances, meters: Mask) -> Change:
 
 def scatter(levels: Sequence[Level], changes: Sequence[Change], usual: float = USUAL_NOISE) -> Scatter:
     """`usual` is the noise to expect before there are two like days."""
-    noise, most, least, by_kind = _noise(changes, usual) if changes else (usual, np.inf, 0.0, np.full(2, usual))
+    noise, most, least, by_kind = _noise(changes, usual)
     total, misfit = max(noise, 1.0), least > _MARGIN
     chi_square, dof = np.array([one for one in levels if one.dof] or [(0, 1)]).T
     if dof.mean() >= _FEWEST:
@@ -105,6 +105,8 @@ def scatter(levels: Sequence[Level], changes: Sequence[Change], usual: float = U
 
 def _noise(changes: Sequence[Change], usual: float) -> tuple[float, float, float, Floats]:
     """The noise, the most and the least that it may be, and that of the meters and of the analysers."""
+    if not changes:
+        return usual, np.inf, 0.0, np.full(2, usual)
     chi_square, dof, statistics, sums, traces = (np.array(part, dtype=float) for part in zip(*changes, strict=True))
     worst = statistics[:, statistics.sum(axis=0).argmax()] * (dof > 1)
     noisy = worst.sum() / len(worst) > _STANDS_OUT / 2 * (chi_square - worst).sum() / max((dof - 1).sum(), 1)

@@ -13,7 +13,7 @@ from allocation.engine.faults.confirmed import true_values
 from allocation.engine.faults.instruments import Instruments
 from allocation.engine.problem.layout import Layout
 from allocation.reconciliation.signs import oriented
-from allocation.support.arrays import Floats, divide, to_dense
+from allocation.support.arrays import Floats, divide, or_zero, to_dense
 
 
 class DayEvidence:
@@ -53,8 +53,22 @@ class DayEvidence:
         if self._instruments:
             offsets = self._instruments.effects(problem, evidence.near.values, problem.errors.sigma)
         faults = np.zeros((len(normals.values), self._count))
-        faults[:, self._places] = normals.of(to_dense(evidence.signatures)) * self._truth * (evidence.information > 0)
+        faults[:, self._places] = normals.of(self._true_signatures()) * self._truth * (evidence.information > 0)
         return Imbalances(normals.values, normals.of(evidence.linear.jacobian @ offsets), faults)
+
+    def _true_signatures(self) -> Floats:
+        """With an analyser's error spread over the other components by their reconciled fractions.
+
+        The measured ones hold the day's noise. Over months, some wild mix of faults would be found to explain it.
+        """
+        evidence, suspects, layout = self.evidence, self._case.suspects, self._layout
+        whole = layout.network.blocks[: len(layout.analysers)][~layout.partial].ravel()
+        chosen = np.flatnonzero(np.isin(suspects.variable, whole))
+        measured, values, own = or_zero(evidence.problem.measured), evidence.near.values, suspects.variable[chosen]
+        errors = to_dense(suspects.in_measured).copy()
+        errors[:, chosen] *= np.outer(divide(values, measured), divide(1 - measured[own], 1 - values[own]))
+        errors[own, chosen] = 1
+        return np.asarray(evidence.linear.jacobian @ errors + to_dense(suspects.in_balances))
 
     @cached_property
     def level(self) -> Level:

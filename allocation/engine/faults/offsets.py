@@ -19,6 +19,7 @@ from allocation.results import Finding, MeterOffset, PersistentFault
 from allocation.support.arrays import Floats, divide, or_zero, squares
 
 _LEAST_NOISE = 0.05  # of an instrument's variance: no reading is trusted beyond this
+_UNSEEN = 0.1  # of the variance: so much may be steady, though the noise seems to take it all
 _MISFIT_MARGIN = 2  # with a model that does not fit, a suspect must stand out from that much more variance
 
 
@@ -117,7 +118,9 @@ class Compensation:
         own, names = own[read], [instruments.names[i] for i in read.tolist()]
         values = self._problem.measured[own] - self._shift[own]
         percent = divide(100 * self._shift[own], values)
-        spread = divide(100 * self._layout.asset.coverage * np.sqrt(squares(self._root[own], 1)), np.abs(values))
+        unseen = np.maximum(_UNSEEN - self._model.variances()[1][read], 0) * np.isnan(instruments.noise[read])
+        variance = squares(self._root[own], 1) + unseen * self._own[own] ** 2
+        spread = divide(100 * self._layout.asset.coverage * np.sqrt(variance), np.abs(values))
         for fault in faults:
             if fault.kind in ("bias", "drift") and fault.subject in names:
                 place = names.index(fault.subject)

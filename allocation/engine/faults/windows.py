@@ -22,6 +22,7 @@ from allocation.support.arrays import Floats, Indices, Mask, divide
 FEWEST_DAYS = 3
 _SWING_ODDS = 10  # of line pack at a node, against a leak there
 _LEAST_NOISE = 0.3  # that the tests allow for, which also covers what the offsets drift within a window
+_LEAST_STEADY = 0.4  # and the same for the offsets, however much of the variance the noise seems to take
 
 
 @dataclass(frozen=True)
@@ -135,7 +136,8 @@ class Windows:
         noise = max(seen.most_noise, min(max(seen.by_kind), seen.total), _LEAST_NOISE * seen.total)
         if self._history.repeats is not None:  # a lag smooths the noise, and a sum over days undoes that
             noise = min(2 * noise, seen.total)
-        spread = np.sqrt(errors.widest * (1 if seen.misfit else np.where(np.isnan(stated), 1, 1 - stated)))
+        room = np.clip(1 + _LEAST_NOISE - np.where(self.instruments.meters, *seen.by_kind), _LEAST_STEADY, 1)
+        spread = np.sqrt(errors.widest * (1 if seen.misfit else np.where(np.isnan(stated), room, 1 - stated)))
         return SteadyDays.of(
             past.rows if past else no_past(len(stated), len(self._names)),
             [day.imbalances if day else None for day in days],

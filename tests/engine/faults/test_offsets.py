@@ -240,3 +240,10 @@ def test_diagnose_does_not_take_a_months_steady_offsets_for_a_fault(command, tmp
         outputs.append(command("diagnose", tmp_path, "--from", "2025-01-01", "--to", "2025-01-30")[1])
     assert ["The global test fails" in output for output in outputs] == [True, False]
     assert "monitoring finds no fault" in outputs[1]
+
+
+def test_a_year_of_noise_does_not_add_up_to_a_fault():
+    simulation = simulate(375, [100, 0], conditions=STEADY)
+    (result,) = allocate_days(north_sea(2), simulation.measurements(), simulation.days[-1:])
+    assert accusations(result) == []
+    assert all(row.uncertainty > 0 for row in result.offsets)

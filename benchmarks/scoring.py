@@ -26,7 +26,13 @@ def figures(results: Sequence[DayResult], column: str = "quantity") -> Floats:
 
 
 def misallocated(allocations: Floats, truth: Floats) -> Floats:
-    """By day, half the sum of the errors in the fields' totals, as a percentage of production."""
+    """By day, the percentage of production that goes to a wrong field."""
+    shares, true_shares = (part.sum(axis=1) / part.sum(axis=(1, 2))[:, None] for part in (allocations, truth))
+    return np.asarray(50 * np.abs(shares - true_shares).sum(axis=1))
+
+
+def quantity_error(allocations: Floats, truth: Floats) -> Floats:
+    """The same with the product meters' own errors, which no method may take out of what was sold."""
     return np.asarray(50 * np.abs((allocations - truth).sum(axis=1)).sum(axis=1) / truth.sum(axis=(1, 2)))
 
 

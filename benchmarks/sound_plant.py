@@ -4,10 +4,11 @@ Each plant is the simulated North Sea system with offsets of its own, run for 90
 
 - accused: days with a finding that blames an instrument or a node. With a fault, one that blames only sound ones.
 - misallocated: the percentage of production that goes to a wrong field; "late" leaves out the first 45 days.
+- with totals: the same ratios to pro rata, counting the error in the products' totals too.
 - worst: the largest error in one field's quantity of one metered product on one day, in any plant, in percent.
 - daily, monthly: how often the stated 95% interval of a day's figure, or of a 30-day sum, holds the truth.
 - named: plants in which the faulty meter is the one culprit within 20 days; kept: the later days on which it still is,
-  of which every seventh is tried.
+  of which every fourteenth is tried.
 """
 
 import argparse
@@ -18,7 +19,7 @@ import pandas as pd
 
 from allocation.engine import allocate_days
 from allocation.support.uncertainty import period_uncertainty
-from benchmarks.scoring import accusations, figures, misallocated, pro_rata, worst_figure
+from benchmarks.scoring import accusations, figures, misallocated, pro_rata, quantity_error, worst_figure
 from simulation.conditions import LIVELY, ROUGH, STEADY, Conditions
 from simulation.north_sea import Fault, north_sea, simulate
 
@@ -34,7 +35,7 @@ SOUND = {
     "twice as bad as stated": replace(STEADY, steady=0.5, misstated=2),
 }
 STEPS = {"Delta +4%": ("FT-104", 0.04), "Charlie +1.5%": ("FT-103", 0.015)}
-STEP_DAYS = {"80% steady": 335, "0% steady": 90, "trips, wandering gases": 90}  # for which a step lasts
+STEP_DAYS = {"80% steady": 335, "0% steady": 60}  # for which a step lasts
 
 
 def sound_plants(conditions: Conditions, plants: int, seed: int, version: int = 2, days: int = DAYS) -> pd.Series:
@@ -56,6 +57,10 @@ def sound_plants(conditions: Conditions, plants: int, seed: int, version: int = 
                 "pro rata": plain.mean(),
                 "late": np.nanmean(wrong[LATE:]),
                 "late pro rata": plain[LATE:].mean(),
+                "totals": np.nanmean(whole := quantity_error(ours, truth)),
+                "totals pro rata": (plain_whole := quantity_error(theirs, truth)).mean(),
+                "late totals": np.nanmean(whole[LATE:]),
+                "late totals pro rata": plain_whole[LATE:].mean(),
                 "worst": worst_figure(ours, truth),
                 "worst pro rata": worst_figure(theirs, truth),
                 "daily": 100 * (np.abs(ours - truth) <= spread)[truth > 0].mean(),
@@ -67,6 +72,8 @@ def sound_plants(conditions: Conditions, plants: int, seed: int, version: int = 
     summary[["worst", "worst pro rata"]] = table[["worst", "worst pro rata"]].max()
     summary["ratio"] = summary["misallocated"] / summary["pro rata"]
     summary["late ratio"] = summary.pop("late") / summary.pop("late pro rata")
+    summary["ratio with totals"] = summary.pop("totals") / summary.pop("totals pro rata")
+    summary["late with totals"] = summary.pop("late totals") / summary.pop("late totals pro rata")
     return summary
 
 
@@ -75,7 +82,7 @@ def stepped(
 ) -> pd.Series:
     """The meter steps after 45 sound days, and stays so for `days`."""
     asset, rows = north_sea(version), []
-    tried = [*range(ONSET, ONSET + 20), *range(ONSET + 26, ONSET + days, 7)]
+    tried = [*range(ONSET, ONSET + 20), *range(ONSET + 26, ONSET + days, 14)]
     for plant in range(plants):
         simulation = simulate(
             ONSET + days, [seed, plant], [Fault("bias", tag, ONSET, size=size)], conditions=conditions

@@ -147,7 +147,10 @@ def test_the_dag_s_tab_shows_the_report_in_chromium(airflow, tab):
     tab.fill("input[name=username]", "reader")
     tab.fill("input[name=password]", airflow.password)
     tab.click("[type=submit]")
-    tab.click("a[href$='/plugin/allocation']")
+    link = tab.locator("a[href$='/plugin/allocation']")
+    link.wait_for()
+    tab.errors.clear()  # those of the sign-in page and of Airflow's own are not the report's
+    link.click()
 
     page = tab.frame_locator("iframe")
     page.locator("body[data-drawn]").wait_for()

@@ -53,10 +53,10 @@ def compare(
             results = allocate_days(asset, measurements, simulation.days[HEALTHY:])
             quantity = figures(results)
             covered = 100 * (np.abs(quantity - truth) <= figures(results, "uncertainty")).mean(axis=(1, 2))
-            for day, (result, *scores) in enumerate(
+            for day, (result, wrong, hit) in enumerate(
                 zip(results, misallocated(quantity, truth), covered, strict=True), 1
             ):
-                rows.append((method, day, *([np.nan] * 2 if result.status == "held" else scores)))
+                rows.append((method, day, np.nan, np.nan) if result.status == "held" else (method, day, wrong, hit))
     days = pd.DataFrame(rows, columns=["method", "day", "wrong", "covered"])
     by_method = days.groupby("method", sort=False)
     by_day = days.pivot_table("wrong", "method", "day", dropna=False)

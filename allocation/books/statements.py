@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from decimal import Decimal
@@ -203,7 +203,7 @@ def _rows(
     connection: sa.Connection,
     view: str,
     booked: str,
-    names: list[str],
+    names: Sequence[str],
     asset: str,
     first: date | None,
     last: date | None,

@@ -91,7 +91,7 @@ def scatter(levels: Sequence[Level], changes: Sequence[Change], usual: float = U
     """`usual` is the noise to expect before there are two like days."""
     noise, most, least, by_kind = _noise(changes, usual)
     total, misfit = max(noise, 1.0), least > _MARGIN
-    chi_square, dof = np.array([one for one in levels if one.dof] or [(0, 1)]).T
+    chi_square, dof = np.array([one for one in levels if one.dof] or [Level(0, 1)]).T
     if dof.mean() >= _FEWEST:
         # At worst every day has the same errors, so the days together are no surer than one.
         usual_level = float(np.median(chi_square / dof))

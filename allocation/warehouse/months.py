@@ -65,10 +65,10 @@ def adjustments(
     gone: dict[str, Any] = {"quantity": 0, "energy": 0}
     rows = []
     for key in {**after, **before, **booked}:
-        now = after.get(key, gone)
-        quantity = exact(now["quantity"]) - exact(before.get(key, gone)["quantity"])
-        known = now.get("energy") is not None if key in after else key in booked and bool(new.stated("energy_unit"))
-        energy = float(exact(now["energy"]) - booked.get(key, 0)) if known else None
+        latest = after.get(key, gone)
+        quantity = exact(latest["quantity"]) - exact(before.get(key, gone)["quantity"])
+        known = latest.get("energy") is not None if key in after else key in booked and bool(new.stated("energy_unit"))
+        energy = float(exact(latest["energy"]) - booked.get(key, 0)) if known else None
         if quantity or energy:
             rows.append((*key, float(quantity), *[energy] * ("energy" in tables.adjustments[name].c)))
     return rows

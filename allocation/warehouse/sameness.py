@@ -21,7 +21,8 @@ _READING_NOISE = 1e-9  # no solver touches these
 _QUANTITY_NOISE = 1e-15  # quantities are rounded and invoiced: any digit that a float can hold counts
 
 _SCORES = ("chi_square", "z", "probability")
-_SHARES = ("compositions", "gas_properties", "offsets", "persistent_faults", "splits")  # the rest are amounts, on the scale of a flow
+# The other parts are amounts, on the scale of a flow.
+_SHARES = ("compositions", "gas_properties", "offsets", "persistent_faults", "splits")
 
 
 def is_same(old: Content, new: Content) -> bool:

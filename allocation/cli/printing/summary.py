@@ -26,7 +26,7 @@ def show_summary(
     asset: Asset, days: Sequence[tuple[DayResult, Outcome]], incidents: Sequence[Incident], warehouse: str
 ) -> None:
     dates = [result.day for result, _ in days]
-    statuses = Counter(outcome.status for _, outcome in days)
+    statuses = Counter[str](outcome.status for _, outcome in days)
     new = sum(outcome.changed and outcome.revision == 1 for _, outcome in days)
     unchanged = sum(not outcome.changed for _, outcome in days)
     say(f"{asset.name}: {count(len(dates), asset.period)}, {span(dates[0], dates[-1])}")

@@ -30,7 +30,7 @@ def check_phases(asset: Asset, measurements: Measurements, days: Sequence[date],
     """`screen` checks the readings of an ordinary asset."""
     table, tests = measurements.readings, measurements.analyses
     others, no_analyses = among(table["tag"], auxiliary_tags(asset)), tests.iloc[:0]
-    strangers, screened = ~others & ~among(table["tag"], asset.meters), []
+    strangers, screened = ~others & ~among(table["tag"], asset.meters), list[Measurements]()
     for part in phases.by_phase(asset).values():
         own = among(table["tag"], part.meters) | (strangers & (not screened))
         screened.append(screen(part, Measurements(table[own], no_analyses)))

@@ -167,7 +167,7 @@ class _Run:
                 findings.append(Finding("quality", product, message))
             else:
                 shares[row] = followed[charge.like]
-        by_rule = shares.any(axis=1)
+        by_rule = np.asarray(shares.any(axis=1))
         methods = ["charged" if ruled else method for ruled in by_rule]
         if not by_rule.any():
             return figures, methods

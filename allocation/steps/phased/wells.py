@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from allocation.asset import phases
-from allocation.asset.model import Stream, Well
-from allocation.asset.wells import GAS, LIFT_GAS, OIL
+from allocation.asset.model import Stream
+from allocation.asset.wells import GAS, LIFT_GAS, OIL, Well
 from allocation.phases.liquids import Series
 from allocation.results import Finding
 from allocation.steps.phased.readings import Readings, less_lift_gas

@@ -119,7 +119,7 @@ def edit_readings(folder, pattern, replacement):
 def write_dags(folder, down):
     """`down` is the URL of a warehouse that does not answer."""
     now = datetime.now().astimezone()
-    days = write_asset(folder / "plant", now, [(1, "FT-102"), (3, "")])
+    days = write_asset(folder / "plant", now, [(1, "FT-102"), (3, "")], version=1)  # no sound day leans on another
     write_asset(folder / "late", now, [(0, "FT-102"), (1, "FT-102")])
     doubts = [*((n, "FT-102") for n in range(4)), (4, "")]
     write_asset(folder / "doubtful", now, doubts, backup={"max_uncertainty": "0.001%"})

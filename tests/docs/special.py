@@ -35,6 +35,7 @@ BLOCKS_NOT_RUN = {
     ("docs/gross-errors.md", "`weighed`", "text"): "formulas; tests/detection/test_strategies.py",
     ("docs/backup.md", "Splits", "text"): "formulas; tests/chemometrics/test_splits.py",
     ("docs/offsets.md", "Method", "text"): "formulas; tests/detection/test_offsets.py",
+    ("docs/continuity.md", "Renaming a tag, or changing the unit", "text"): "a part; tests/books/test_continuity.py",
     ("docs/monitoring.md", "Method", "text"): "formulas; tests/engine/faults/test_persistent.py",
 }
 

@@ -46,7 +46,8 @@ def test_the_suites_are_ordinary_ones_and_name_the_checks_of_the_asset_file():
         file.stem: gx.ExpectationSuite(**json.loads(file.read_text())) for file in ROOT.glob("expectations/*.json")
     }
     assert any(isinstance(one, custom.ExpectBalancesToClose) for one in suites["balances"].expectations)
-    named = {one.meta["check"] for name in ("readings", "analyses") for one in suites[name].expectations}
+    inputs = ("readings", "analyses", "wells", "well_tests", "production", "prorations")
+    named = {one.meta["check"] for name in inputs for one in suites[name].expectations}
     assert named == set(get_args(Check))
 
 

@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 PACKAGES := --constraint constraints.txt --editable ".[celery,postgres,dev]"
 
-.PHONY: install test test-lowest lint bench demo airflow pins
+.PHONY: install test test-all test-lowest lint bench demo airflow pins
 
 install: $(INSTALLED)
 
@@ -17,8 +17,12 @@ $(INSTALLED): pyproject.toml constraints.txt
 	touch $@
 
 # In the files' order, so that the slow Airflow tests start first.
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	$(PYTEST) -m "not slow"
+
+test-all: install
+	$(PYTEST)
 
 # The plugin's tests on the oldest release that pyproject.toml admits of each dependency, in an environment of its own.
 # Their own dependencies keep their pins where they can, so that someone else's new release does not change the result.

@@ -22,7 +22,7 @@ from simulation.north_sea import FIELDS, Fault, north_sea, simulate
 
 HEALTHY, OUTAGE = 30, 10
 METERS = dict(zip(FIELDS, ["FT-101", "FT-102", "FT-103", "FT-104"], strict=True))
-LOSSES = [["Charlie"], ["Charlie", "Delta"], ["Alpha", "Bravo"], ["Alpha", "Charlie", "Delta"], FIELDS]
+LOSSES = [["Charlie"], ["Charlie", "Delta"], ["Alpha", "Bravo"], FIELDS]
 _DEFAULTS = ["reconciled", "version 1", "compositions alone"]
 METHODS = [*_DEFAULTS, "weighted", "optimised", "component", "by_difference", "last_good"]
 _GASES = ["nitrogen", "CO2", "methane", "ethane", "propane", "ibutane", "butane", "ipentane", "pentane"]

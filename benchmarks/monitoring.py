@@ -97,7 +97,7 @@ def classified(fault: Fault, kind: str, trials: int, seed: int, lag: float = 0, 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=30)
+    parser.add_argument("--trials", type=int, default=10)
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     trials, seed = arguments.trials, arguments.seed

@@ -9,6 +9,8 @@ import pytest
 import sqlalchemy as sa
 
 POSTGRES = os.environ.get("ALLOCATION_TEST_POSTGRES", "postgresql+psycopg://postgres@127.0.0.1:5432/postgres")
+# Before NumPy is imported. On small matrices, BLAS threads only spin, and take the other test process's core.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
 def pytest_configure(config):

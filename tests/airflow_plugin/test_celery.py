@@ -11,6 +11,8 @@ from tests.airflow_plugin.compose import AIRFLOW_SERVICES, ROOT, running_stack
 from tests.resilience.runs import views
 from tests.warehouse.samples import everything, query
 
+pytestmark = pytest.mark.slow
+
 DAG = "allocation_north_sea"
 DAYS = [str(date(2025, 3, 3) + timedelta(days=n)) for n in range(10)]  # Charlie's meter fails on the last
 

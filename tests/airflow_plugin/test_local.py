@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 
 import psutil
+import pytest
 
 from deploy.local_airflow import service
 from tests.airflow_plugin.deployment import PATIENT, Airflow, environment
@@ -19,6 +20,7 @@ ROOT = Path(__file__).parents[2]
 LOCAL = [sys.executable, str(ROOT / "deploy" / "local_airflow.py")]
 
 
+@pytest.mark.slow
 def test_it_says_where_to_sign_in_listens_on_loopback_alone_and_stops_with_ctrl_c(tmp_path):
     port, said = free_port(), tmp_path / "terminal.txt"
     variables = environment(tmp_path, AIRFLOW__CORE__DAGS_FOLDER=str(ROOT / "dags"), **PATIENT)

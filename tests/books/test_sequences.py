@@ -198,5 +198,6 @@ def test_on_sqlite(books, tmp_path_factory, seed):
     live(books, tmp_path_factory.mktemp("truth"), seed)
 
 
+@pytest.mark.slow
 def test_on_postgresql(tmp_path, postgres_url, command, tmp_path_factory):
     live(Books(tmp_path, postgres_url, command), tmp_path_factory.mktemp("truth"), 1000)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 import yaml
 
 from simulation.conditions import STEADY
@@ -40,6 +41,7 @@ def summed(lines, *keys):
     return sums
 
 
+@pytest.mark.slow
 def test_a_closed_month_is_put_right_in_the_open_one(books_on_each):
     books = books_on_each
     truth = write_north_sea(books.folder)

@@ -22,6 +22,15 @@ def pytest_configure(config):
     config.add_cleanup(home.cleanup)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Only the warehouse knows how the databases differ, so elsewhere a second run on PostgreSQL can wait."""
+    for item in items:
+        repeated = hasattr(item, "callspec") and item.callspec.params.get("warehouse_url") == "postgresql"
+        if repeated and item.path.parent.name not in ("warehouse", "promises", "airflow_plugin"):
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(scope="session")
 def postgres_server():
     try:

@@ -65,6 +65,7 @@ def test_installing_from_git_gives_the_wheel_s_files(repository, wheel, tmp_path
         assert name.endswith("/RECORD") or (tmp_path / "site" / name).read_bytes() == archive.read(name), name
 
 
+@pytest.mark.slow
 def test_a_new_environment_can_init_and_run(wheel, tmp_path):
     call(*UV, "venv", "--python", sys.executable, "venv", cwd=tmp_path)
     call(*UV, "pip", "install", "--python", "venv", "--constraint", ROOT / "constraints.txt", wheel, cwd=tmp_path)

@@ -76,6 +76,7 @@ def killed_at(step, batch, url):
     return code != 0
 
 
+@pytest.mark.slow
 def test_a_first_run_that_is_killed_leaves_no_half_made_warehouse(plants, warehouse_url, undisturbed):
     batch = plants[0].batch
     for step in count(0, 7):

@@ -27,6 +27,7 @@ from simulation.networks import looped
 from simulation.north_sea import FIRST_DAY, simulate
 
 ROOT = Path(__file__).parents[1]
+LAST_DAY = date(2025, 12, 31)  # only days that have ended can be published
 _FIELDS = 10
 _RECENT_DAYS = 120  # more than a day of the example looks back on
 _PARSE_DAG = """
@@ -45,15 +46,19 @@ class Measured(NamedTuple):
 
 
 def write_north_sea(folder: Path, days: int, kept: int | None = None, name: str = "north_sea") -> Path:
-    """The example's asset file, with the last `kept` of so many simulated days."""
+    """The example's asset file, with the last `kept` of so many simulated days, which end on `LAST_DAY`."""
     folder.mkdir()
     text = (ROOT / "examples" / "north_sea" / "asset.yml").read_text()
     (folder / "asset.yml").write_text(text.replace("name: north_sea", f"name: {name}"))
     simulation = simulate(days, seed=1)
-    recent = simulation.days[-(kept or days) :]
-    readings = simulation.readings.loc[recent].round(1).stack().rename_axis(["day", "tag"]).reset_index(name="value")
+    dates = [LAST_DAY - timedelta(days=back) for back in reversed(range(kept or days))]
+
+    def recent(table: pd.DataFrame) -> pd.DataFrame:
+        return table.tail(len(dates)).set_axis(dates)
+
+    readings = recent(simulation.readings).round(1).stack().rename_axis(["day", "tag"]).reset_index(name="value")
     readings.assign(status="Good").to_csv(folder / "readings.csv", index=False)
-    analyses = pd.concat({tag: one.loc[recent] for tag, one in simulation.analyses.items()}, names=["tag", "day"])
+    analyses = pd.concat({tag: recent(one) for tag, one in simulation.analyses.items()}, names=["tag", "day"])
     analyses.swaplevel().sort_index().to_csv(folder / "analyses.csv", float_format="%.4f")
     return folder
 

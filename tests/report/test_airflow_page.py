@@ -166,6 +166,20 @@ def test_the_dag_s_tab_shows_the_report_in_chromium(airflow, tab):
     tab.frame_locator("iframe").get_by_text("other has no report, and nothing is wrong").wait_for()
 
 
+def pick(tab, field, day, time):
+    """Fill in one end of the Backfill form's range. Airflow 3.3.0 has the browser's own field, which needs a time."""
+    box = tab.get_by_test_id("datetime-input").nth(field)
+    if box.get_attribute("type") == "datetime-local":
+        box.fill(f"{day}T{time}")
+        return
+    box.click()
+    form = tab.locator("[data-part=content][data-scope=popover][data-state=open]")
+    form.get_by_placeholder("YYYY/MM/DD").fill(day.replace("-", "/"))
+    if time:
+        form.get_by_placeholder("HH:mm").fill(time)
+    box.click()
+
+
 @pytest.mark.parametrize(("zone", "times"), [("Europe/Oslo", ["", "00:00"]), ("America/Chicago", [""])])
 def test_the_backfill_form_offers_the_days_that_are_picked(airflow, browser, zone, times):
     with browser.new_context(timezone_id=zone, locale="en-GB") as context:
@@ -175,25 +189,18 @@ def test_the_backfill_form_offers_the_days_that_are_picked(airflow, browser, zon
         tab.goto(f"{airflow.url}/dags/allocation_doubtful")
         tab.get_by_test_id("trigger-dag-button").click()
         tab.get_by_role("dialog").get_by_text("Backfill", exact=True).click()
+        needs_time = tab.get_by_test_id("datetime-input").first.get_attribute("type") == "datetime-local"
 
-        def pick(field, day, time):
-            tab.get_by_test_id("datetime-input").nth(field).click()
-            form = tab.locator("[data-part=content][data-scope=popover][data-state=open]")
-            form.get_by_placeholder("YYYY/MM/DD").fill(day)
-            if time:
-                form.get_by_placeholder("HH:mm").fill(time)
-            tab.get_by_test_id("datetime-input").nth(field).click()
-
-        for time in times:
+        for time in ["00:00"] if needs_time else times:
             sent = datetime.fromisoformat(f"2025-03-05T{time or '23:59:59.999'}").replace(tzinfo=ZoneInfo(zone))
 
             def is_preview(answer, sent=sent):
                 asked = answer.url.endswith("/backfills/dry_run") and answer.request.post_data_json
                 return bool(asked) and datetime.fromisoformat(asked["to_date"]) == sent
 
-            pick(0, "2025/03/03", time)
+            pick(tab, 0, "2025-03-03", time)
             with tab.expect_response(is_preview) as preview:
-                pick(1, "2025/03/05", time)
+                pick(tab, 1, "2025-03-05", time)
             days = [run["partition_key"] for run in preview.value.json()["backfills"]]
             assert days == ["2025-03-03", "2025-03-04", "2025-03-05"]
 

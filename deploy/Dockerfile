@@ -6,7 +6,7 @@ COPY allocation /src/allocation
 COPY examples/oil_field /src/examples/oil_field
 COPY expectations /src/expectations
 COPY plugins /src/plugins
-RUN pip install --no-cache-dir --constraint /src/constraints.txt "/src[celery,postgres]" \
+RUN pip install --no-cache-dir --constraint /src/constraints.txt "/src[celery,fluids,postgres]" \
     && useradd --create-home --uid 50000 airflow \
     && install --directory --owner airflow /opt/airflow /opt/airflow/logs
 

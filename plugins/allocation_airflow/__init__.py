@@ -3,6 +3,7 @@
 The names in `__all__` are the API, and docs/airflow.md describes each. The modules under it may change.
 """
 
+import logging
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -40,6 +41,9 @@ _MODULES = {
     "preload": "preloading",
     "restatement_dag": "factory",
 }
+
+# Importing Great Expectations would otherwise put hundreds of lines about its own documentation in a task's log.
+logging.getLogger("great_expectations._docs_decorators").setLevel(logging.WARNING)
 
 
 def __getattr__(name: str) -> Any:

@@ -3,6 +3,7 @@
 A task takes longer to import Great Expectations, pandas and SciPy than to allocate a day.
 """
 
+import gc
 import os
 import sys
 from contextlib import suppress
@@ -35,3 +36,4 @@ def _import_steps() -> None:
         import_module(module)
     with suppress(ImportError):  # it comes with the extra `postgres`
         import_module("airflow.providers.postgres.hooks.postgres")
+    gc.freeze()  # or each task's garbage collector would scan all those objects, and so copy their memory

@@ -86,7 +86,7 @@ def allocation_dag(
     params = {"day": _day("Production day", "the run's partition, or else the last day that has ended")}
     with _dag(defaults, params, dag_options) as dag:
         day = "{{ params.day or '' }}"
-        wait = DataSensor(task_id="wait", asset=where["asset"], cut_off=cut_off, day=day)
+        wait = DataSensor(task_id="wait", cut_off=cut_off, day=day, **where)
         extract = ExtractOperator(task_id="extract", day=day, **where)
         check = CheckOperator(task_id="check", batch=extract.output, **where)
         allocate = AllocateOperator(task_id="allocate", batch=check.output, **where)

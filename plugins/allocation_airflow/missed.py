@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING
 
 from allocation.asset import Asset
 from allocation.asset.calendar import period_of, periods_between
+from allocation_airflow.available import available
 
 if TYPE_CHECKING:
-    from allocation.sources import Connections
     from allocation.warehouse import Warehouse
 
 _log = logging.getLogger(__name__)
@@ -31,21 +31,20 @@ def stored_days(asset: Asset, warehouse: Warehouse, first: date | None, last: da
         return set(revisions_between(connection, asset.name, first, last))
 
 
-def missed_days(asset: Asset, warehouse: Warehouse, first: date, last: date, connections: Connections) -> list[date]:
+def missed_days(asset: Asset, warehouse: Warehouse, first: date, last: date) -> list[date]:
     """Those from `first` to `last` that have readings and are not stored, though a later day is.
 
     After the latest stored day, the daily DAG may still be waiting for data, or may have been stopped on purpose.
     A day with no readings is only logged: a start date that is years too early must not fill the books with held days.
     """
     from allocation.measurements import among
-    from allocation.sources import read_measurements
 
     stored = stored_days(asset, warehouse, period_of(asset, first), None)
     due = periods_between(asset, first, min(last, max(stored, default=date.min)))
     absent = [day for day in due if day not in stored]
     missed: list[date] = []
     for batch in within(absent, _DAYS_READ_AT_ONCE):
-        readings = read_measurements(asset, batch[0], batch[-1], connections).readings
+        readings = available(asset, warehouse, batch[0], batch[-1]).readings
         missed += sorted(set(batch).intersection(readings["day"][among(readings["tag"], asset.meters)]))
     _log.info("Days of %s since %s that were missed, and will be run: %s", asset.name, first, len(missed))
     if unread := sorted(set(absent) - set(missed)):

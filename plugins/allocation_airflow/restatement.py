@@ -53,7 +53,7 @@ class FindChangesOperator(WarehouseOperator):
         )
         if since is None:
             self.log.info("The DAG has no start_date, so it does not look for days that were never run")
-        missed = missed_days(asset, warehouse, since, last, AirflowConnections()) if since else []
+        missed = missed_days(asset, warehouse, since, last) if since else []
         # Apart, so that a batch has one reason.
         return sorted(in_batches(days, self.batch_days) + in_batches(missed, self.batch_days))
 

@@ -1,9 +1,14 @@
-"""Wait for a production day's data, up to a cut-off."""
+"""The daily DAG's first task, which waits for a production day's data up to a cut-off.
+
+Without it, a reading that is merely late would count as a failed meter, and the day would be published on an estimate.
+"""
+
+from __future__ import annotations
 
 import os
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from airflow.providers.standard.triggers.temporal import DateTimeTrigger
 from airflow.sdk import BaseSensorOperator, Context
@@ -13,8 +18,14 @@ from allocation.asset.calendar import number_of, numbered
 from allocation.asset.tags import auxiliary_tags
 from allocation.asset.timeline import Timeline
 from allocation.errors import SourceError
+from allocation.support.wording import listed
+from allocation_airflow.available import available
 from allocation_airflow.production_day import calendar_of, day_of_run
 from allocation_airflow.retries import PassingFaultsOnly
+from allocation_airflow.warehouse_connection import open_warehouse
+
+if TYPE_CHECKING:
+    from allocation.warehouse import Warehouse
 
 _MOST_NAMED = 20  # in the log, at every look
 
@@ -25,6 +36,9 @@ class DataSensor(BaseSensorOperator):
     It looks from a worker, which can reach the sources, and is deferred in between, holding no worker's slot.
 
     :param asset: the asset's folder or file.
+    :param warehouse: a SQLAlchemy URL. What its ledger has kept of an archived day is not waited for.
+    :param warehouse_conn_id: an Airflow connection, in place of the URL.
+    :param warehouse_schema: the PostgreSQL schema that holds the warehouse.
     :param cut_off: how long after the production day's end it stops waiting.
     :param day: YYYY-MM-DD (templated). By default, the run's partition, else the last day that has ended.
     """
@@ -36,6 +50,9 @@ class DataSensor(BaseSensorOperator):
         *,
         asset: str | os.PathLike[str],
         cut_off: timedelta,
+        warehouse: str | None = None,
+        warehouse_conn_id: str | None = None,
+        warehouse_schema: str | None = None,
         day: str | None = None,
         poke_interval: timedelta | float = 300,
         **kwargs: Any,
@@ -43,6 +60,9 @@ class DataSensor(BaseSensorOperator):
         super().__init__(poke_interval=poke_interval, **kwargs)
         self.retry_policy = self.retry_policy or PassingFaultsOnly()
         self.asset = os.fspath(asset)
+        self.warehouse = warehouse
+        self.warehouse_conn_id = warehouse_conn_id
+        self.warehouse_schema = warehouse_schema
         self.cut_off = cut_off
         self.day = day
 
@@ -57,11 +77,10 @@ class DataSensor(BaseSensorOperator):
         if datetime.now(UTC) >= deadline:
             self.log.info("The cut-off for %s was %s, so the run goes on with the data that there is", day, deadline)
             return
+        warehouse = open_warehouse(self.warehouse, self.warehouse_conn_id, self.warehouse_schema)
         try:
-            tags = awaited_tags(asset, day)
-            awaited = ", ".join(tags[:_MOST_NAMED]) + f" and {len(tags) - _MOST_NAMED:,} more" * (
-                len(tags) > _MOST_NAMED
-            )
+            tags = awaited_tags(asset, day, warehouse)
+            awaited = listed(tags, most=_MOST_NAMED) if tags else ""
         except SourceError as error:  # a file may be absent or half written until the cut-off
             awaited = f"the sources. {error}"
         if awaited:
@@ -71,13 +90,10 @@ class DataSensor(BaseSensorOperator):
         self.log.info("The data for %s has arrived", day)
 
 
-def awaited_tags(asset: Asset, day: date) -> list[str]:
+def awaited_tags(asset: Asset, day: date, warehouse: Warehouse) -> list[str]:
     """The meters in service that have no usable reading, and the daily analysers and other tags that have no value."""
-    from allocation.sources import read_measurements
-    from allocation_airflow.source_connections import AirflowConnections
-
     before = [numbered(asset, number_of(asset, day) - back) for back in (2, 1)]
-    measurements = read_measurements(asset, before[0], day, AirflowConnections())
+    measurements = available(asset, warehouse, before[0], day)
     readings, analyses = (
         set(zip(table["day"][table["value"].notna()], table["tag"][table["value"].notna()], strict=True))
         for table in (measurements.readings, measurements.analyses)

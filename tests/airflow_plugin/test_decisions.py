@@ -19,6 +19,7 @@ from allocation.results import FieldAllocation, Finding
 from allocation.sources import read_measurements
 from allocation.warehouse import Warehouse
 from allocation_airflow.approval import question
+from allocation_airflow.missed import missed_days
 from allocation_airflow.notification import notify, report_day
 from allocation_airflow.restatement import in_batches
 from allocation_airflow.retries import is_passing
@@ -33,14 +34,19 @@ from tests.warehouse.samples import ASSET, DAY, HOLD, result, store
 def plant(tmp_path):
     folder = tmp_path / "plant"
     days = write_asset(folder, datetime.now(UTC))
-    return SimpleNamespace(
-        folder=folder, days=days, awaited=lambda: awaited_tags(load_asset(folder), date.fromisoformat(days[0]))
-    )
+    url = f"sqlite:///{tmp_path / 'books.db'}"
+
+    def awaited():
+        return awaited_tags(load_asset(folder), date.fromisoformat(days[0]), Warehouse(url))
+
+    return SimpleNamespace(folder=folder, days=days, url=url, awaited=awaited)
 
 
 def look(plant, cut_off, **options):
     run = SimpleNamespace(partition_key=plant.days[0], logical_date=datetime.now(UTC))
-    DataSensor(task_id="wait", asset=plant.folder, cut_off=cut_off, **options).look({"dag_run": run})
+    DataSensor(task_id="wait", asset=plant.folder, warehouse=plant.url, cut_off=cut_off, **options).look(
+        {"dag_run": run}
+    )
 
 
 def test_a_meter_is_awaited_until_it_has_a_usable_reading_unless_it_is_out_of_service(plant):
@@ -56,14 +62,40 @@ def test_a_meter_is_awaited_until_it_has_a_usable_reading_unless_it_is_out_of_se
 
 def test_a_daily_analyser_is_awaited_and_an_occasional_one_is_not(plant):
     absent = (f"{plant.days[0]},GC-101", f"{plant.days[0]},GC-102", f"{plant.days[2]},GC-102")
-    rows = (plant.folder / "analyses.csv").read_text().splitlines()
-    (plant.folder / "analyses.csv").write_text("\n".join(row for row in rows if not row.startswith(absent)))
+    remove_rows(plant.folder / "analyses.csv", *absent)
     assert plant.awaited() == ["GC-101"]
 
 
+def remove_rows(file, *starts):
+    file.write_text("".join(row for row in file.read_text().splitlines(keepends=True) if not row.startswith(starts)))
+
+
+def test_an_archived_day_is_not_awaited_as_the_ledger_has_it(plant, command):
+    assert command("run", plant.folder, "--warehouse", plant.url)[0] == 0
+    for table in ("readings.csv", "analyses.csv"):
+        remove_rows(plant.folder / table, plant.days[0])
+    look(plant, timedelta(days=2))
+
+
+def test_a_daily_analyser_is_still_awaited_when_its_earlier_days_are_archived(plant, command):
+    assert command("run", plant.folder, "--to", plant.days[1], "--warehouse", plant.url)[0] == 0
+    remove_rows(plant.folder / "readings.csv", *plant.days[1:])
+    remove_rows(plant.folder / "analyses.csv", *plant.days[1:], f"{plant.days[0]},GC-101")
+    assert plant.awaited() == ["GC-101"]
+
+
+def test_a_day_that_was_never_run_is_still_missed_when_only_the_ledger_has_its_readings(plant, command):
+    assert command("run", plant.folder, "--from", plant.days[1], "--warehouse", plant.url)[0] == 0
+    remove_rows(plant.folder / "readings.csv", *plant.days[2:])
+    days = [date.fromisoformat(day) for day in plant.days]
+    assert missed_days(load_asset(plant.folder), Warehouse(plant.url), days[3], days[0]) == [days[3], days[2]]
+
+
 def test_a_month_waits_for_its_meters_and_its_wells_hours(tmp_path):
+    warehouse = Warehouse(f"sqlite:///{tmp_path / 'books.db'}")
     for last, awaited in ((MONTH, []), ({"SALES": 2950}, ["DRAIN", "A.h"])):
-        assert awaited_tags(load_asset(write_monthly(tmp_path, MONTH, MONTH, last)), date(2025, 1, 1)) == awaited
+        asset = load_asset(write_monthly(tmp_path, MONTH, MONTH, last))
+        assert awaited_tags(asset, date(2025, 1, 1), warehouse) == awaited
 
 
 def test_an_absent_file_is_awaited_up_to_the_cut_off_and_no_longer(plant):

@@ -42,6 +42,9 @@ BLOCKS_NOT_RUN = {
 # Each takes the reader and the block's text. It gives the text to run, or None if it has checked the block itself.
 CONTEXTS = {}
 
+# tests/packaging/test_install.py follows these with the built wheel, in place of the checkout.
+FROM_THE_WHEEL = ["docs/guides/gas-plant.md", "docs/guides/oil-field.md"]
+
 # These pages start in the folder that another has left, with its warehouse.
 FOLLOWS = {
     "docs/corrections.md": "docs/guides/meter-fails.md",

@@ -8,7 +8,7 @@ import pytest
 
 from tests.docs.pages import PAGES, ROOT, Block, blocks
 from tests.docs.reader import Reader
-from tests.docs.special import BLOCKS_NOT_RUN, COMMANDS_NOT_RUN, CONTEXTS, FOLLOWS
+from tests.docs.special import BLOCKS_NOT_RUN, COMMANDS_NOT_RUN, CONTEXTS, FOLLOWS, FROM_THE_WHEEL
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +27,7 @@ def reader_of(tmp_path_factory):
     return follow
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if any(blocks(page))])
+@pytest.mark.parametrize("page", [page for page in PAGES if any(blocks(page)) and page not in FROM_THE_WHEEL])
 def test_a_page_can_be_followed_and_uses_the_files_that_it_gives(page, reader_of):
     assert reader_of(page).unread == set()
 

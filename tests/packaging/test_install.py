@@ -19,10 +19,10 @@ ROOT = Path(__file__).parents[2]
 UV = [sys.executable, "-m", "uv"]
 
 
-def call(*command, cwd):
+def call(*command, cwd, **settings):
     # Under a git hook, GIT_DIR would point these commands at the checkout.
     variables = {k: v for k, v in environment(cwd / "airflow").items() if not k.startswith(("GIT_", "PYTHONPATH"))}
-    done = subprocess.run(command, cwd=cwd, env=variables, capture_output=True, text=True)
+    done = subprocess.run(command, cwd=cwd, env=variables | settings, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
@@ -65,18 +65,32 @@ def test_installing_from_git_gives_the_wheel_s_files(repository, wheel, tmp_path
         assert name.endswith("/RECORD") or (tmp_path / "site" / name).read_bytes() == archive.read(name), name
 
 
+def follow_the_guides(python, site, folder):
+    """The checkout is on the path only for the tests' own code, and `installed` fails if the product came from it."""
+    call(python, "-m", "tests.docs.installed", site, cwd=folder, PYTHONPATH=f"{site}{os.pathsep}{ROOT}")
+
+
+def test_both_guides_work_from_the_wheel(wheel, tmp_path):
+    """With this environment's dependencies. The next test installs those too."""
+    call(*UV, "pip", "install", "--python", sys.executable, "--no-deps", "--target", "site", wheel, cwd=tmp_path)
+    follow_the_guides(sys.executable, tmp_path / "site", tmp_path)
+
+
 @pytest.mark.slow
-def test_a_new_environment_can_init_and_run(wheel, tmp_path):
+def test_a_new_environment_can_init_run_and_follow_both_guides(wheel, tmp_path):
     call(*UV, "venv", "--python", sys.executable, "venv", cwd=tmp_path)
-    call(*UV, "pip", "install", "--python", "venv", "--constraint", ROOT / "constraints.txt", wheel, cwd=tmp_path)
+    install = *UV, "pip", "install", "--python", "venv", "--constraint", ROOT / "constraints.txt"
+    call(*install, wheel, cwd=tmp_path)
 
     allocation = tmp_path / "venv" / "bin" / "allocation"
     call(allocation, "init", "plant", cwd=tmp_path)
     assert "7 allocated" in call(allocation, "run", "plant", cwd=tmp_path)
     assert query(f"sqlite:///{tmp_path / 'allocation.db'}", "SELECT COUNT(*) FROM field_allocations") == [(7 * 2 * 2,)]
     assert "All 7 days are published" in call(allocation, "report", "plant", "--out", "report.html", cwd=tmp_path)
-    call(allocation, "init", "platform", "--example", "oil_field", cwd=tmp_path)
-    assert "2 allocated" in call(allocation, "run", "platform", "--to", "2025-01-02", cwd=tmp_path)
+
+    call(*install, "pytest", cwd=tmp_path)  # which the manual's reader imports
+    (site,) = (tmp_path / "venv").glob("lib/python*/site-packages")
+    follow_the_guides(allocation.with_name("python"), site, tmp_path)
     shutil.rmtree(tmp_path / "venv")  # a gigabyte, which pytest would keep
 
 

@@ -10,6 +10,8 @@ def calibrate(asset: AssetPath, first: FirstDay = None, last: LastDay = None, wa
     It prints them as lines for the asset file. It uses the days since the asset last changed, and says in comments what
     they cannot determine. Nothing is written.
     """
+    from threadpoolctl import threadpool_limits
+
     from allocation.cli.printing.calibration import show_calibration
     from allocation.cli.readings import checked_readings, named_warehouse
     from allocation.steps.periods import spans
@@ -17,5 +19,6 @@ def calibrate(asset: AssetPath, first: FirstDay = None, last: LastDay = None, wa
     check_range(first, last)
     read = checked_readings(asset, first, last, named_warehouse(warehouse))
     *_, latest = spans(read.asset, read.checked, read.days)
-    show_calibration(latest.asset, latest.measurements, latest.days)
+    with threadpool_limits(1, user_api="blas"):  # as in a run, since more threads only wait for each other
+        show_calibration(latest.asset, latest.measurements, latest.days)
     say(f"# {read.basis}")

@@ -29,11 +29,14 @@ def diagnose(
 
     With --from or --to, the days are reconciled as a whole, and the sequential tests are run over them.
     """
+    from threadpoolctl import threadpool_limits
+
     from allocation.cli.printing.diagnosis import show_diagnosis
     from allocation.cli.readings import checked_readings, named_warehouse
     from allocation.steps.periods import spans
 
     read = checked_readings(asset, *days_asked(first, last, day=day), named_warehouse(warehouse))
-    for span in spans(read.asset, read.checked, read.days if first or last else read.days[-1:]):
-        show_diagnosis(span.asset, span.measurements, span.days, strategy)
+    with threadpool_limits(1, user_api="blas"):  # as in a run, since more threads only wait for each other
+        for span in spans(read.asset, read.checked, read.days if first or last else read.days[-1:]):
+            show_diagnosis(span.asset, span.measurements, span.days, strategy)
     say(f"\n{read.basis}")

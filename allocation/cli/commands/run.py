@@ -1,11 +1,15 @@
 """`allocation run`."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
 
 from allocation.cli.options import AssetPath, FirstDay, LastDay, Reason, WarehouseUrl, check_range
 from allocation.errors import AllocationError
+from allocation.support.garbage import no_collection
 from allocation.support.origin import command_line, user
 
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show what it would change and book, and store nothing.")]
@@ -16,6 +20,18 @@ Withdraw = Annotated[
 SamePlant = Annotated[bool, typer.Option("--same-plant", help="Vouch that a moved asset file is of the same plant.")]
 
 
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """A run leaves little garbage, but looking for it among the libraries' objects and the results takes seconds."""
+    with no_collection():
+        try:
+            yield
+        finally:  # these make all objects old, or the collector's first act would be to look through them
+            gc.freeze()
+            gc.unfreeze()
+
+
+@_uncollected()
 def run(
     asset: AssetPath,
     first: FirstDay = None,

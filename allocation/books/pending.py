@@ -13,7 +13,7 @@ from allocation.support.wording import listed, span, stretches
 from allocation.warehouse import months, source_days, tables
 from allocation.warehouse.encoding import decode_days
 from allocation.warehouse.history import revisions_between
-from allocation.warehouse.provenance import DATA, SUITE, AssetFiles, Edits, documents, fingerprint
+from allocation.warehouse.provenance import DATA, SUITE, AssetFiles, Edits, Fingerprints, documents
 
 HELD, NOT_RUN = "held", "not run"
 
@@ -35,16 +35,18 @@ def outdated(
     histories, files = revisions_between(connection, name, first, last), AssetFiles(connection)
     if not histories:
         return {}
-    if asset is None and (run_id := source_days.last_run(connection, name)):
+    if asset:
+        files.know(asset)
+    elif run_id := source_days.last_run(connection, name):
         asset = files.of_run(run_id).asset
     edits = asset and Edits(files, asset)
     timelines = {day: files.of_run(history[-1].last_run_id) for day, history in histories.items()}
     if keys is None:
         since = min(later(day, -timeline.history_days(day)) for day, timeline in timelines.items())
         keys = {day: one.key for day, one in source_days.kept(connection, name, since, max(histories)).items()}
-    found = {}
+    found, fingerprints = {}, Fingerprints(keys)
     for day, (*_, latest) in histories.items():
-        causes = [DATA] * (fingerprint(timelines[day], day, keys) != latest.last_inputs)
+        causes = [DATA] * (fingerprints.of(timelines[day], day) != latest.last_inputs)
         if causes := causes + (edits.since(latest) if edits else []):
             found[day] = causes
     return found

@@ -5,9 +5,10 @@ Not pickle: these texts are kept for years, and reading one must never run code.
 
 import dataclasses
 import json
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date, timedelta
+from itertools import islice
+from operator import itemgetter
 from typing import Any, TypeVar, get_type_hints
 
 import numpy as np
@@ -18,6 +19,8 @@ from allocation.measurements import ANALYSIS_COLUMNS, HISTORY_COLUMNS, READING_C
 
 T = TypeVar("T")
 
+_DAYS_AT_ONCE = 200  # as Python objects, a table takes ten times its memory
+
 
 def encode(record: Any) -> str:
     """A dataclass, such as `Measurements` or `DayResult`."""
@@ -25,22 +28,17 @@ def encode(record: Any) -> str:
 
 
 def decode(kind: type[T], text: str) -> T:
-    hints = get_type_hints(kind)
-    fields = {
-        name: _frame(value) if hints[name] is pd.DataFrame else TypeAdapter(hints[name]).validate_python(value)
-        for name, value in json.loads(text).items()
-    }
-    return kind(**fields)
+    return _record(kind, json.loads(text))
 
 
-def encode_by_day(*versions: Measurements) -> list[dict[date, str]]:
-    """Cut each into single days that `decode` reads. Each gets every day that any of them mentions."""
-    cuts = [{name: _cut(value) for name, value in _fields(measurements).items()} for measurements in versions]
-    days = sorted({day for cut in cuts for by_day, _ in cut.values() for day in by_day})
-    return [
-        {day: _dump({name: by_day.get(day, otherwise) for name, (by_day, otherwise) in cut.items()}) for day in days}
-        for cut in cuts
-    ]
+def encode_by_day(measurements: Measurements) -> Iterator[tuple[date, str]]:
+    """Cut it into single days, in order, each of which `decode` reads."""
+    cuts = {name: _cut(value) for name, value in _fields(measurements).items()}
+    days = sorted({day for mentioned, _ in cuts.values() for day in mentioned})
+    for start in range(0, len(days), _DAYS_AT_ONCE):
+        some = days[start : start + _DAYS_AT_ONCE]
+        for day, *parts in zip(some, *(parts_of(some) for _, parts_of in cuts.values()), strict=True):
+            yield day, _dump(dict(zip(cuts, parts, strict=True)))
 
 
 def decode_days(texts: Iterable[str]) -> Measurements:
@@ -49,13 +47,9 @@ def decode_days(texts: Iterable[str]) -> Measurements:
     if not parts:
         empty = (pd.DataFrame(columns=list(kinds)).astype(kinds) for kinds in (READING_COLUMNS, ANALYSIS_COLUMNS))
         return Measurements(next(empty), next(empty))
-    whole = {"findings": {day: found for part in parts for day, found in part["findings"].items()}}
-    for name in ("readings", "analyses"):
-        # By name, since days that different releases stored may not have the same columns.
-        columns = {column: kind for part in parts for column, kind in part[name]["columns"].items()}
-        records = (dict(zip(part[name]["columns"], row, strict=True)) for part in parts for row in part[name]["rows"])
-        whole[name] = {"columns": columns, "rows": [[record.get(column) for column in columns] for record in records]}
-    return decode(Measurements, _dump(whole))
+    whole = {name: _joined([part[name] for part in parts]) for name in ("readings", "analyses")}
+    whole["findings"] = {day: found for part in parts for day, found in part["findings"].items()}
+    return _record(Measurements, whole)
 
 
 def observed(text: str) -> list[Any]:
@@ -68,17 +62,42 @@ def observed(text: str) -> list[Any]:
     ]
 
 
-def _cut(value: Any) -> tuple[dict[date, Any], Any]:
-    """A field's part for each day, and its part for any other day."""
-    plain = _plain(value)
+def _record(kind: type[T], plain: dict[str, Any]) -> T:
+    hints = get_type_hints(kind)
+    fields = {
+        name: _frame(value) if hints[name] is pd.DataFrame else TypeAdapter(hints[name]).validate_python(value)
+        for name, value in plain.items()
+    }
+    return kind(**fields)
+
+
+def _joined(tables: list[dict[str, Any]]) -> dict[str, Any]:
+    """By the columns' names, since days that different releases stored may not have the same ones."""
+    columns = {name: kind for table in tables for name, kind in table["columns"].items()}
+    rows = []
+    for table in tables:
+        if list(table["columns"]) == list(columns):
+            rows += table["rows"]
+        else:
+            records = (dict(zip(table["columns"], row, strict=True)) for row in table["rows"])
+            rows += [[record.get(name) for name in columns] for record in records]
+    return {"columns": columns, "rows": rows}
+
+
+def _cut(value: Any) -> tuple[Iterable[date], Callable[[list[date]], list[Any]]]:
+    """The days that a field mentions, and a function that gives its part for each of some days."""
     if isinstance(value, pd.DataFrame) and "day" in value:
-        rows = defaultdict(list)
-        for day, row in zip(value["day"].tolist(), plain["rows"], strict=True):
-            rows[day].append(row)
-        return {day: plain | {"rows": some} for day, some in rows.items()}, plain | {"rows": []}
+        types, places = _types(value), value.groupby("day", sort=False).indices
+
+        def tables(days: list[date]) -> list[Any]:
+            own = [places.get(day, np.empty(0, int)) for day in days]
+            rows = _rows(value.take(np.concatenate(own)))
+            return [{"columns": types, "rows": list(islice(rows, len(some)))} for some in own]
+
+        return places, tables
     if isinstance(value, Mapping) and all(isinstance(key, date) for key in value):
-        return {day: {day.isoformat(): plain[day.isoformat()]} for day in value}, {}
-    return {}, plain
+        return value, lambda days: [_plain({day: value[day]}) if day in value else {} for day in days]
+    return (), lambda days: [_plain(value)] * len(days)
 
 
 def _dump(plain: Any) -> str:
@@ -95,7 +114,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, date):
         return value.isoformat()
     if isinstance(value, pd.DataFrame):
-        return _plain_frame(value)
+        return {"columns": _types(value), "rows": list(_rows(value))}
     if dataclasses.is_dataclass(value):
         return _plain(_fields(value))
     if hasattr(value, "_asdict"):  # by name, so that a text outlives a change in the order of fields
@@ -111,11 +130,16 @@ def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _plain_frame(frame: pd.DataFrame) -> dict[str, Any]:
-    types, columns = {}, []
+def _types(frame: pd.DataFrame) -> dict[Any, str]:
+    def holds_dates(column: pd.Series) -> bool:
+        return column.name == "day" or (column.dtype == object and pd.api.types.infer_dtype(column) == "date")
+
+    return {name: "date" if holds_dates(column) else str(column.dtype) for name, column in frame.items()}
+
+
+def _rows(frame: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
+    columns = []
     for name, column in frame.items():
-        holds_dates = name == "day" or (column.dtype == object and pd.api.types.infer_dtype(column) == "date")
-        types[name] = "date" if holds_dates else str(column.dtype)
         if name == "day" or isinstance(column.dtype, pd.StringDtype):  # few values, often repeated
             codes, found = pd.factorize(column)
             values = np.array([*map(_plain, found.tolist()), None], dtype=object)[codes].tolist()
@@ -124,15 +148,16 @@ def _plain_frame(frame: pd.DataFrame) -> dict[str, Any]:
             if column.dtype.kind in "OMm":
                 values = [value if isinstance(value, str) else _plain(value) for value in values]
         columns.append(values)
-    return {"columns": types, "rows": list(zip(*columns, strict=True))}
+    return zip(*columns, strict=True)
 
 
 def _frame(plain: dict[str, Any]) -> pd.DataFrame:
     columns = {}
     for position, (name, kind) in enumerate(plain["columns"].items()):
-        values = [row[position] for row in plain["rows"]]
+        values = list(map(itemgetter(position), plain["rows"]))
         if kind == "date":
-            columns[name] = pd.Series([value and date.fromisoformat(value) for value in values], dtype=object)
+            days = {text: text and date.fromisoformat(text) for text in set(values)}
+            columns[name] = pd.Series(list(map(days.get, values)), dtype=object)
         else:
             columns[name] = pd.Series(values, dtype=kind)
     return pd.DataFrame(columns)

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
@@ -51,21 +52,28 @@ class Provenance:
     read: tuple[date, ...] = ()  # the days for which `extracted` is the sources' latest word, be it that they have none
 
 
+class Fingerprints:
+    """A day's fingerprint is the SHA-256 of its own data's key, and of those of the days that it looks back on."""
+
+    def __init__(self, keys: Mapping[date, str | None]) -> None:
+        with_data = sorted((day, key) for day, key in keys.items() if key)
+        self._days, self._keys = [day for day, _ in with_data], [key for _, key in with_data]
+
+    def of(self, timeline: Timeline, day: date) -> str:
+        start = bisect_left(self._days, later(day, -timeline.history_days(day)))
+        return _sha256(" ".join(self._keys[start : bisect_right(self._days, day)]))
+
+
 class Inputs:
     """What the sources gave, as a document for each day."""
 
     def __init__(self, asset: Asset, extracted: Measurements) -> None:
-        (self.texts,) = encode_by_day(extracted)
+        self.texts = dict(encode_by_day(extracted))
         self.keys = {day: _sha256(text) for day, text in self.texts.items()}
-        self._timeline = Timeline(asset)
+        self._timeline, self._fingerprints = Timeline(asset), Fingerprints(self.keys)
 
     def fingerprint(self, day: date) -> str:
-        """Of the day's data, and of the earlier data that its result may depend on."""
-        return fingerprint(self._timeline, day, self.keys)
-
-
-def fingerprint(timeline: Timeline, day: date, keys: Mapping[date, str | None]) -> str:
-    return _sha256(" ".join(key for key in window(timeline, day, keys).values() if key))
+        return self._fingerprints.of(self._timeline, day)
 
 
 def window(timeline: Timeline, day: date, keys: Mapping[date, str | None]) -> dict[date, str | None]:
@@ -81,6 +89,11 @@ class AssetFiles:
         self._connection, self._current = connection, current
         self._records: dict[int, Any] = {}
         self._timelines: dict[tuple[str, str | None], Timeline] = {}
+
+    def know(self, asset: Asset) -> None:
+        """Let an asset that is loaded already stand for the stored files with its text: a large one takes seconds."""
+        keys = {name: _sha256(text) for name, text in _files_of(asset).items()}
+        self._timelines[keys["asset_file"], keys.get("suites")] = Timeline(asset)
 
     def record(self, run_id: int) -> Any:
         if run_id not in self._records:
@@ -121,8 +134,15 @@ class Edits:
 
 
 def _files_of(asset: Asset) -> dict[str, str]:
-    files = {"asset_file": _PASSWORD.sub(lambda match: f"{match[1] or match[2]}***", asset.text)}
+    files = {"asset_file": _without_passwords(asset.text)}
     return files | ({"suites": json.dumps(asset.suite_texts)} if asset.suite_texts else {})
+
+
+def _without_passwords(text: str) -> str:
+    folded = text.casefold()
+    if not any(sign in folded for sign in ("://", "passw", "pwd")):  # the pattern is slow on a large file
+        return text
+    return _PASSWORD.sub(lambda match: f"{match[1] or match[2]}***", text)
 
 
 class Run:
@@ -183,7 +203,7 @@ class Run:
 
     @cached_property
     def id(self) -> int:
-        (checked,) = encode_by_day(self._provenance.checked)
+        checked = dict(encode_by_day(self._provenance.checked))
         read, screened = self._inputs.keys, {day: _sha256(text) for day, text in checked.items()}
         texts = {_sha256(text): text for text in self._files.values()}
         texts |= {read[day]: text for day, text in self._inputs.texts.items()}
@@ -232,8 +252,13 @@ def documents(connection: sa.Connection, keys: Iterable[str | None]) -> list[str
 
 def _store_documents(connection: sa.Connection, texts: Mapping[str, str]) -> None:
     # In order, so that two assets that share documents cannot deadlock.
-    rows = [{"sha256": key, "content": text} for key, text in sorted(texts.items())]
-    insert_new(connection, tables.documents, rows)
+    keys, own = sorted(texts), tables.documents.c
+    for start in range(0, len(keys), DAYS_AT_ONCE):
+        some = keys[start : start + DAYS_AT_ONCE]
+        # A daily run has a year of days that are there already, and need not be sent.
+        stored = set(connection.scalars(sa.select(own.sha256).where(own.sha256.in_(some))))
+        if rows := [{"sha256": key, "content": texts[key]} for key in some if key not in stored]:
+            insert_new(connection, tables.documents, rows)
 
 
 def _sha256(text: str) -> str:

@@ -92,5 +92,5 @@ def test_measurements_survive_encoding_with_any_further_columns_and_fields(rows)
     pd.testing.assert_frame_equal(copy.readings, original.readings, check_exact=True)
     pd.testing.assert_frame_equal(copy.analyses, original.analyses, check_exact=True)
     assert (copy.findings, copy.tags) == (original.findings, original.tags)
-    (by_day,) = encode_by_day(original)
+    by_day = dict(encode_by_day(original))
     assert [decode(Richer, text).tags for text in by_day.values()] == [original.tags] * 2

@@ -7,6 +7,7 @@ feed replaced by an agreed figure, without closing the balances again.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -16,7 +17,7 @@ from scipy.sparse.linalg import splu
 
 from allocation.apportion.routes import Routes
 from allocation.apportion.small_tracing import SmallTracing
-from allocation.support.arrays import Floats, Indices, Mask, assemble
+from allocation.support.arrays import Floats, Indices, Mask, Matrix, assemble
 
 _MOST_NODES, _MOST_SLOPES = 40, 200_000  # up to which a network counts as small
 
@@ -52,6 +53,8 @@ class SparseTracing:
     """The system is solved from the side that has fewer members, so thousands of wells cost no more than a few."""
 
     def __init__(self, routes: Routes, flows: Floats) -> None:
+        from allocation.apportion.substitution import Substitution  # only a large network imports the compiler
+
         self._flows, self._width = flows, int(flows.shape[1])
         self._size = routes.nodes * self._width
         feeds, products, links = routes.feeds, routes.products, routes.links
@@ -74,33 +77,31 @@ class SparseTracing:
         entries = np.concatenate([self._signs * flows[self._streams].ravel(), np.ones(len(empty))])
         places = np.concatenate([self._rows, empty]), np.concatenate([self._columns, empty])
         # M is an M-matrix. Pivoting on its diagonal keeps it one, so no rounding error can turn a share negative.
-        self._factor = splu(
+        factor = splu(
             sparse.csc_array((entries, places), shape=(self._size,) * 2),
             permc_spec="MMD_AT_PLUS_A",
             diag_pivot_thresh=0,
             options={"SymmetricMode": True},
         )
+        self._factor = Substitution(factor)
 
         far = self._far
-        self._to_nodes = _adder(self._rows, self._size)
         self._to_groups = _adder(self._cells(far.group), far.groups * self._width)
-        self._shares = self._solve(self._sources(flows[..., None]))
+        self._shares = self._solve(self._sources @ flows.reshape(-1, 1), np.arange(self._size))
         self._far_shares = self._shares[self._cells(far.nodes)]
         self.quantities = self._collect(flows[far.streams].reshape(-1, 1, 1) * self._far_shares)[..., 0]
 
     @property
     def cells(self) -> int:
-        return (len(self._rows) + self._far.streams.size * self._width) * max(self._near.groups, 1)
+        return (self._size + self._far.streams.size * self._width) * max(self._near.groups, 1)
 
     def changes(self, flow_changes: Floats) -> Floats:
         count = flow_changes.shape[2]
-        moved = self._signs[:, None, None] * self._shares[self._columns]
-        moved = moved * flow_changes[self._streams].reshape(-1, 1, count)
-        shift = (self._to_nodes @ moved.reshape(len(moved), -1)).reshape(self._size, -1, count)
-        shares = self._solve(self._sources(flow_changes) - shift)[self._cells(self._far.nodes)]
+        shares = self._solve(self._slopes @ flow_changes.reshape(-1, count), self._cells(self._far.nodes))
         streams = self._far.streams
-        direct = flow_changes[streams].reshape(-1, 1, count) * self._far_shares
-        return self._collect(direct + self._flows[streams].reshape(-1, 1, 1) * shares)
+        shares *= self._flows[streams].reshape(-1, 1, 1)
+        shares += flow_changes[streams].reshape(-1, 1, count) * self._far_shares
+        return self._collect(shares)
 
     def _cells(self, nodes: Indices) -> Indices:
         return np.asarray(nodes[:, None] * self._width + np.arange(self._width)).ravel()
@@ -116,16 +117,25 @@ class SparseTracing:
         reached[csgraph.breadth_first_order(graph, self._size, return_predecessors=False)] = True
         return reached[:-1]
 
-    def _sources(self, flows: Floats) -> Floats:
+    @cached_property
+    def _sources(self) -> Matrix:
+        """From the flows to the system's right side, which is node and component by group."""
         near = self._near
-        right = np.zeros((self._size, near.groups, flows.shape[2]))
-        places = self._cells(near.nodes), np.repeat(near.group, self._width)
-        np.add.at(right, places, flows[near.streams].reshape(-1, flows.shape[2]))
-        return right
+        cells, shape = self._cells(near.nodes), (self._size * near.groups, self._flows.size)
+        rows = cells * near.groups + np.repeat(near.group, self._width)
+        return assemble(1.0 * self._fed[cells], rows, self._cells(near.streams), shape, False)
 
-    def _solve(self, right: Floats) -> Floats:
-        flat = right.reshape(self._size, -1) * self._fed[:, None]
-        return np.asarray(self._factor.solve(flat)).reshape(right.shape)
+    @cached_property
+    def _slopes(self) -> Matrix:
+        """The same for changes of the flows, which also change M."""
+        groups = self._near.groups
+        entries = self._signs[:, None] * self._shares[self._columns, :, 0]
+        rows, columns = self._rows[:, None] * groups + np.arange(groups), self._cells(self._streams).repeat(groups)
+        return self._sources - assemble(entries.ravel(), rows.ravel(), columns, self._sources.shape, False)
+
+    def _solve(self, right: Floats, cells: Indices) -> Floats:
+        shape = len(cells), self._near.groups, right.shape[1]
+        return self._factor.solve(right.reshape(self._size, -1), cells).reshape(shape)
 
     def _collect(self, by_stream: Floats) -> Floats:
         _, groups, count = by_stream.shape

@@ -17,7 +17,7 @@ from allocation.reconciliation.solver import Solution
 from allocation.results import ComponentAllocation, FieldAllocation, Finding, ProductTotal
 from allocation.support.arrays import Floats, Mask, squares, to_form
 
-_BLOCK_CELLS = 4_000_000  # numbers in one block of derivatives
+_BLOCK_CELLS = 2_000_000  # numbers in one block of derivatives
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,9 @@ from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
+from scipy.linalg import lapack
 
-from allocation.support.arrays import Floats, Indices, Mask, squares
+from allocation.support.arrays import Floats, Indices, Mask
 
 Shape = Literal["bias", "drift", "noise", "frozen", "line_pack", "glitch"]
 SHAPES: tuple[Shape, ...] = ("bias", "drift", "noise", "frozen", "line_pack", "glitch")
@@ -102,14 +103,12 @@ def hypotheses(
     """
     node = bool(swing_odds > 0)
     spans = _spans(len(score), node, int(frozen_days) if frozen_days >= FROZEN_DAYS else 0, shared is not None)
-    together = spans.squared @ information
+    summed, together = spans.profile @ score, spans.squared @ information
     if shared is not None:
-        steady_spans = slice(np.count_nonzero(spans.steady))
+        steady_spans, overlap = slice(np.count_nonzero(spans.steady)), shared @ shared.T
         profile = spans.profile[steady_spans]
-        together[steady_spans] = np.maximum(
-            together[steady_spans] - np.vecdot(profile @ (shared @ shared.T), profile), 0
-        )
-        information = np.maximum(information - squares(shared, 1), 0)
+        together[steady_spans] = np.maximum(together[steady_spans] - np.vecdot(profile @ overlap, profile), 0)
+        score, information = _day_by_day(score, np.diag(information) - overlap)
     daily = spans.profile @ _daily(score, information)
     for row in (spans.shape == LINE_PACK).nonzero()[0] if node else ():
         daily[row] = _line_pack(score[spans.onset[row] :], information[spans.onset[row] :])
@@ -123,12 +122,26 @@ def hypotheses(
 
     # A steady fault has one size, above `least`. Any other has a size each day, and the log-likelihood `daily`.
     steady, today = spans.steady[:, None], spans.today[:, None]
-    pooled = np.where(steady, (spans.profile @ score)[:, None], score[-1])
+    pooled = np.where(steady, summed[:, None], score[-1])
     spread = 1 / (np.where(steady, together[:, None], information[-1]) + 1 / VARIANCES)
     size = pooled * spread
     once = np.where(size > least, (pooled * size + np.log(spread / VARIANCES)) / 2, -np.inf)
     log_weight = np.where(steady, once, daily) + log_odds[:, None] + _VARIANCE_ODDS
     return Hypotheses(spans, log_weight, size * steady, today * size, today**2 * spread)
+
+
+def _day_by_day(score: Floats, between: Floats) -> tuple[Floats, Floats]:
+    """Each day's score and information, given that the more extreme days have errors of their own.
+
+    A wild day pulls the offsets after it. Every other day would then seem wrong the other way, and a sound meter noisy.
+    """
+    matrix = between + np.eye(len(score)) / VARIANCES[-1]
+    order = 1 + np.argsort(-(score**2 / matrix.diagonal())[1:], kind="stable")  # the first day stands for the past
+    lower = lapack.dpotrf(matrix[order][:, order], lower=True)[0]
+    own, information = np.zeros((2, len(score)))
+    own[order] = lapack.dtrtrs(lower, score[order], lower=True)[0] * lower.diagonal()
+    information[order] = np.maximum(lower.diagonal() ** 2 - 1 / VARIANCES[-1], 0)
+    return own, information
 
 
 def most_weights(score: Floats, information: Floats) -> Floats:

@@ -247,3 +247,10 @@ def test_a_year_of_noise_does_not_add_up_to_a_fault():
     (result,) = allocate_days(north_sea(2), simulation.measurements(), simulation.days[-1:])
     assert accusations(result) == []
     assert all(row.uncertainty > 0 for row in result.offsets)
+
+
+def test_one_wild_day_makes_no_meter_noisy():
+    readings, _ = gathering(30, 1, faults=[("A", 20, 20, -0.6)])
+    wild, *later = run(readings, [20, 21, 29])
+    assert (wild.status, wild.persistent_faults) == ("held", ())  # one day cannot tell A from B
+    assert [result.findings for result in later] == [(), ()]

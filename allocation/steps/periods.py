@@ -160,7 +160,10 @@ def _history(
     written, parts, heirs = _places(timeline.asset), [], {}
     # A new meter must not inherit a fault that monitoring has found in the old one. But gas that is still in a
     # pipeline or a tank was measured by the old one, so there its readings stay until `Span.blamed_heirs` objects.
-    inherits = any(node.lag or node.stock for node in seen.nodes.values())
+    # They also stay where offsets are learnt: there a replacement counts as a calibration, and the other meters'
+    # faults show only against the earlier balances.
+    holds_gas = any(node.lag or node.stock for node in seen.nodes.values())
+    inherits = holds_gas or seen.learns_offsets
     for then, some in timeline.spans(day for day in {*days_in(checked), *days} if day <= days[-1]):
         if not all(constraint in then.constraints for constraint in seen.constraints):
             continue  # they would break a constraint that did not bind them
@@ -183,4 +186,4 @@ def _history(
             zeros = pd.DataFrame(shut_in, columns=["day", "tag", "value", "uncertainty", "problem"])
             readings = pd.concat([readings, zeros])
         parts.append(replace(part, readings=readings))
-    return joined(parts), heirs if inherits else {}
+    return joined(parts), heirs if holds_gas else {}

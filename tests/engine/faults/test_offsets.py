@@ -254,3 +254,9 @@ def test_one_wild_day_makes_no_meter_noisy():
     wild, *later = run(readings, [20, 21, 29])
     assert (wild.status, wild.persistent_faults) == ("held", ())  # one day cannot tell A from B
     assert [result.findings for result in later] == [(), ()]
+
+
+def test_a_fault_outlives_the_replacement_of_the_meter_beside_it():
+    readings, _ = gathering(50, 1, faults=[("A", 20, 50, 0.03)])
+    results = run(readings, [39, 40, 49], meters={"B": {"replaced": [{"from": on(40), "uncertainty": "1%"}]}})
+    assert list(map(blamed, results)) == [[("bias", "A")]] * 3

@@ -38,13 +38,12 @@ class Monitor:
         past = self._past(origin, start - BLOCK_DAYS)
         window = self._windows.search(_days(start - BLOCK_DAYS, start + self._settings.window.days - 1), past)
         count = sum(day.toordinal() < start for day in window.dates)
-        if window.steady is None or not count:
-            # Without a window there is no telling what these days hold. A calibration among them still counts.
-            calibrated = not self._windows.instruments.calibrated.keys().isdisjoint(window.dates[:BLOCK_DAYS])
-            return None if calibrated else past
+        if window.steady is None or window.priors is None or not count:  # the history has not begun
+            return None
         rows, begins = window.steady.summed(count, window.events, (_DRIFT_PER_DAY * BLOCK_DAYS) ** 0.5)
         begun = {suspect: window.dates[day] for suspect, day in begins.items() if day}
-        return Past(rows, past.first if past else window.dates[0], {**(past.begins if past else {}), **begun})
+        first, begins = (past.first, past.begins) if past else (window.dates[0], {})
+        return Past(rows, first, *window.priors, {**begins, **begun})
 
 
 def _days(first: int, last: int) -> list[date]:

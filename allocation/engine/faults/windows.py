@@ -27,10 +27,15 @@ _LEAST_STEADY = 0.4  # and the same for the offsets, however much of the varianc
 
 @dataclass(frozen=True)
 class Past:
-    """The days before a window, from `first` on. A suspect's evidence there may begin later."""
+    """The days before a window, from `first` on. A suspect's evidence there may begin later.
+
+    `unit` and `odds` are each suspect's when it was last read. They serve while the window has no reading of it.
+    """
 
     rows: Imbalances
     first: date
+    unit: Floats
+    odds: Floats
     begins: Mapping[int, date] = field(default_factory=dict)
 
 
@@ -47,6 +52,7 @@ class SearchedWindow:
     errors: ErrorModel | None = None
     past: Past | None = None
     steady: SteadyDays | None = None
+    priors: tuple[Floats, Floats] | None = None  # the `unit` and `odds` of a later window's past
 
     def onset(self, fault: Persistent) -> tuple[date, bool]:
         """A fault's first day, and whether it may be older."""
@@ -87,7 +93,7 @@ class Windows:
             return SearchedWindow([], dates, [], np.zeros(0))
         days = list(map(self.day, dates))
         errors = self._errors(dates) if steady else None
-        if len(days) - days.count(None) < (1 if past else FEWEST_DAYS):
+        if not past and len(days) - days.count(None) < FEWEST_DAYS:
             return SearchedWindow([], dates, days, np.zeros(0), errors=errors)
         start = 0 if past else next(i for i, day in enumerate(days) if day)
         dates, days = [dates[start]] * steady + dates[start:], [None] * steady + days[start:]
@@ -95,7 +101,10 @@ class Windows:
         blank = np.zeros((5, len(self._names)))
         tables = np.concatenate([day.table if day else blank for day in days]).reshape(len(days), *blank.shape)
         unit = np.exp(divide(*tables[:, 2:4].sum(axis=0)))  # the geometric mean of each suspect's noise
-        calibrated = self._calibrated(dates)
+        odds, read = tables[:, 4].max(axis=0), tables[:, 3].any(axis=0)
+        if past:  # or the fault of a meter that has been taken out would be laid on the others
+            unit, odds = np.where(read, unit, past.unit), np.where(read, odds, past.odds)
+        priors, calibrated = (unit.copy(), odds), self._calibrated(dates)
         pool: Days
         if errors and self._history.learns:
             unit *= errors.widest**0.5
@@ -114,13 +123,14 @@ class Windows:
         for day, renewed in calibrated.items():
             for instrument in renewed.tolist():
                 by_suspect.setdefault(self._index[self.instruments.names[instrument]], []).append(day)
-        odds, (of_odds, of_swings, lasting) = tables[:, 4].max(axis=0), self._priors
+        of_odds, of_swings, lasting = self._priors
         window = Window(pool, odds * of_odds, odds * of_swings, lasting, self._frozen_days(today), by_suspect)
         faults, events = persistent_faults(window)
         if errors and isinstance(pool, SteadyDays):
             offsets = pool.estimate(events, np.sqrt(errors.variances()[1]))
             errors = ErrorModel(self.instruments, errors.scatter, offsets)
-            return SearchedWindow(self._names, dates, days, unit, faults, events, errors, past, pool)
+            faults = [fault for fault in faults if read[fault.suspects].any()]
+            return SearchedWindow(self._names, dates, days, unit, faults, events, errors, past, pool, priors)
         return SearchedWindow(self._names, dates, days, unit, faults, events, errors)
 
     def _steady_days(

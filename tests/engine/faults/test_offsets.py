@@ -260,3 +260,17 @@ def test_a_fault_outlives_the_replacement_of_the_meter_beside_it():
     readings, _ = gathering(50, 1, faults=[("A", 20, 50, 0.03)])
     results = run(readings, [39, 40, 49], meters={"B": {"replaced": [{"from": on(40), "uncertainty": "1%"}]}})
     assert list(map(blamed, results)) == [[("bias", "A")]] * 3
+
+
+def test_the_fault_of_a_meter_that_is_taken_out_is_laid_on_nobody_else_and_returns_with_it():
+    readings, _ = gathering(105, 1, faults=[("A", 15, 105, 0.05)])
+    readings.loc[35:103, "A"] = np.nan
+    out, back = run(readings, [103, 104])
+    assert (kinds(out), kinds(back)) == ([("meter_failed", "A")], [("bias", "A")])
+
+
+def test_a_fault_outlives_a_long_shut_down_in_which_another_meter_is_calibrated():
+    readings, _ = gathering(105, 1, faults=[("A", 15, 105, 0.03)])
+    readings.loc[35:103] = 0
+    shut, back = run(readings, [103, 104], meters={"S": {"calibrated": [on(55)]}})
+    assert (shut.status, kinds(shut), kinds(back)) == ("allocated", [], [("bias", "A")])

@@ -77,6 +77,7 @@ class StageRunner:
     def _allocate(self, day: date, observation: Observation, inherited: tuple[ConfirmedFault, ...]) -> StageResult:
         # 1. Monitor: what are the instruments' offsets, and which faults does the window confirm?
         verdict = self._monitor.verdict(day)
+        inherited = tuple(fault for fault in inherited if fault.lasts(self._layout, day))
         observation, known = verdict.without_frozen(observation), verdict.in_force(self._layout, inherited)
 
         # 2. Reconcile the measurements as they stand.

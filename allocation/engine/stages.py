@@ -13,6 +13,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from allocation.asset.model import START_DAYS, STOCK_MEMORY, Asset, Stream
+from allocation.asset.timeline import later
 from allocation.asset.zones import Delay, Zones
 from allocation.engine.faults.history import History
 from allocation.engine.problem import inventory_streams
@@ -75,7 +76,27 @@ def _part(asset: Asset, zones: Zones, delays: dict[Hashable, Delay]) -> Asset:
     streams |= {inventory_streams.transit(node): Stream.model_validate({"from": node}) for node in ends}
     nodes = {name: node for name, node in asset.nodes.items() if zones.of_node[name] in delays or name in ends}
     constraints = tuple(constraint for constraint in asset.constraints if constraint.terms.keys() <= streams.keys())
-    return asset.model_copy(update={"nodes": nodes, "streams": streams, "constraints": constraints})
+    part = asset.model_copy(update={"nodes": nodes, "streams": streams, "constraints": constraints})
+    return _calibrated_on_arrival(
+        part, {name: delays[zones.of_stream[name]] for name in asset.streams.keys() & streams}
+    )
+
+
+def _calibrated_on_arrival(asset: Asset, delays: dict[str, Delay]) -> Asset:
+    """A calibration counts from the first day on which most of the gas was read after it."""
+    waits = {
+        tag: round(sum(ago * share for ago, share in delay.items()))
+        for name, delay in delays.items()
+        for tag in (asset.streams[name].meter, asset.streams[name].analyser)
+    }
+    moved = {
+        kind: {
+            tag: one.model_copy(update={"calibrated": tuple(later(day, waits.get(tag, 0)) for day in one.calibrated)})
+            for tag, one in getattr(asset, kind).items()
+        }
+        for kind in ("meters", "analysers")
+    }
+    return asset.model_copy(update=moved)
 
 
 class _Lagged:
@@ -129,9 +150,9 @@ class _Lagged:
     def _read(self, day: date, today: date) -> tuple[Observation, bool]:
         """Before a history starts, the line is taken to have run as on its first day."""
         if day < today and not any(self._has_readings(day - timedelta(days=back)) for back in range(START_DAYS)):
-            for later in (day + timedelta(days=ahead) for ahead in range(1, (today - day).days + 1)):
-                if self._has_readings(later):
-                    return self._source(later), True
+            for first in (day + timedelta(days=ahead) for ahead in range(1, (today - day).days + 1)):
+                if self._has_readings(first):
+                    return self._source(first), True
         return self._source(day), False
 
     def _has_readings(self, day: date) -> bool:

@@ -1,12 +1,17 @@
-"""Faults that the window has confirmed, and the correction for them on one day."""
+"""Faults that monitoring has confirmed, and the correction for them on one day.
 
-from dataclasses import dataclass
+A fault's size is relative, so it scales with the day's reading. Where the data cannot say which of several instruments
+is wrong, each is corrected by its size times its probability, and the rest goes into the uncertainty.
+"""
+
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 from scipy import linalg
 
 from allocation.detection.evidence import Correction
+from allocation.detection.hypotheses import Shape
 from allocation.detection.identification import Case
 from allocation.engine.problem.layout import Layout
 from allocation.support.arrays import Floats, divide
@@ -21,6 +26,23 @@ class ConfirmedFault:
     root: Floats
     since: date
     strength: float  # its size in standard deviations of that size
+    shape: Shape
+
+    def on(self, earlier: date, today: date) -> "ConfirmedFault | None":
+        """As it was on an earlier day. None before it began, and for noise, whose size today says nothing of that."""
+        if earlier < self.since or self.shape not in ("bias", "drift"):
+            return None
+        if self.shape == "bias":
+            return self
+        grown = ((earlier - self.since).days + 1) / ((today - self.since).days + 1)
+        return replace(self, mean=grown * self.mean, root=grown * self.root)
+
+    def lasts(self, layout: Layout, today: date) -> bool:
+        """Whether a fault that shows in gas from before a lag is in today's readings too."""
+        asset = layout.asset
+        instruments = (asset.meters.get(name) or asset.analysers.get(name.rpartition(":")[0]) for name in self.names)
+        mended = any(self.since < day <= today for one in instruments if one for day in one.calibrated)
+        return self.shape in ("bias", "drift") and not mended
 
 
 def true_values(layout: Layout, case: Case, values: Floats) -> Floats:

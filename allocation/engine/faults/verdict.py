@@ -93,7 +93,7 @@ def _confirmed(layout: Layout, fault: Persistent, names: list[str], unit: Floats
     values, vectors = np.linalg.eigh(covariance)
     scale = unit[fault.suspects]
     root = vectors * np.sqrt(np.maximum(values, 0)) * scale[:, None]
-    return ConfirmedFault(names, mean * scale, root, since, abs(fault.size) / (fault.sigma or np.inf))
+    return ConfirmedFault(names, mean * scale, root, since, abs(fault.size) / (fault.sigma or np.inf), fault.shape)
 
 
 def _kind(layout: Layout, fault: Persistent, names: list[str]) -> FindingKind:

@@ -51,7 +51,7 @@ class StockLedger:
             self._owners.append(self._after(self._trace(earlier, self._owners[-1]), self._owners[-1]))
         owners = self._owners[(onset - start).days]
         for earlier in (onset + timedelta(days=n) for n in range((day - onset).days)):
-            faults = tuple(fault for fault in known if fault.since <= earlier)
+            faults = tuple(then for fault in known if (then := fault.on(earlier, day)))
             owners = self._after(
                 self._trace(earlier, owners, faults, [tag for tag, since in frozen if since <= earlier]), owners
             )

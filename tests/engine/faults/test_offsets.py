@@ -16,7 +16,7 @@ from simulation import networks
 from simulation.conditions import LIVELY, ROUGH, STEADY, Conditions, wandering
 from simulation.example import write_tables
 from simulation.north_sea import Fault, north_sea, simulate
-from tests.flowsheets import DAY, allocated, changed, kinds, make_asset, measurements_of, near
+from tests.flowsheets import DAY, allocated, changed, flows, kinds, make_asset, measurements_of, near
 from tests.sources.plant import write
 
 STREAMS = {
@@ -43,8 +43,8 @@ def gathering(days, seed, conditions=STEADY, faults=(), lag=0):
     generator = np.random.default_rng(seed)
     fed = np.array([100, 60, 80, 40]) * np.exp(0.2 * wandering(generator.standard_normal((days + lag, 4)), 0.7))
     (a, b, c, d), inlet = fed[lag:].T, fed[:days].sum(axis=1)
-    flows = a, b, c, d, a + b, c + d, inlet, 0.05 * inlet, 0.95 * inlet, 0.95 * inlet
-    truth = dict(zip("ABCDWEIFTS", flows, strict=True))
+    streams = a, b, c, d, a + b, c + d, inlet, 0.05 * inlet, 0.95 * inlet, 0.95 * inlet
+    truth = dict(zip("ABCDWEIFTS", streams, strict=True))
     errors = {tag: conditions.errors(generator.standard_normal(days), generator, False) for tag in truth}
     readings = pd.DataFrame({tag: truth[tag] * (1 + SIGMA * sum(errors[tag])) for tag in truth})
     for tag, first, last, size in faults:
@@ -274,3 +274,15 @@ def test_a_fault_outlives_a_long_shut_down_in_which_another_meter_is_calibrated(
     readings.loc[35:103] = 0
     shut, back = run(readings, [103, 104], meters={"S": {"calibrated": [on(55)]}})
     assert (shut.status, kinds(shut), kinds(back)) == ("allocated", [], [("bias", "A")])
+
+
+def test_gas_that_was_read_before_a_calibration_is_still_corrected_when_it_arrives():
+    settings = {"nodes": {"line": {"lag": "2d"}}, "meters": {"A": {"calibrated": [on(40)]}}}
+    sound, faulty = (
+        run(gathering(43, 5, faults=faults, lag=2)[0], [40, 41, 42], **settings)
+        for faults in ([], [("A", 20, 39, 0.03)])
+    )
+    assert list(map(blamed, faulty)) == [[("bias", "A")], [("bias", "A")], []]
+    for one, other in zip(faulty, sound, strict=True):
+        assert allocated(one)["sales", "a"] == near(allocated(other)["sales", "a"], rel=0.003)
+        assert flows(one)["a"] == near(flows(other)["a"], rel=0.003)  # today's reading is sound again

@@ -197,3 +197,16 @@ def test_tanks_in_a_row_start_with_the_owners_of_their_inflow():
     asset = make_asset(streams, nodes={"n": {"stock": "T1"}, "m": {"stock": "T2"}}, meters=gauges)
     result = run_day(asset, {"FA": 30, "FB": 20, "FL": 50, "FC": 25, "FO": 75, "T1": 400, "T2": 300})
     assert allocated(result) == {("out", "a"): 30, ("out", "b"): 20, ("out", "c"): 25}
+
+
+@pytest.mark.parametrize("kind", ["noise", "drift"])
+def test_todays_error_of_a_noisy_or_drifting_meter_is_not_that_of_the_earlier_days(kind):
+    random = np.random.default_rng(5)
+    days, shares = mixed_tank(random.uniform(30, 70, (40, 2)).tolist(), stock=1500)
+    errors = 0.15 * (-1) ** np.arange(20) if kind == "noise" else 0.01 * np.arange(20)
+    for day, error in zip(days[20:], errors, strict=True):
+        day["FA"] *= 1 + error
+    only = {"FB": {"suspect": False}, "FO": {"suspect": False}, "LT": {"uncertainty": 1, "suspect": False}}
+    result = run_day(make_asset(LINE, nodes={"n": {"stock": "LT", "suspect": False}}, meters=only), *days)
+    assert (kind, "FA") in kinds(result)
+    assert allocated(result)["out", "a"] == near(shares[-1] * days[-1]["FO"], rel=0.005)

@@ -5,7 +5,8 @@ Scalars stay as they were written, and the model gives them their types. YAML's 
 """
 
 import re
-from dataclasses import dataclass, field
+import sys
+from dataclasses import dataclass
 from typing import Any
 
 import yaml
@@ -44,7 +45,7 @@ class _Open:
     values_before: int
     key: str | None = None
     key_line: int = 0
-    merged: list[Mapping] = field(default_factory=list)
+    merged: tuple[Mapping, ...] = ()
 
 
 class Document:
@@ -55,8 +56,7 @@ class Document:
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._values = 0
         try:
-            for event in iter(_LOADER(text).get_event, None):
-                self._take(event)
+            self._read(text)
         except yaml.YAMLError as error:
             raise Unreadable(_syntax(error, text)) from None
 
@@ -73,28 +73,32 @@ class Document:
                 break
         return line, container, position
 
-    def _take(self, event: Any) -> None:
-        line = event.start_mark.line + 1
-        self._values += 1
-        if type(event) is yaml.ScalarEvent:
-            self._scalar(event, line)
-        elif isinstance(event, yaml.CollectionStartEvent):
-            self._start(event, line)
-        elif isinstance(event, yaml.CollectionEndEvent):
-            self._end()
-        elif isinstance(event, yaml.AliasEvent):
-            if event.anchor not in self._anchors:
-                raise self._stop(f"*{event.anchor} has no anchor: write &{event.anchor} on an earlier value", line)
-            value, size = self._anchors[event.anchor]
-            self._values += size
-            self._add(value, line)
-        elif isinstance(event, yaml.DocumentStartEvent) and self.root is not None:
-            raise self._stop("a second document starts here: remove the ---, or give it a file of its own", line)
-        if self._values > MOST_VALUES:
-            raise self._stop(f"with its aliases expanded, the file has over {MOST_VALUES:,} values: split it", line)
+    def _read(self, text: str) -> None:
+        for event in iter(_LOADER(text).get_event, None):
+            kind, line = type(event), event.start_mark.line + 1
+            self._values += 1
+            if kind is yaml.ScalarEvent:
+                self._scalar(event, line)
+            elif kind is yaml.MappingStartEvent or kind is yaml.SequenceStartEvent:
+                self._start(event, line)
+            elif kind is yaml.MappingEndEvent or kind is yaml.SequenceEndEvent:
+                self._end()
+            elif kind is yaml.AliasEvent:
+                self._alias(event.anchor, line)
+            elif kind is yaml.DocumentStartEvent and self.root is not None:
+                raise self._stop("a second document starts here: remove the ---, or give it a file of its own", line)
+            if self._values > MOST_VALUES:
+                raise self._stop(f"with its aliases expanded, the file has over {MOST_VALUES:,} values: split it", line)
+
+    def _alias(self, anchor: str, line: int) -> None:
+        if anchor not in self._anchors:
+            raise self._stop(f"*{anchor} has no anchor: write &{anchor} on an earlier value", line)
+        value, size = self._anchors[anchor]
+        self._values += size
+        self._add(value, line)
 
     def _scalar(self, event: Any, line: int) -> None:
-        value = event.value
+        value: Any = sys.intern(event.value)  # keys and the names of nodes come again and again
         if event.anchor:
             self._anchors[event.anchor] = (value, 1)
         if event.tag and not event.tag.startswith("tag:yaml.org,2002:"):
@@ -141,7 +145,7 @@ class Document:
             self.root = value
             return
         top = self._open[-1]
-        if isinstance(top.items, Sequence):
+        if isinstance(top.items, list):
             top.items.append(value)
             top.items.lines.append(line)
         elif top.key is None:
@@ -153,7 +157,7 @@ class Document:
                 merged = value if isinstance(value, Sequence) else [value]
                 if not all(isinstance(mapping, Mapping) for mapping in merged):
                     raise self._stop("<< merges mappings only: give it the alias of one", line)
-                top.merged += merged
+                top.merged += tuple(merged)
             elif top.key in top.items:
                 message = f"{quoted(top.key)} is already on line {top.items.lines[top.key]}: rename or remove one"
                 self.mistakes.append(Mistake(self._key(), message, top.key_line))

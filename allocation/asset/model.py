@@ -1,10 +1,11 @@
 """An asset file as a frozen model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
+from functools import cached_property
 from itertools import chain
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, PrivateAttr, field_validator, model_validator
 
@@ -14,7 +15,16 @@ from allocation.asset.continuity import Formerly
 from allocation.asset.fluid import Flash, FluidSettings, GasMeter
 from allocation.asset.inputs import AnalyserInput, AssetInput, MeterInput, Name, Names
 from allocation.asset.units import parse_unit
-from allocation.asset.values import Day, Duration, Percent, Section, StatedUncertainty, Uncertainty, parse_uncertainty
+from allocation.asset.values import (
+    Day,
+    Duration,
+    Percent,
+    Section,
+    StatedUncertainty,
+    Uncertainty,
+    parse_uncertainty,
+    shared,
+)
 from allocation.asset.wells import WELL_MEMORY, Charge, Shrinkages, WaterCut, Well, WellSettings, by_phase
 
 REMAINDER = "other"  # the component that stands for whatever partial assays leave out
@@ -180,10 +190,10 @@ class Asset(AssetInput):
     coverage: float = Field(2, gt=0)
     components: tuple[str, ...] = ()
     molar_masses: dict[str, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
-    nodes: dict[str, Node] = Field(default_factory=dict)
+    nodes: Annotated[dict[str, Node], shared(Node)] = Field(default_factory=dict)
     node_defaults: NodeDefaults = NodeDefaults()
     streams: dict[str, Stream] = Field(min_length=1)
-    meters: dict[str, Meter] = Field(min_length=1)
+    meters: Annotated[dict[str, Meter], shared(Meter)] = Field(min_length=1)
     analysers: dict[str, Analyser] = Field(default_factory=dict)
     constraints: tuple[Constraint, ...] = ()
     correlations: tuple[tuple[str, str, Annotated[float, Field(ge=-1, le=1)]], ...] = ()
@@ -217,6 +227,13 @@ class Asset(AssetInput):
                 self.streams[name] = stream.model_copy(update={"starts": stream.starts.replace(day=1)})
         return self
 
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Without the cached properties, which pydantic would copy though they may no longer hold."""
+        copied = super().model_copy(update=update, deep=deep)
+        for name in vars(copied).keys() - Asset.model_fields.keys():
+            del vars(copied)[name]
+        return copied
+
     @property
     def path(self) -> Path:
         """The asset file. Paths in it are relative to its folder."""
@@ -230,14 +247,15 @@ class Asset(AssetInput):
         methods = {node.method or self.allocation.method for node in self.nodes.values()}
         return "report" if methods & {"pro_rata", "by_difference", "uncertainty_based"} else "correct"
 
-    @property
+    @cached_property
     def has_offsets(self) -> bool:
         """Whether any part of an instrument's error is taken to be steady."""
         instruments: Iterable[Meter | Analyser] = chain(self.meters.values(), self.analysers.values())
         return self.version > 1 or any(one.repeatability is not None for one in instruments)
 
-    @property
+    @cached_property
     def learns_offsets(self) -> bool:
+        """Whether the instruments' steady offsets are estimated from earlier days. A large asset's are not."""
         return (
             len(self.meters) + len(self.analysers) * len(self.components) <= _MOST_OFFSETS
             and (len(self.streams) + 2 * len(self.nodes)) * (len(self.components) + 2) <= _MOST_VARIABLES
@@ -245,7 +263,7 @@ class Asset(AssetInput):
             and self.has_offsets
         )
 
-    @property
+    @cached_property
     def history_days(self) -> int:
         """How many earlier days of data a day's result may depend on."""
         if self.period == "day" and not self.phases:

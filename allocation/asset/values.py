@@ -7,13 +7,36 @@ from datetime import date, timedelta
 from functools import lru_cache
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, PlainValidator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
 
 
 class Section(BaseModel):
     """A mapping in the asset file."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+def shared(section: type[Section]) -> BeforeValidator:
+    """Entries that are written alike become one object. A large asset has thousands of meters, and few kinds."""
+
+    def share(entries: object) -> object:
+        if not isinstance(entries, dict):
+            return entries
+        kinds: dict[object, Section] = {}
+
+        def one(entry: object) -> object:
+            if not isinstance(entry, dict):
+                return entry
+            try:
+                if (written := tuple(entry.items())) not in kinds:
+                    kinds[written] = section.model_validate(entry)
+            except (TypeError, ValidationError):  # it holds a list, or a mistake that is then reported in its place
+                return entry
+            return kinds[written]
+
+        return {name: one(entry) for name, entry in entries.items()}
+
+    return BeforeValidator(share)
 
 
 @dataclass(frozen=True)

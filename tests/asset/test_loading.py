@@ -173,6 +173,19 @@ def test_sound_but_unusual_files_load(tmp_path):
     assert len(asset.correlations) == 4
 
 
+def test_a_mistake_in_meters_that_are_written_alike_is_reported_for_each(tmp_path):
+    found = mistakes(tmp_path, ("0.5%", "half"), ("0.6%", "half"))
+    assert [line.split(":")[0] for line in found] == [f"line {n + 15}, meters.FT-10{n}.uncertainty" for n in (1, 2)]
+
+
+def test_a_changed_copy_does_not_keep_what_was_worked_out_for_the_original(tmp_path):
+    asset = load(tmp_path)
+    assert (asset.has_offsets, asset.learns_offsets, asset.history_days) == (False, False, 60)
+    newer = asset.model_copy(update={"version": 2})
+    assert (newer.has_offsets, newer.learns_offsets, newer.history_days > 365) == (True, True, True)
+    assert newer.model_copy(update={"version": 1}) == asset
+
+
 @pytest.mark.parametrize(("written", "starts"), [("06:00", time(6)), ("18:00", time(18)), ("6:30", time(6, 30))])
 def test_an_unquoted_time_is_no_number(tmp_path, written, starts):
     assert load(tmp_path, ("'06:00'", written)).day.starts == starts

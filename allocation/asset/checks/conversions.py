@@ -12,8 +12,6 @@ from allocation.asset.tags import auxiliary_tags, conversion_tags
 
 
 def check_conversion(asset: Asset, key: Key, meter: Meter, stream: Stream | None) -> Iterator[Mistake]:
-    if not meter.model_fields_set & {"unit", "density", "bara", "celsius", "calorific_value", "density_tolerance"}:
-        return
     route, analysed = route_of(asset, meter), stream is not None and _has_gas_analysis(asset, stream)
     if mistakes := list(_gas_keys(key, meter, route, analysed)):
         yield from mistakes

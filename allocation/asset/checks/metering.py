@@ -6,10 +6,14 @@ from allocation.asset import units
 from allocation.asset.checks.conversions import check_conversion, check_tags
 from allocation.asset.checks.references import Damage
 from allocation.asset.checks.sources import check_sources
+from allocation.asset.fluid import GasMeter
+from allocation.asset.inputs import MeterInput
 from allocation.asset.mistakes import Key, Mistake, quoted
 from allocation.asset.model import Asset, Meter, Stream
 from allocation.asset.names import fold
 from allocation.asset.timeline import streams_by_meter
+
+_HOW_IT_READS = frozenset({*MeterInput.model_fields, *GasMeter.model_fields})
 
 
 def check_metering(asset: Asset, damage: Damage) -> Iterator[Mistake]:
@@ -17,10 +21,11 @@ def check_metering(asset: Asset, damage: Damage) -> Iterator[Mistake]:
         return
     yield from _distinct("meters", asset.meters)
     yield from _distinct("analysers", asset.analysers)
-    stream_of = streams_by_meter(asset)
+    described = {tag: one for tag, one in asset.meters.items() if not _HOW_IT_READS.isdisjoint(one.model_fields_set)}
+    stream_of = streams_by_meter(asset) if described else {}
     # A mistake in a stream may be all that keeps a meter from the analysis that gives its density.
     misplaced = damage.within("streams") or any(tag not in asset.meters for tag in stream_of)
-    for tag, meter in asset.meters.items():
+    for tag, meter in described.items():
         if damage.within("meters", tag) or (misplaced and tag not in stream_of):
             continue
         stream = stream_of.get(tag)

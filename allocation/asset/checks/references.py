@@ -22,7 +22,7 @@ class Damage:
         return bool(self._keys) and any(key[: length + 1] in self._keys for length in range(len(key)))
 
     def within(self, *key: str | int) -> bool:
-        return key in self._parents or self.at(*key)
+        return bool(self._keys) and (key in self._parents or self.at(*key))
 
 
 def unknown(key: Key, kind: str, name: str, known: Collection[str]) -> Mistake:
@@ -88,6 +88,16 @@ def _ends(name: str, stream: Stream, constrained: bool) -> Iterator[Mistake]:
 
 
 def _nodes(asset: Asset, damage: Damage) -> Iterator[Mistake]:
+    entered, left = {one.target for one in asset.streams.values()}, {one.source for one in asset.streams.values()}
+    if one_sided := [name for name in asset.nodes if name not in entered or name not in left]:
+        yield from _one_sided(asset, one_sided, damage)
+    for name, node in asset.nodes.items():
+        if node.stock is not None and node.stock not in asset.meters and not damage.at("meters"):
+            yield unknown(("nodes", name, "stock"), "meter", node.stock, asset.meters)
+
+
+def _one_sided(asset: Asset, nodes: list[str], damage: Damage) -> Iterator[Mistake]:
+    """The `nodes` have no inlet or no outlet."""
     inlets, outlets = defaultdict(list), defaultdict(list)
     for name, stream in asset.streams.items():
         inlets[stream.target].append(name)
@@ -99,23 +109,19 @@ def _nodes(asset: Asset, damage: Damage) -> Iterator[Mistake]:
     lost_outlet = any(damage.within("streams", name) for name in outlets[None])
     # Dead ends are part of a real network. If there is nothing else, an end has been left out.
     piped = sum(bool(stream.source or stream.target) and not stream.closed for stream in asset.streams.values())
-    one_sided = any(not (inlets[name] and outlets[name]) for name in asset.nodes)
-    blocked = one_sided and len(dead_ends(asset)) == piped
-    for name, node in asset.nodes.items():
-        streams = inlets[name] + outlets[name]
+    blocked = len(dead_ends(asset)) == piped
+    for name in nodes:
+        streams = [asset.streams[stream] for stream in inlets[name] + outlets[name]]
         if name in excused or (lost_inlet and not inlets[name]) or (lost_outlet and not outlets[name]):
             continue
         if not streams:
             yield Mistake(("nodes", name), "no stream reaches it: name it in a stream's `from` or `to`, or remove it")
-        elif not blocked or node.stock is not None or any(asset.streams[stream].reversible for stream in streams):
+        elif not blocked or asset.nodes[name].stock is not None or any(stream.reversible for stream in streams):
             continue
         elif not outlets[name]:
             yield Mistake(("nodes", name), f"it can only fill: add a stream with `from: {name}`")
-        elif not inlets[name]:
+        else:
             yield Mistake(("nodes", name), f"it can only empty: add a stream with `to: {name}`")
-    for name, node in asset.nodes.items():
-        if node.stock is not None and node.stock not in asset.meters and not damage.at("meters"):
-            yield unknown(("nodes", name, "stock"), "meter", node.stock, asset.meters)
 
 
 def _constraints(asset: Asset) -> Iterator[Mistake]:

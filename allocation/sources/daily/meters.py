@@ -95,8 +95,11 @@ def joined(asset: Asset, batches: Sequence[Totals]) -> Totals:
 def _in_own_units(asset: Asset, rows: pd.DataFrame) -> pd.DataFrame:
     """Rates come out per hour. `reads` is the meter's, and `per_day` marks a total in a unit such as t/d."""
     (of_tag, tags), (of_unit, written) = (numbered(rows[name].to_numpy()) for name in ("tag", "unit"))
-    codes, pairs = pd.factorize(of_tag * len(written) + of_unit)
-    kinds = [(asset.meters[tags[pair // len(written)]], written[pair % len(written)]) for pair in pairs.tolist()]
+    meters = [asset.meters[tag] for tag in tags]
+    alike = {id(meter): position for position, meter in enumerate(meters)}  # those that are written alike are one
+    of_meter = np.array([alike[id(meter)] for meter in meters], dtype=np.intp)[of_tag]
+    codes, pairs = pd.factorize(of_meter * len(written) + of_unit)
+    kinds = [(meters[pair // len(written)], written[pair % len(written)]) for pair in pairs.tolist()]
     conversions = [_conversion(asset, meter, unit) for meter, unit in kinds]
     factor = np.array([factor for factor, _ in conversions], dtype=float)[codes]
     sign = np.array([-1.0 if meter.sign == "reversed" else 1.0 for meter, _ in kinds])[codes]

@@ -1,5 +1,6 @@
 """Which cells of a grid are values, and whose each one is."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ from allocation.sources.vocabulary import Component, Vocabulary, is_property
 from allocation.support.arrays import Mask
 
 EACH_ROW = "\0"  # starts the `part` of a row that is added to the others whatever it holds
+_PLAIN_TAG = re.compile(r"[^\W_]+|[A-Z\d-]+-\d+")  # such as FT-101, in which no word can be a unit
 
 
 @dataclass
@@ -122,7 +124,9 @@ def _name_tags(values: Values, vocabulary: Vocabulary) -> Labels:
         return _name_components(values, vocabulary, components, written)
     if vocabulary.table == "analyses":
         return Labels.same("", len(values.row))
-    return written.renamed(vocabulary.unit_in(text, tag) if tag and not text.isalnum() else "" for tag, text in pairs)
+    return written.renamed(
+        vocabulary.unit_in(text, tag) if tag and not _PLAIN_TAG.fullmatch(text) else "" for tag, text in pairs
+    )
 
 
 def _name_components(values: Values, vocabulary: Vocabulary, found: list[Component], written: Labels) -> Labels:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -49,35 +49,50 @@ def _balances(asset: Asset, result: DayResult) -> Iterator[_Row]:
     """Those whose terms are all determined."""
     flows = {flow.stream: flow.reconciled for flow in result.flows}
     floor = _NEGLIGIBLE * max((abs(flow) for flow in flows.values() if flow), default=0)
-    percent = {(row.stream, row.component): row.reconciled for row in result.compositions}
+    percent: dict[str, dict[str, float | None]] = defaultdict(dict)
+    for row in result.compositions:
+        percent[row.component][row.stream] = row.reconciled
     # What a node stores or loses is in no stream.
     open_nodes = {finding.subject for finding in result.findings if finding.kind in ("leak", "ambiguous", "unsteady")}
     open_nodes |= {name for name, node in asset.nodes.items() if node.lag or node.stock}
 
-    terms: dict[str | None, dict[str, float]] = defaultdict(dict)
+    terms: dict[str | None, dict[str, float]] = defaultdict(dict)  # for each node, what each stream brings it
     for name, stream in asset.streams.items():
-        terms[stream.target][name], terms[stream.source][name] = 1, -1
+        if (flow := flows.get(name)) is None:
+            open_nodes.update((stream.target, stream.source))
+        else:
+            terms[stream.target][name], terms[stream.source][name] = flow, -flow
     for node in asset.nodes:
-        amounts = {name: sign * flow for name, sign in terms[node].items() if (flow := flows.get(name)) is not None}
-        if node in open_nodes or len(amounts) < len(terms[node]):
+        if node in open_nodes:
             continue
+        amounts = terms[node]
         throughput = max(math.fsum(map(abs, amounts.values())) / 2, floor)
-        yield node, f"The balance of {node}", *_sides(list(amounts.values())), throughput
+        yield node, f"The balance of {node}", *_in_and_out(amounts.values()), throughput
         for component in asset.components:
-            shares = [(amount, percent.get((name, component))) for name, amount in amounts.items() if amount]
-            parts = [amount * share / 100 for amount, share in shares if share is not None]
-            if len(parts) == len(shares):
-                yield node, f"The balance of {component} at {node}", *_sides(parts), throughput
+            shares = percent[component]
+            parts = [
+                amount * share / 100
+                for name, amount in amounts.items()
+                if amount and (share := shares.get(name)) is not None
+            ]
+            if len(parts) == sum(map(bool, amounts.values())):
+                yield node, f"The balance of {component} at {node}", *_in_and_out(parts), throughput
     for number, constraint in enumerate(asset.constraints, start=1):
         parts = [factor * flow for name, factor in constraint.terms.items() if (flow := flows.get(name)) is not None]
         if len(parts) == len(constraint.terms):
-            sides = _sides([*parts, -constraint.equals])
+            sides = _in_and_out([*parts, -constraint.equals])
             yield None, f"Constraint {number}", *sides, max(*sides, floor * max(map(abs, constraint.terms.values())))
 
 
-def _sides(amounts: list[float]) -> tuple[float, float]:
+def _in_and_out(amounts: Iterable[float]) -> tuple[float, float]:
     """A NaN counts as leaving, so that it fails the balance."""
-    return float(sum(a for a in amounts if a > 0)), float(sum(-a for a in amounts if not a > 0))
+    inflow = outflow = 0.0
+    for amount in amounts:
+        if amount > 0:
+            inflow += amount
+        else:
+            outflow -= amount
+    return inflow, outflow
 
 
 def _totals(asset: Asset, result: DayResult) -> Iterator[_Row]:
@@ -109,8 +124,9 @@ def _totals(asset: Asset, result: DayResult) -> Iterator[_Row]:
 
 
 def _sum(parts: list[float], total: float | None) -> tuple[float, float, float]:
+    """The parts' sum, the total and the lowest part."""
     total = math.nan if total is None else total
-    if not all(part is not None and math.isfinite(part) for part in parts):
+    if None in parts or not all(map(math.isfinite, parts)):
         return math.nan, total, math.nan
     return math.fsum(parts), total, min(parts, default=0.0)
 

@@ -66,20 +66,20 @@ class Runner:
         checks: Sequence[Check],
     ) -> Iterator[tuple[int, list[int] | None]]:
         """The positions of the checks that fail, each with its rows if it names any."""
-        data = self._source.add_dataframe_asset(title).add_batch_definition_whole_dataframe(title)
         suite = gx.ExpectationSuite(title, [expectation.copy() for expectation in expectations.values()])
         options: dict[str, Any] = {"result_format": dict(_EVERY_ROW)}
-        batch = {"dataframe": rows}
         try:
             if self._keeps_results:
                 # So that the pages say whose values failed, and when. It is too slow to do always.
                 batch = {"dataframe": _without_markup(rows).assign(row=rows.index)}
                 options["result_format"]["unexpected_index_column_names"] = ["day", "tag", "row"]
+                data = self._source.add_dataframe_asset(title).add_batch_definition_whole_dataframe(title)
                 definition = gx.ValidationDefinition(name=title, data=data, suite=self._context.suites.add(suite))
                 definition = self._context.validation_definitions.add(definition)
                 outcome = definition.run(batch_parameters=batch, run_id=gx.RunIdentifier(title), **options)
             else:
-                outcome = data.get_batch(batch).validate(suite, **options)
+                needed = _needed(rows, [checks[position] for position in expectations])
+                outcome = self._source.read_dataframe(needed, asset_name=title).validate(suite, **options)
         except Exception as error:
             if own := sorted(
                 {str(checks[position].file) for position in expectations if not checks[position].built_in}
@@ -103,6 +103,13 @@ class Runner:
                 message = f"{check.file}: {check.name} fails without naming all of its rows"
                 raise RuntimeError(message) if check.built_in else AssetError(f"{message}: use another expectation.")
             yield position, None if whole_day else failed
+
+
+def _needed(rows: pd.DataFrame, checks: Sequence[Check]) -> pd.DataFrame:
+    """Great Expectations copies the whole table several times for each check, so it gets no more than they read."""
+    if not all(check.built_in for check in checks):
+        return rows
+    return rows[sorted({column for check in checks for column in check.columns})]
 
 
 def _without_markup(rows: pd.DataFrame) -> pd.DataFrame:

@@ -29,14 +29,19 @@ class Check:
     def name(self) -> str:
         return str(self.configuration["meta"]["check"] if self.built_in else self.configuration["type"])
 
+    @property
+    def columns(self) -> list[str]:
+        """Those that it names. A user's own check may read others too, in a `row_condition`."""
+        arguments = self.configuration.get("kwargs", {})
+        single = [arguments[key] for key in ("column", "column_A", "column_B") if key in arguments]
+        return [*single, *arguments.get("column_list", [])]
+
     def problem(self, row: Mapping[str, Any]) -> str:
         """Words that follow the name of what failed."""
         shown = {key: _shown(value) for key, value in row.items()}
         if self.built_in:
             return str(self.configuration["meta"]["problem"]).format_map(shown)
-        arguments = self.configuration.get("kwargs", {})
-        columns = [arguments.get(key) for key in ("column", "column_A", "column_B")] + arguments.get("column_list", [])
-        values = ", ".join(f"{column} {shown[column]}" for column in columns if column in shown)
+        values = ", ".join(f"{column} {shown[column]}" for column in self.columns if column in shown)
         what = str(self.configuration.get("description") or self.name).rstrip(".")
         return f'fails "{what}" in {self.file.name}' + (f", with {values}" if values else "")
 

@@ -120,7 +120,7 @@ def _production(parts: list[Phase], days: Sequence[date]) -> Iterator[dict[str, 
         asset = part.readings.asset
         for zone in (zone for zone in part.zones if len(zone.wells)):
             idle = (part.wells.hours[:, zone.wells] == 0).all(axis=1) & (sum(zone.read_in.values()) == 0)
-            node = max(zone.nodes, key=lambda name: len(zone.upstream[name]))
+            node = zone.last_node
             for day in days:
                 if idle[period := part.readings.place[day]]:
                     row = {"day": day, "subject": phases.qualified(asset, node, part.name), "what": node}
@@ -209,6 +209,6 @@ def _well_totals(asset: Asset, result: DayResult) -> Iterator[dict[str, Any]]:
         fields[phase_of[stock.node]] += stock.inflow - stock.outflow
         count.add(stock.field)
     for phase, parts in wells.items():
-        allowed = (0.5 + len(count)) * 10.0**-asset.allocation.decimals + 1e-13 * parts
+        allowed = (0.5 + len(count)) * 10.0**-asset.allocation.decimals + 1e-13 * abs(parts)
         row_of = {"day": result.day, "subject": phase, "what": f"The wells' {phase}", "unit": asset.phases[phase]}
         yield row_of | {"parts": parts, "total": fields[phase], "gap": abs(parts - fields[phase]), "allowed": allowed}

@@ -1,4 +1,9 @@
-"""One phase as an ordinary asset with ordinary readings, which the engine can allocate."""
+"""One phase as an ordinary asset with ordinary readings, which the engine can allocate.
+
+The balances can see only the sum of a node's unmetered wells. So those wells become one feed, whose reading is the sum
+of their theoretical quantities and whose uncertainty is that of the tests. A figure that is worked out from a meter, by
+a water cut, shrinkage or lift gas, likewise becomes the reading of a meter that is made up for it.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -23,6 +28,7 @@ from allocation.support.arrays import Floats, Indices, Mask, divide
 from allocation.wells.sharing import Shared, WellErrors, share
 
 FINER = 2  # decimals, so that the figures are rounded only once, when the fields have theirs
+_GAUGE_SCATTER = 4  # standard deviations
 _PLAIN = {"well": None, "shrinkage": (), "charged": None}
 
 
@@ -196,7 +202,33 @@ class Phase:
                     "reading, or a correction with a value, and run the day again."
                 )
                 reasons.append(Finding("meter_failed", tag, message, holds=True))
+            if self._is_untested(zone, period):
+                message = (
+                    f"{zone.last_node} shows {figure(zone.metered[period])} {self.part.unit} of {self.name}, but no "
+                    "well on stream had any in its test. Add a test or an estimate that says whose it is, and run "
+                    "the day again."
+                )
+                reasons.append(Finding("quality", zone.last_node, message, holds=True))
         return reasons
+
+    def _is_untested(self, zone: Zone, period: int) -> bool:
+        """As when water breaks through between two tests."""
+        theoretical, hours = self.wells.theoretical[period, zone.wells], self.wells.hours[period, zone.wells]
+        alone = hours.any() and not theoretical.any() and not any(one[period] for one in zone.read_in.values())
+        return bool(alone and zone.metered[period] > self.part.coverage * zone.sigma[period])
+
+    @cached_property
+    def gauge_scatter(self) -> Floats:
+        """Period by well, how far below zero it may come out.
+
+        While all the wells of a zone are shut in, its meters and gauges still differ a little, either way. The wells
+        take that difference like any other, so that they add up over the month.
+        """
+        scatter = np.zeros(self.wells.hours.shape)
+        for zone in self.zones:
+            shut_in = (self.wells.hours[:, zone.wells] == 0).all(axis=1)
+            scatter[:, zone.wells] = (shut_in * _GAUGE_SCATTER * zone.sigma)[:, None]
+        return scatter
 
     def _failed(self, name: str) -> Mask:
         stream = self.part.streams[name]

@@ -1,4 +1,9 @@
-"""Allocate each phase, then charge, round and join them as one day's result."""
+"""Allocate each phase, then charge, round and join them as one day's result.
+
+The phases balance on their own, and meet in only two places. A product may be charged like one of another phase, so
+all are traced before any is charged. And a day has one status, so `joined` decides whether a phase that is held is
+left out or holds the others too.
+"""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
@@ -18,7 +23,6 @@ from allocation.steps.phased.flowsheet import FINER, Phase
 from allocation.steps.phased.readings import Readings
 from allocation.steps.phased.tracing import Handover, PhaseFigures
 from allocation.steps.phased.wells import Tests
-from allocation.support.arrays import Floats, divide
 
 Engine = Callable[[Asset, Measurements, Sequence[date]], list[DayResult]]
 _ROWS = [field.name for field in fields(DayResult) if field.default == () and field.name != "findings"]
@@ -39,16 +43,14 @@ def allocate_phases(
     for day in watch(days):
         found = checked.findings.get(day, ())
         traced = {run.phase.name: run.traced(day) for run in runs}
-        shares = {
-            product: divide(row, row.sum())
-            for figures in (figures for _, figures in traced.values() if figures)
-            for product, row in zip(figures.products, figures.quantity, strict=True)
-        }
+        by_product = {product: figures for _, figures in traced.values() if figures for product in figures.products}
         parts = {}
         for run in runs:
-            result = run.rounded(*traced[run.phase.name], shares)
+            result = run.rounded(*traced[run.phase.name], by_product)
             own = [finding for finding in found if phase_of.get(finding.subject or "") == run.phase.name]
             parts[run.phase.name] = replace(result, findings=(*own, *result.findings))
+        if _any_wants_data(parts):
+            parts = {run.phase.name: run.held_with_followed(parts) for run in runs}
         yield joined(parts, [finding for finding in found if finding.subject not in phase_of])
 
 
@@ -58,8 +60,7 @@ def joined(parts: Mapping[str, DayResult], common: Sequence[Finding]) -> DayResu
     If every phase has figures, someone may approve them, so a hold on one is a hold on the day.
     """
     held = {name: part for name, part in parts.items() if part.reasons}
-    wanting = any(part.backup or not part.field_allocations for part in held.values())
-    if wanting and len(held) < len(parts):
+    if _any_wants_data(parts) and len(held) < len(parts):
         parts = {**parts} | {name: _withheld(name, part) for name, part in held.items()}
     elif any(not part.field_allocations for part in held.values()):
         parts = {name: part.without_allocations() for name, part in parts.items()}
@@ -75,6 +76,10 @@ def joined(parts: Mapping[str, DayResult], common: Sequence[Finding]) -> DayResu
         tuple(dict.fromkeys(chain(common, *(part.findings for part in results)))),
         **rows,
     )
+
+
+def _any_wants_data(parts: Mapping[str, DayResult]) -> bool:
+    return any(part.reasons and (part.backup or not part.field_allocations) for part in parts.values())
 
 
 def _withheld(phase: str, result: DayResult) -> DayResult:
@@ -123,14 +128,17 @@ class _Run:
         )
         return result, figures
 
-    def rounded(self, result: DayResult, figures: PhaseFigures | None, followed: Mapping[str, Floats]) -> DayResult:
-        """`followed` has the fields' shares of every phase's products."""
+    def rounded(
+        self, result: DayResult, figures: PhaseFigures | None, followed: Mapping[str, PhaseFigures]
+    ) -> DayResult:
+        """`followed` has, for each product of any phase, that phase's figures."""
         if figures is None:
             return result.without_allocations()
         findings: list[Finding] = []
         figures, methods = self._charged(figures, followed, findings, result.field_allocations[0].method)
-        if (figures.well_quantity < -1 / self._scale).any():
-            well = self.phase.wells.names[figures.well_quantity.argmin()]
+        shortfall = figures.well_quantity + self.phase.gauge_scatter[self.phase.readings.place[result.day]]
+        if (shortfall < -1 / self._scale).any():
+            well = self.phase.wells.names[shortfall.argmin()]
             message = f"{well}'s {self.phase.name} comes out below zero. Check its test, and the meters after it."
             findings.append(Finding("infeasible", well, message, holds=True))
         result = replace(result, findings=(*result.findings, *findings))
@@ -150,10 +158,21 @@ class _Run:
             well_allocations=self._well_rows(result.day, figures, by_field.sum(axis=0)),
         )
 
+    def held_with_followed(self, parts: Mapping[str, DayResult]) -> DayResult:
+        """This phase's part. A charge is no surer than the shares that it follows, so it waits for them."""
+        own = parts[self.phase.name]
+        sound = {row.product for part in parts.values() if not part.reasons for row in part.totals}
+        for total in () if own.reasons else own.totals:
+            charge = self._charges.get(total.product)
+            if charge and charge.like and total.quantity and charge.like not in sound:
+                message = f"{total.product} is charged like {charge.like}, whose figures are held."
+                own = replace(own, findings=(*own.findings, Finding("quality", total.product, message, holds=True)))
+        return own
+
     def _charged(
-        self, figures: PhaseFigures, followed: Mapping[str, Floats], findings: list[Finding], method: str
+        self, figures: PhaseFigures, followed: Mapping[str, PhaseFigures], findings: list[Finding], method: str
     ) -> tuple[PhaseFigures, list[str]]:
-        names, shares = self.phase.fields[0], np.zeros(figures.quantity.shape)
+        names, (shares, doubt) = self.phase.fields[0], np.zeros((2, *figures.quantity.shape))
         for row, product in enumerate(figures.products):
             if (charge := self._charges.get(product)) is None or not figures.quantity[row].any():
                 continue
@@ -162,11 +181,11 @@ class _Run:
             elif charge.like not in followed:
                 message = f"{product} is charged like {charge.like}, which has no figures."
                 findings.append(Finding("quality", product, message, holds=True))
-            elif not followed[charge.like].any():
+            elif not (like := followed[charge.like].shares_of(charge.like))[0].any():
                 message = f"{product} is charged like {charge.like}, of which there is none, so it stays as it flowed."
                 findings.append(Finding("quality", product, message))
             else:
-                shares[row] = followed[charge.like]
+                shares[row], doubt[row] = like
         by_rule = np.asarray(shares.any(axis=1))
         methods = ["charged" if ruled else method for ruled in by_rule]
         if not by_rule.any():
@@ -180,7 +199,8 @@ class _Run:
             )
             findings.append(Finding("infeasible", names[error.field], message, holds=True))
             return figures, methods
-        spread = np.where(by_rule[:, None], quantity * figures.relative[:, None], figures.uncertainty)
+        of_rule = np.hypot(quantity * figures.relative[:, None], quantity.sum(axis=1, keepdims=True) * doubt)
+        spread = np.where(by_rule[:, None], of_rule, figures.uncertainty)
         steady = np.minimum(figures.steady, spread)
         return replace(figures, quantity=quantity, uncertainty=spread, steady=steady), methods
 
@@ -189,12 +209,14 @@ class _Run:
         wells, period, field_of = self.phase.wells, self.phase.readings.place[day], self.phase.fields[1]
         if not wells.names:
             return ()
+        totals = sold + np.rint(figures.stored * self._scale).astype(np.int64)
+        sign = np.where(totals < 0, -1, 1)  # below zero only by a gauge's scatter, while the field is shut in
         parts = np.zeros((len(sold), self._seat.max() + 2))
-        parts[field_of, self._seat] = np.maximum(figures.well_quantity, 0)
-        others = figures.quantity.sum(axis=0) + figures.stored - parts.sum(axis=1)
+        parts[field_of, self._seat] = np.maximum(sign[field_of] * figures.well_quantity, 0)
+        others = sign * (figures.quantity.sum(axis=0) + figures.stored) - parts.sum(axis=1)
         parts[:, -1] = np.where(others * self._scale > 0.5, others, 0)
-        totals = np.maximum(sold + np.rint(figures.stored * self._scale).astype(np.int64), 0)
-        quantity = largest_remainder(parts, totals)[field_of, self._seat] / self._scale
+        units = sign[:, None] * largest_remainder(parts, sign * totals * parts.any(axis=1))
+        quantity = units[field_of, self._seat] / self._scale
         rows = rows_of(
             WellAllocation,
             wells.names,
@@ -207,4 +229,4 @@ class _Run:
             nullable(figures.well_uncertainty),
             repeat(self.phase.part.unit),
         )
-        return tuple(compress(rows, wells.in_force[period] | (quantity > 0)))
+        return tuple(compress(rows, wells.in_force[period] | (quantity != 0)))

@@ -1,4 +1,9 @@
-"""What the engine gave a phase's holders, handed back to their wells and their fields."""
+"""What the engine gave a phase's holders, handed back to their wells and their fields.
+
+The engine sees the unmetered wells of a node as one feed, and a metered well as a feed of its own. `flowsheet` calls
+either a holder. Here each holder's part of each product is divided among its wells by their estimates, and summed by
+field. The errors of the tests, which the engine does not see well by well, are added to the uncertainties.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -26,6 +31,13 @@ class PhaseFigures:
     stored: Floats  # by field, what its stocks gained
     well_quantity: Floats
     well_uncertainty: Floats
+
+    def shares_of(self, product: str) -> tuple[Floats, Floats]:
+        """The fields' fractions of a product, and their uncertainties."""
+        row = self.products.index(product)
+        return divide(self.quantity[row], self.quantity[row].sum()), divide(
+            self.uncertainty[row], self.quantity[row].sum()
+        )
 
 
 class Handover:
@@ -66,7 +78,7 @@ class Handover:
         variance = spread**2 + of_tests**2 + of_product**2 + self._by_field((held[1] * ~self._tested) ** 2)
         of_wells = np.where(
             self._tested,
-            coverage * divide(self._shared.sigma[period], estimate) * produced * weights,
+            coverage * divide(self._shared.sigma[period], estimate) * np.abs(produced) * weights,
             held[1].sum(axis=0),
         )
         whole = quantity + by_tests + by_meters

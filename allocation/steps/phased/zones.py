@@ -1,4 +1,7 @@
-"""The parts of a phase's network that lie between one set of meters and the next."""
+"""The parts of a phase's network that lie between one set of meters and the next.
+
+Each such zone has one metered total for its wells to share, and so one proration factor.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -24,6 +27,11 @@ class Zone:
     sigma: Floats  # of all those meters together
     upstream: dict[str, list[str]]  # by node, those that flow into it, itself included
     products: list[str]  # those that have a meter
+
+    @property
+    def last_node(self) -> str:
+        """By which a message names the zone."""
+        return max(self.nodes, key=lambda name: len(self.upstream[name]))
 
     @property
     def from_wells(self) -> Floats:

@@ -1,5 +1,6 @@
 """Wells, phases and gas that goes back, each worked out by hand."""
 
+import math
 from datetime import date
 
 import pytest
@@ -157,6 +158,25 @@ def test_fuel_is_charged_by_its_rule_and_production_stays(tmp_path, rule, fuel):
     assert wells(day, "gas") == {"A": 66_000, "B": 22_000}
 
 
+def test_a_charge_is_as_uncertain_as_the_shares_that_it_follows(tmp_path):
+    streams = TWO | product("sales", "oil") | product("export", "gas")
+    streams |= product("fuel", "gas", charged={"like": "sales"})
+    (day,) = results(write(tmp_path, streams, [DAY | {"FUEL": 8000}], TESTS, ALL[:2]))
+    relative = {row.product: row.uncertainty / row.quantity for row in day.field_allocations if row.field == "Bravo"}
+    assert relative["sales"] > 0.03
+    assert relative["fuel"] == near(math.hypot(relative["sales"], 0.01), rel=0.01)  # the fuel meter is good to 1%
+
+
+def test_fuel_is_not_charged_by_oil_figures_that_are_withheld(tmp_path):
+    """The tieback's oil meter fails, and the well tests leave its share too uncertain to publish."""
+    streams = TWO | PRODUCTS | product("fuel", "gas", charged={"like": "sales"})
+    streams |= {"tieback": {"to": "sep", "meter": {"oil": "TO", "gas": "TG", "water": "TW"}}}
+    readings = DAY | {"SALES": 1200, "FUEL": 8000, "TO": None, "TG": 16_000, "TW": 10}
+    (day,) = results(write(tmp_path, streams, [readings], TESTS, ALL))
+    assert (day.status, {row.product for row in day.field_allocations}) == ("partial", {"drain"})
+    assert "The gas is not published. fuel is charged like sales, whose figures are held." in messages(day)
+
+
 def test_a_field_is_not_charged_more_gas_than_it_has(tmp_path):
     streams = TWO | product("sales", "oil") | product("export", "gas") | product("fuel", "gas", charged={"to": "Bravo"})
     (day,) = results(write(tmp_path, streams, [DAY | {"EXPORT": 50_000, "FUEL": 38_000}], TESTS, ALL[:2]))
@@ -183,6 +203,24 @@ def test_wells_are_prorated_to_sales_and_the_rise_in_stock(tmp_path):
         "Alpha": 520,
         "Bravo": 180,
     }  # half of the 1,400 that passed, 500 of it Alpha's stock
+
+
+def test_a_cargo_is_published_while_the_wells_are_shut_in_and_the_gauge_scatters(tmp_path):
+    shut_in = {"A.h": 0, "B.h": 0}
+    days = [DAY | {"SALES": 0, "LT": level} for level in (1000, 2000)]
+    days += [shut_in | {"SALES": 1500, "LT": 495}, shut_in | {"SALES": 0, "LT": 500}, shut_in | {"SALES": 0, "LT": 300}]
+    tank = {"meters": {"LT": {"uncertainty": 10}}, "nodes": {"sep": {"stock": {"oil": "LT"}}}}
+    *_, low, high, lost = results(write(tmp_path, TWO | product("sales", "oil"), days, TESTS, **tank), checks=True)
+    assert (low.status, fields(low, "sales")) == ("allocated", {"Alpha": 900, "Bravo": 600})
+    assert (wells(low), wells(high)) == ({"A": -3, "B": -2}, {"A": 3, "B": 2})
+    assert lost.status == "held"
+
+
+def test_water_that_no_test_shows_is_withheld_and_the_reason_says_so(tmp_path):
+    tests = "day,well,oil,gas,water | 2025-01-01,A,600,60000,0 | 2025-01-01,B,800,40000,0"
+    dry, wet = results(write(tmp_path, TWO | PRODUCTS, [DAY | {"DRAIN": 0}, DAY | {"DRAIN": 5}], tests, ALL))
+    assert (dry.status, wet.status) == ("allocated", "partial")
+    assert "sep shows 5 m3 of water, but no well on stream had any in its test" in messages(wet)
 
 
 def test_uncertainty_based_shares_by_the_tests_variances(tmp_path):

@@ -21,6 +21,7 @@ from allocation.warehouse.history import (
     Revision,
     contents,
     last_published,
+    published_of,
     revisions_between,
     stored_adjustments,
     stored_lines,
@@ -154,7 +155,7 @@ def records(
         for wanted in (number, against):
             if wanted is not None and not 1 <= wanted <= len(history):
                 raise AllocationError(f"{asset.name} {day} has no revision {wanted}: its latest is {len(history)}.")
-        invoiced = [one.revision for one in history if one.status != "held" and not one.booked_in]
+        invoiced = [one.revision for one in published_of(history)]
         if number is None and invoiced and day.replace(day=1) in months.closed(connection, asset.name):
             number = invoiced[-1]
             against = against or (len(history) if number < len(history) else None)

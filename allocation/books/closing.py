@@ -1,4 +1,7 @@
-"""Closing a month."""
+"""Closing a month, which freezes its figures so that they can be invoiced.
+
+A close cannot be undone, so it is refused while anything that bears on the month is unfinished. Months close in order.
+"""
 
 from collections.abc import Mapping
 from datetime import date, timedelta
@@ -45,12 +48,13 @@ def close_month(
         if month in (closed := months.closed(connection, asset)):
             raise AllocationError(f"{name} is already closed.")
         histories = revisions_between(connection, asset, days[0], days[-1])
-        if all(one.status == "held" for history in histories.values() for one in history):
+        booked = _months_with_figures(connection, asset)
+        if month not in booked:
             raise AllocationError(f"{name} cannot be closed: none of its days is published.")
-        model = current or AssetFiles(connection).of_run(histories[max(histories)][-1].last_run_id).asset
+        model = current or AssetFiles(connection).of_run(booked[month]).asset
         if days[-1] > last_ended(model):
             raise AllocationError(f"{name} cannot be closed, since it has not ended.")
-        _refuse_out_of_order(connection, asset, month, closed, incomplete)
+        _refuse_out_of_order(asset, month, booked.keys() - closed, closed, incomplete)
         statuses = {
             day: histories[day][-1].status if day in histories else "not run"
             for day in periods_between(model, days[0], days[-1])
@@ -71,12 +75,16 @@ def close_month(
     return unsettled, months.next_month(max({*closed, month}))
 
 
-def _refuse_out_of_order(
-    connection: sa.Connection, asset: str, month: date, closed: set[date], incomplete: bool
-) -> None:
+def _months_with_figures(connection: sa.Connection, asset: str) -> dict[date, int]:
+    """Those with a published day or an adjustment, each with the last run that gave it one."""
     own = tables.revisions.c
-    earlier = sa.select(own.day).where(own.asset == asset, own.day < month, own.status != "held").distinct()
-    if still_open := {day.replace(day=1) for day in connection.scalars(earlier)} - closed:
+    query = sa.select(own.day, own.booked_in, own.run_id).where(own.asset == asset, own.status != "held")
+    rows = connection.execute(query.order_by(own.run_id))
+    return {booked_in or day.replace(day=1): run_id for day, booked_in, run_id in rows}
+
+
+def _refuse_out_of_order(asset: str, month: date, open_months: set[date], closed: set[date], incomplete: bool) -> None:
+    if still_open := {other for other in open_months if other < month}:
         raise AllocationError(
             f"{month:%Y-%m} of {asset} cannot be closed while {min(still_open):%Y-%m} is open: months close in order."
         )

@@ -15,9 +15,9 @@ from allocation.warehouse.encoding import decode_days
 from allocation.warehouse.history import revisions_between
 from allocation.warehouse.provenance import DATA, SUITE, AssetFiles, Edits, Fingerprints, documents
 
-HELD, NOT_RUN = "held", "not run"
+HELD, PARTIAL, NOT_RUN = "held", "partial", "not run"
 
-Pending = dict[date, list[str]]  # HELD, NOT_RUN, or what has changed in the words of a revision's cause
+Pending = dict[date, list[str]]  # one of those, or what has changed in the words of a revision's cause
 
 
 def outdated(
@@ -40,6 +40,7 @@ def outdated(
     elif run_id := source_days.last_run(connection, name):
         asset = files.of_run(run_id).asset
     edits = asset and Edits(files, asset)
+    files.fetch(history[-1].last_run_id for history in histories.values())
     timelines = {day: files.of_run(history[-1].last_run_id) for day, history in histories.items()}
     if keys is None:
         since = min(later(day, -timeline.history_days(day)) for day, timeline in timelines.items())
@@ -68,7 +69,7 @@ def awaiting_adjustment(
     for day, causes in outdated(connection, name, min(closed), last, asset, keys).items():
         found[day] += causes
     for day, history in histories.items():
-        found[day] += [HELD] * (history[-1].status == "held")
+        found[day] += [history[-1].status] * (history[-1].status in (HELD, PARTIAL))
     # Days from before the books begin are history, and nobody is waiting for them.
     own = tables.revisions.c
     begun = connection.scalar(sa.select(sa.func.min(own.day)).where(own.asset == name)) or last

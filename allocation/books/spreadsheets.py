@@ -20,7 +20,7 @@ def check_target(asset: Asset, file: Path) -> None:
     """A slip of the hand must not replace a source, or leave a statement where the next run would read it as one."""
     if file.suffix.lower() not in FORMATS:
         raise AllocationError(f"--out {file} must end in {' or '.join(FORMATS)}, which gives its format.")
-    for source in (*asset.sources.readings, *asset.sources.analyses):
+    for source in (*asset.sources.readings, *asset.sources.analyses, *asset.sources.well_tests):
         if source.path and "://" not in source.path and _fits(file, asset.path.parent, source.path):
             raise AllocationError(f"--out {file} is where {asset.name} reads its source {source.path}: give another.")
     try:

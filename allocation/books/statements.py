@@ -19,7 +19,7 @@ from allocation.support.figures import Tally
 from allocation.support.uncertainty import period_uncertainty
 from allocation.support.wording import utc_minute
 from allocation.warehouse import Warehouse, seals, tables
-from allocation.warehouse.history import Revision, revisions_between
+from allocation.warehouse.history import Revision, period_of_books, published_of, revisions_between
 from allocation.warehouse.provenance import FIRST_RELEASE, AssetFiles
 
 # A Decimal is exact, a float is rounded when it is written, and a Percent is written as it is.
@@ -145,7 +145,7 @@ def with_standing(
     histories = revisions_between(connection, asset, first, last)
     start, end = first or min(histories, default=date.max), last or max(histories, default=date.min)
     expected = [start + timedelta(days=n) for n in range((end - start).days + 1)]
-    if connection.scalar(sa.select(tables.revisions.c.period).where(tables.revisions.c.asset == asset).limit(1)):
+    if period_of_books(connection, asset) == "month":
         expected = [day for day in expected if day.day == 1]
     open_days = [day for day in sorted(covered) if day.replace(day=1) not in closed]
     outdated = pending.outdated(connection, asset, open_days[0], open_days[-1], current) if open_days else {}
@@ -157,7 +157,7 @@ def with_standing(
         {day: causes for day, causes in outdated.items() if day.replace(day=1) not in closed},
         pending.awaiting_adjustment(connection, asset, current, until=last),
         is_open=not last or any(day.replace(day=1) not in closed for day in expected),
-        partial=[day for day in open_days if histories[day][-1].status == "partial"],
+        partial=[day for day in sorted(covered) if published_of(histories[day])[-1].status == "partial"],
     )
 
 

@@ -13,7 +13,7 @@ from allocation.books.statements import CLOSE_COLUMNS, Cell, Statement, check_na
 from allocation.errors import AllocationError
 from allocation.support.decimals import exact
 from allocation.warehouse import Warehouse
-from allocation.warehouse.history import revisions_between
+from allocation.warehouse.history import published_of, revisions_between
 from allocation.warehouse.provenance import AssetFiles
 
 _FIGURES = ["opening", "adjustment", "inflow", "outflow", "gain", "closing"]
@@ -42,8 +42,7 @@ def stock_statement(
         decimals = {  # of the published revision, so that a closed month's lines never change
             one.day: files.of_run(one.run_id).asset.allocation.decimals
             for history in revisions_between(connection, asset.name, first, last).values()
-            for one in history
-            if one.status != "held" and not one.booked_in
+            for one in published_of(history)
         }
         groups = defaultdict(list)
         for row in (row for row in rows if name in (None, row.field)):

@@ -59,6 +59,19 @@ def _revisions(connection: sa.Connection, asset: str, chosen: sa.ColumnElement[b
     return dict(histories)
 
 
+def published_of(history: Sequence[Revision]) -> list[Revision]:
+    """Those that the allocation views have shown, the last of which they show now. Adjustments are not among them."""
+    return [one for one in history if one.status != "held" and not one.booked_in]
+
+
+def period_of_books(connection: sa.Connection, asset: str) -> str | None:
+    """`day` or `month`, as the asset's last day was last run. None if it has no revision."""
+    own = tables.revisions.c
+    query = sa.select(sa.func.coalesce(own.period, "day")).where(own.asset == asset)
+    period: str | None = connection.scalar(query.order_by(own.day.desc(), own.revision.desc()).limit(1))
+    return period
+
+
 def contents(connection: sa.Connection, ids: Sequence[int]) -> dict[int, Content]:
     found: dict[int, Content] = {}
     for start in range(0, len(ids), DAYS_AT_ONCE):

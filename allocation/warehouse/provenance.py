@@ -95,6 +95,13 @@ class AssetFiles:
         keys = {name: _sha256(text) for name, text in _files_of(asset).items()}
         self._timelines[keys["asset_file"], keys.get("suites")] = Timeline(asset)
 
+    def fetch(self, run_ids: Iterable[int]) -> None:
+        """Read many runs' records at once, since a DAG makes a run for every day."""
+        wanted = sorted(set(run_ids) - self._records.keys())
+        for start in range(0, len(wanted), DAYS_AT_ONCE):
+            query = tables.runs.select().where(tables.runs.c.id.in_(wanted[start : start + DAYS_AT_ONCE]))
+            self._records |= {run.id: run for run in self._connection.execute(query)}
+
     def record(self, run_id: int) -> Any:
         if run_id not in self._records:
             self._records[run_id] = run_record(self._connection, run_id)

@@ -12,7 +12,7 @@ from allocation.support.garbage import no_collection
 from allocation.warehouse import adjusting, months, staging, tables
 from allocation.warehouse.bulk import Row, insert_lines
 from allocation.warehouse.content import SUMMARY, Content, contents_of, detail_columns
-from allocation.warehouse.history import DAYS_AT_ONCE, Revision, contents, revisions_of, stored_lines
+from allocation.warehouse.history import DAYS_AT_ONCE, Revision, contents, published_of, revisions_of, stored_lines
 from allocation.warehouse.provenance import Provenance, Run
 from allocation.warehouse.sameness import is_same
 from allocation.warehouse.stocks import closing_stocks, gauge_readings
@@ -123,7 +123,7 @@ def as_computed(revision: Revision, content: Content) -> Content:
 
 def _outcome(history: list[Revision], changed: bool) -> Outcome:
     latest = history[-1]
-    shown = [one.revision for one in history if one.status != "held" and one.booked_in is None]
+    shown = [one.revision for one in published_of(history)]
     return Outcome(latest.day, latest.status, latest.revision, changed, max(shown, default=None), latest.booked_in)
 
 

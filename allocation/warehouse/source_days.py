@@ -1,5 +1,6 @@
 """The last that the sources said of each day, so that the books outlive the sources' own retention."""
 
+import json
 from collections.abc import Mapping
 from datetime import date
 from typing import NamedTuple
@@ -12,7 +13,16 @@ from allocation.warehouse.tables import source_days, source_runs
 
 class Kept(NamedTuple):
     key: str  # of the day's document
-    unit: str  # that its readings are in
+    units: str  # that its readings are in: the asset's unit, or each phase's as a JSON object
+
+    @property
+    def phases(self) -> dict[str, str]:
+        return json.loads(self.units) if self.units.startswith("{") else {}
+
+    @property
+    def unit(self) -> str:
+        """As `Asset.unit` was."""
+        return next(iter(self.phases.values()), self.units)
 
 
 def kept(connection: sa.Connection, asset: str, first: date, last: date) -> dict[date, Kept]:
@@ -27,10 +37,11 @@ def keep(connection: sa.Connection, asset: Asset, run_id: int, keys: Mapping[dat
     """What a run has read from the sources. None is a day that it has withdrawn."""
     connection.execute(source_runs.insert().values(asset=asset.name, path=path_of(asset), run_id=run_id))
     before = kept(connection, asset.name, min(keys), max(keys)) if keys else {}
+    units = json.dumps(asset.phases) if asset.phases else asset.unit
     rows = [
-        {"asset": asset.name, "day": day, "run_id": run_id, "extracted": key, "unit": asset.unit}
+        {"asset": asset.name, "day": day, "run_id": run_id, "extracted": key, "unit": units}
         for day, key in keys.items()
-        if before.get(day) != (Kept(key, asset.unit) if key else None)
+        if before.get(day) != (Kept(key, units) if key else None)
     ]
     if rows:
         connection.execute(source_days.insert(), rows)

@@ -170,6 +170,19 @@ def test_a_day_that_has_not_ended_is_not_published_and_months_close_in_order(boo
     books.close("2024-04")
 
 
+def test_a_month_with_adjustments_and_no_production_is_closed_and_not_skipped(books):
+    april = daily((200, 300, 500), first=date(2024, 4, 1)).partition("\n")[2]
+    books.write(daily((250, 300, 500), first=date(2024, 2, 29)) + april, **PRO_RATA)
+    books.do("run")
+    books.close("2024-02")
+    books.correct("--meter", "FT-101", "--day", "2024-02-29", "--value", 200)
+    assert "while 2024-03 is open" in books.close("2024-04", status=2)
+    books.close("2024-03")
+    march = books.export("--month", "2024-03", status=1)
+    assert [(line["status"], line["quantity"]) for line in march] == [("closed", "-27.273"), ("closed", "27.273")]
+    books.close("2024-04")
+
+
 def test_a_month_that_has_not_ended_is_not_closed(books, monkeypatch):
     books.write(daily((200, 300, 500)))
     books.do("run")

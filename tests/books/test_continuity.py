@@ -56,6 +56,65 @@ def test_a_corrected_value_and_archived_days_are_not_read_in_another_unit(books)
     assert (booked["2024-03-15", "alpha"], booked["2024-03-16", "alpha"]) == (227_272.727, 220_000)
 
 
+def oil_and_gas(books, gas_unit, rows):
+    """One field's meter for both phases, and an export meter for each."""
+    (books.folder / "readings.csv").write_text(f"day,MO,MG,FO,FG\n{rows}\n")
+    (books.folder / "asset.yml").write_text(f"""
+        version: 2
+        name: plant
+        phases: {{oil: Sm3, gas: {gas_unit}}}
+        sources: {{readings: readings.csv}}
+        nodes: {{plant: {{}}}}
+        streams:
+          alpha: {{to: plant, meter: {{oil: MO, gas: MG}}}}
+          oil: {{from: plant, phase: oil, meter: FO}}
+          gas: {{from: plant, phase: gas, meter: FG}}
+        meters: {{MO: {{uncertainty: 2%}}, MG: {{uncertainty: 2%}}, FO: {{uncertainty: 1%}}, FG: {{uncertainty: 1%}}}}
+    """)
+
+
+def test_an_archived_day_is_not_read_in_another_unit_of_a_phase(books):
+    oil_and_gas(books, "Sm3", "2024-03-15,10,2000,10,2000")
+    books.do("run")
+    oil_and_gas(books, "kSm3", "2024-03-16,10,2,10,2")
+    assert "has its gas in Sm3, not in kSm3" in books.do("run", "--from", "2024-03-15", status=2)
+
+    # While the sources still have the day, it is read anew.
+    oil_and_gas(books, "kSm3", "2024-03-15,10,2,10,2\n2024-03-16,10,2,10,2")
+    books.do("run")
+    books.archive("2024-03-16")
+    assert "2 unchanged" in books.do("run", "--from", "2024-03-15")
+
+
+def test_a_closed_day_that_lacks_a_phase_is_named(books):
+    oil_and_gas(books, "Sm3", "2024-03-31,10,,10,\n2024-04-01,10,2000,10,2000")
+    assert "1 partial" in books.do("run", status=1)
+    assert "adjustment is pending: 2024-03-31 (partial)" in books.close("2024-03")
+    told = books.do("export", "--from", "2024-03-31", "--to", "2024-03-31", "--out", books.folder / "a.csv", status=1)
+    assert "may lack a phase of them: 2024-03-31" in told
+
+
+def test_days_that_are_booked_are_not_booked_again_as_a_month(books):
+    books.write(daily((200, 300, 500), first=date(2024, 1, 31)))
+    books.do("run")
+    books.write(period="month")
+    assert "are kept by the day" in books.do("run", status=2)
+    assert books.booked() == {("2024-01-31", "alpha"): 200, ("2024-01-31", "bravo"): 300}
+
+
+def test_rows_on_the_first_of_each_month_may_become_months_but_never_days_again(books):
+    books.write(daily((200, 300, 500), first=date(2024, 1, 1)))
+    books.do("run")
+    books.write(period="month")
+    assert "1 revised" in books.do("run")
+    assert [line["quantity"] for line in books.export("--month", "2024-01")] == ["200.000", "300.000"]
+    assert len(books.export("--from", "2024-01-20")) == 2  # any day stands for its month
+    assert "on 2024-01-01: revision 2" in books.do("explain", "--day", "2024-01-20", "--field", "alpha")
+    assert "2 of 2" in books.do("verify", "--day", "2024-01-20")
+    books.write(daily((7, 10, 17), first=date(2024, 1, 2)))
+    assert "are kept by the month" in books.do("run", status=2)
+
+
 def test_a_copy_for_another_plant_and_a_new_name_are_refused(books, command, tmp_path_factory):
     books.write(daily((200, 300, 500), (210, 290, 500)))
     books.do("run")

@@ -111,7 +111,9 @@ class Life:
                 self.statements[month] = self.statements_of(month)
 
     def statements_of(self, month):
-        return [self.books.export("--month", month, "--by", by, status=1) for by in ("owner", "stock")]
+        # A month may be closed for its adjustments alone, and then has no stocks.
+        stocked = any(day.startswith(month) for (day,) in self.books.rows("SELECT day FROM field_stocks"))
+        return [self.books.export("--month", month, "--by", by, status=1) for by in ["owner", "stock"][: 1 + stocked]]
 
     def afresh(self):
         """Each day's result from all the data at once, with no ledger."""

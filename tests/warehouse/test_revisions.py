@@ -6,7 +6,7 @@ import pytest
 import sqlalchemy as sa
 
 from allocation.errors import WarehouseError
-from allocation.results import DayResult, StreamFlow
+from allocation.results import DayResult, Finding, StreamFlow
 from allocation.warehouse import Outcome
 from tests.warehouse.samples import ASSET, DAY, HOLD, everything, query, result, store
 
@@ -59,6 +59,19 @@ def test_any_real_difference_makes_a_revision(warehouse_url):
     store(warehouse_url, *map(result, days))
     outcomes = store(warehouse_url, *(result(day, **change) for day, change in zip(days, differences, strict=True)))
     assert [outcome.revision for outcome in outcomes] == [2] * len(days)
+
+
+def test_a_left_out_component_makes_no_revision_for_gaining_its_amount_but_does_for_another(tmp_path):
+    def changed(message):
+        return store(f"sqlite:///{tmp_path / 'books.db'}", result(findings=(Finding("quality", "GC", message),)))[
+            0
+        ].changed
+
+    as_released = "GC reports 'H2S', which is not a component and is left out. Add it to `components`."
+    assert changed(as_released)
+    assert not changed(f"{as_released} Its amount is 0.1%. The source's `lump` can add it to another component.")
+    assert changed(f"{as_released.replace('H2S', 'He')} Its amount is 0.1%.")
+    assert changed(f"{as_released.replace('H2S', 'He')} Its amount is 0.2%.")
 
 
 def test_the_last_decimal_of_a_large_quantity_counts(warehouse_url):

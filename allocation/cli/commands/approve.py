@@ -30,12 +30,14 @@ def approve(
     """
     from allocation import pipeline
     from allocation.asset import load_asset
+    from allocation.asset.calendar import period_of
     from allocation.books import correcting
     from allocation.cli.printing.effect import show_effect
     from allocation.warehouse import Origin, Warehouse
 
     if day and number is None:
         model = load_asset(asset)
+        day = period_of(model, day)
         outcome = pipeline.approve_day(model, day, Warehouse(warehouse), who, reason, revision)
         say(f"{model.name} {day} is approved, as revision {outcome.revision} ({outcome.status}).")
         if outcome.booked_in:

@@ -38,7 +38,7 @@ def close(
     try:
         keys = pipeline.keys_today(model, target, days_of(month)[-1])
     except SourceError as error:
-        sources = (*model.sources.readings, *model.sources.analyses)
+        sources = (*model.sources.readings, *model.sources.analyses, *model.sources.well_tests)
         if not anyway and not any(source.connection or "://" in (source.path or "") for source in sources):
             raise SourceError(f"{error} To close the month without checking its sources, add --anyway.") from None
         say(f"The sources cannot be read from here, so late data goes unnoticed unless a run has seen it. {error}")

@@ -30,12 +30,14 @@ def explain(
     It also says what changed between two revisions. It goes by what they keep, not by today's sources or asset file.
     """
     from allocation.asset import load_asset
+    from allocation.asset.calendar import period_of
     from allocation.books import audit
     from allocation.cli.printing.changes import show_changes
     from allocation.cli.printing.explanation import show_explanation
     from allocation.warehouse import Warehouse
 
-    record, other, history = audit.records(load_asset(asset), Warehouse(warehouse), day, revision, against)
+    model = load_asset(asset)
+    record, other, history = audit.records(model, Warehouse(warehouse), period_of(model, day), revision, against)
     show_explanation(record, history, field)
     if other:
         since_invoiced = against is None and other.revision.revision > record.revision.revision

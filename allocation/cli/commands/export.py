@@ -35,6 +35,7 @@ def export(
     should have is pending.
     """
     from allocation.asset import load_asset
+    from allocation.asset.calendar import period_of
     from allocation.books import pending, spreadsheets
     from allocation.books.statements import statement
     from allocation.books.stock_statements import stock_statement
@@ -43,6 +44,7 @@ def export(
 
     first, last = days_asked(first, last, month=month)
     model, target = load_asset(asset), Warehouse(warehouse)
+    first = first and period_of(model, first)
     spreadsheets.check_target(model, out)
     if by == "stock":
         made = stock_statement(model, target, first, last, period, only)

@@ -21,18 +21,20 @@ def report(
     the file is written, whatever it says of the days.
     """
     from allocation.asset import load_asset
+    from allocation.asset.calendar import period_of
     from allocation.report import render_report
     from allocation.warehouse import Warehouse
 
     check_range(first, last)
-    name = load_asset(asset).name
+    model = load_asset(asset)
+    first = first and period_of(model, first)
     try:
         # A slip of the hand must not replace a warehouse or a source.
         if out.is_file() and out.stat().st_size and out.suffix.lower() not in (".html", ".htm"):
             raise AllocationError(f"--out {out} exists and is not an .html file, so it is left alone: give another.")
         if not out.parent.is_dir():
             raise AllocationError(f"--out {out} cannot be written: there is no folder {out.parent}.")
-        page, headline = render_report(Warehouse(warehouse), name, first, last)
+        page, headline = render_report(Warehouse(warehouse), model.name, first, last)
         out.write_bytes(page.encode())
     except OSError as error:
         raise AllocationError(f"--out {out} cannot be written: {error.strerror}.") from None

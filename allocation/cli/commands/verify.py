@@ -27,11 +27,13 @@ def verify(
     is missing, or if a closed month no longer has its digest.
     """
     from allocation.asset import load_asset
+    from allocation.asset.calendar import period_of
     from allocation.books import audit
     from allocation.warehouse import Warehouse
 
     first, last = days_asked(first, last, day=day)
     model = load_asset(asset)
+    first = first and period_of(model, first)
     for breach in (breaches := audit.breaches(model.name, Warehouse(warehouse), first, last)):
         say(breach)
     try:

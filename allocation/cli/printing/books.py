@@ -31,7 +31,8 @@ def show_outdated(outdated: pending.Pending) -> None:
 
 
 def show_rehearsal(asset: Asset, days: Sequence[tuple[DayResult, Outcome]], in_open: Gains, in_closed: Gains) -> None:
-    say(f"{asset.name}: {count(len(days), 'day')}, {span(days[0][0].day, days[-1][0].day)}. A dry run stores nothing.")
+    covered = f"{count(len(days), asset.period)}, {span(days[0][0].day, days[-1][0].day)}"
+    say(f"{asset.name}: {covered}. A dry run stores nothing.")
     moved, groups = {*in_open.restated, *in_closed.restated}, defaultdict(list)
     for result, outcome in days:
         if not outcome.changed:

@@ -15,7 +15,7 @@ from allocation.cli.printing.wells import show_wells
 from allocation.errors import AllocationError
 from allocation.measurements import Measurements
 from allocation.support.wording import listed, utc_minute
-from allocation.warehouse.history import Revision
+from allocation.warehouse.history import Revision, published_of
 
 _MOST_ROWS = 60
 _METHODS = {
@@ -77,7 +77,7 @@ def _show_standing(record: Record, history: list[Revision], field: str) -> None:
     if release := record.release:
         when = utc_minute(release.approved_at)
         say(f"Held, then approved by {release.approved_by} at {when} UTC: {release.reason}")
-    shown = [one.revision for one in history if one.status != "held" and not one.booked_in]
+    shown = [one.revision for one in published_of(history)]
     if revision.booked_in and revision.status != "held":
         say(f"The month was closed by then, so the difference is an adjustment in {revision.booked_in:%Y-%m}.")
     if shown[-1:] != [revision.revision]:

@@ -9,13 +9,13 @@ Days that leave the window are summed into a few rows that say the same. Each ti
 drifted a little as a random walk, so that old days count for less.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.linalg import lapack
 
 from allocation.detection.hypotheses import VARIANCES
@@ -40,6 +40,21 @@ class Offsets(NamedTuple):
     root: Floats
 
 
+class Sums(NamedTuple):
+    """Products over some rows, which are dear to work out. Windows that share a block of days share its sums."""
+
+    gram: Floats  # offset by offset
+    cross: Floats  # offset by suspect
+
+    @classmethod
+    def of(cls, rows: Imbalances) -> "Sums":
+        return cls(rows.offsets.T @ rows.offsets, rows.offsets.T @ rows.faults)
+
+
+def stacked(days: Iterable[Imbalances | None]) -> Imbalances:
+    return Imbalances(*map(np.concatenate, zip(*filter(None, days), strict=True)))
+
+
 @dataclass(frozen=True)
 class SteadyDays:
     """A window of days, after a first that stands for the past.
@@ -52,30 +67,41 @@ class SteadyDays:
     unit: Floats  # the relative size of each suspect's stated standard deviation
     spread: Floats  # the standard deviation of each offset before any data
     calibrated: Mapping[int, Indices]
+    sums: tuple[Sums, Sums]  # of the past, and of the window
 
     @classmethod
     def of(
         cls,
         past: Imbalances,
         days: Sequence[Imbalances | None],
+        sums: Sequence[Sums],
         noise: float,
         unit: Floats,
         spread: Floats,
         calibrated: Mapping[int, Indices],
     ) -> "SteadyDays":
-        """`noise` is the share of the stated variance that is new each day."""
-        rows = Imbalances(*(np.concatenate(part) for part in zip(past, *filter(None, days), strict=True)))
+        """`sums` are the past's, and then the days' in any blocks.
+
+        `noise` is the share of the stated variance that is new each day.
+        """
+        rows = stacked([past, *days])
         for part in rows:
             part[len(past.normals) :] *= noise**-0.5
         starts = np.cumsum([0, len(past.normals), *(len(day.normals) if day else 0 for day in days)])
-        return cls(rows, starts, unit, spread, calibrated)
+        before, *blocks = sums
+        within = (sum((block[i] for block in blocks), np.zeros_like(part)) / noise for i, part in enumerate(before))
+        return cls(rows, starts, unit, spread, calibrated, (before, Sums(*within)))
 
     def given(self, events: Sequence[Event]) -> Pooled:
         (normals, _, faults), past = self.rows, self.starts[1]
-        unknowns, gram = self._unknowns(events)
+        unknowns = self._unknowns(events)
+        gram = self._gram(unknowns)
         factor = _factor(gram, self._spreads(self.spread, len(gram)))
         left = normals - unknowns @ (factor.T @ (factor @ (normals @ unknowns)))
-        before, within = (factor @ (unknowns[rows].T @ faults[rows]) for rows in (slice(past), slice(past, None)))
+        before, within = (
+            factor @ self._products(sums.cross, unknowns[rows], faults[rows])
+            for sums, rows in zip(self.sums, (slice(past), slice(past, None)), strict=True)
+        )
         overlap = np.array([squares(before, 0), np.vecdot(before.T, within.T), squares(within, 0)]) * self.unit**2
         score = self._by_day(left, faults) * self.unit
         return Pooled(
@@ -87,8 +113,8 @@ class SteadyDays:
 
     def estimate(self, events: Sequence[Event], spread: Floats) -> Offsets:
         """Today's offsets. A test assumes the widest `spread` that may be, and an estimate the likeliest."""
-        unknowns, gram = self._unknowns(events)
-        factor, count = _factor(gram, self._spreads(spread, len(gram))), len(spread)
+        unknowns, count = self._unknowns(events), len(spread)
+        factor = _factor(self._gram(unknowns), self._spreads(spread, unknowns.shape[1]))
         root = factor[:, :count].T
         return Offsets(root @ (factor @ (self.rows.normals @ unknowns)), root)
 
@@ -118,48 +144,62 @@ class SteadyDays:
                 passing.append(replace(event, profile=event.profile[:days], steady=level, variance=_ANY_SIZE**2))
             begins |= {j: max(day, begins.get(j, 0)) for j, day in moves.items()}
 
-        unknowns, count = first._unknowns(passing)[0], len(self.spread)
-        offsets, faults = unknowns[:, :count], first.rows.faults * self.unit
+        unknowns, faults, count = first._unknowns(passing), first.rows.faults * self.unit, len(self.spread)
         for suspect, day in begins.items():
             faults[: self.starts[day], suspect] = 0
         spreads = first._spreads(self.spread, unknowns.shape[1])
         spreads[:count] *= drift
-        kept = np.column_stack([first.rows.normals, offsets, faults])
-        explained = _factor(unknowns.T @ unknowns, spreads) @ (unknowns.T @ kept)
-        rows = _root(kept.T @ kept - explained.T @ explained)
-        return Imbalances(rows[:, 0], rows[:, 1 : count + 1], rows[:, count + 1 :] / self.unit), begins
+        columns, known = np.column_stack([first.rows.normals, faults, unknowns]), 1 + len(self.unit)
+        products, kept = columns.T @ columns, slice(known + count)
+        explained = _factor(products[known:, known:], spreads) @ products[known:, kept]
+        rows = _root(products[kept, kept] - explained.T @ explained)
+        return Imbalances(rows[:, 0], rows[:, known:], rows[:, 1:known] / self.unit), begins
 
     @cached_property
     def _information(self) -> Floats:
-        return self._by_day(np.ones(len(self.rows.normals)), self.rows.faults**2) * self.unit**2
+        return self._by_day(np.ones(len(self.rows.normals)), np.square(self.rows.faults)) * self.unit**2
 
     @cached_property
-    def _offsets(self) -> tuple[Floats, Floats]:
-        """Today's offsets, and then those that a calibration has ended. With their products."""
+    def _offsets(self) -> Floats:
+        """Today's offsets, and then those that a calibration has ended."""
         offsets = self.rows.offsets
         for day, renewed in sorted(self.calibrated.items()):
             ended = offsets[:, renewed] * (np.arange(len(offsets)) < self.starts[day])[:, None]
             offsets = np.hstack([offsets, ended])
             offsets[:, renewed] -= ended
-        return offsets, offsets.T @ offsets
+        return offsets
 
     def _spreads(self, spread: Floats, count: int) -> Floats:
         known = np.concatenate([spread, *(spread[renewed] for _, renewed in sorted(self.calibrated.items()))])
         return np.append(known, np.ones(count - len(known)))
 
-    def _unknowns(self, events: Sequence[Event]) -> tuple[Floats, Floats]:
-        """The offsets, and then each event's sizes in units of their prior. With their products."""
-        offsets, gram = self._offsets
+    def _unknowns(self, events: Sequence[Event]) -> Floats:
+        """The offsets, and then each event's sizes in units of their prior."""
         if not events:
-            return offsets, gram
+            return self._offsets
         day, columns = np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts)), []
         for event in events:
             heights = event.profile[day, None] if event.steady else day[:, None] == np.flatnonzero(event.profile)
             scale = self.unit[event.suspect] * event.variance**0.5
             columns.append(heights * (self.rows.faults[:, [event.suspect]] * scale))
-        sizes = np.hstack(columns)
-        between = offsets.T @ sizes
-        return np.hstack([offsets, sizes]), np.block([[gram, between], [between.T, sizes.T @ sizes]])
+        return np.hstack([self._offsets, *columns])
+
+    def _products(self, known: Floats, unknowns: Floats, columns: Floats) -> Floats:
+        """unknowns.T @ columns, of which `known` has the rows of the offsets that no calibration has touched."""
+        if not len(rest := self._unsummed(unknowns)):
+            return known
+        products = np.zeros((unknowns.shape[1], columns.shape[1]))
+        products[: len(known), : known.shape[1]] = known
+        products[rest] = unknowns[:, rest].T @ columns
+        return products
+
+    def _gram(self, unknowns: Floats) -> Floats:
+        gram, rest = self._products(self.sums[0].gram + self.sums[1].gram, unknowns, unknowns), self._unsummed(unknowns)
+        gram[:, rest] = gram[rest].T
+        return gram
+
+    def _unsummed(self, unknowns: Floats) -> Indices:
+        return np.concatenate([*self.calibrated.values(), np.arange(len(self.spread), unknowns.shape[1])])
 
     def _by_day(self, weights: Floats, rows: Floats) -> Floats:
         shape = len(self.starts) - 1, len(weights)
@@ -174,8 +214,12 @@ def _factor(gram: Floats, spreads: Floats) -> Floats:
     """F, such that F'F is the unknowns' covariance given the data."""
     if not len(gram):
         return gram
-    lower = linalg.cholesky(gram * spreads * spreads[:, None] + np.eye(len(gram)), lower=True, check_finite=False)
-    return np.asarray(lapack.dtrtri(lower, lower=True)[0] * spreads)
+    precision = gram * spreads * spreads[:, None]
+    precision.flat[:: len(gram) + 1] += 1
+    lower, failed = lapack.dpotrf(precision.T, lower=True, overwrite_a=True)
+    if failed:
+        raise np.linalg.LinAlgError("the offsets' precision is not positive definite")
+    return np.asarray(lapack.dtrtri(lower, lower=True, overwrite_c=True)[0] * spreads)
 
 
 def _root(products: Floats) -> Floats:

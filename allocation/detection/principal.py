@@ -47,7 +47,7 @@ class Normals:
         return to_dense(self._linear.jacobian @ self._linear.root)
 
     def of(self, residual: Floats) -> Floats:
-        return np.asarray(-self.basis.T @ self._linear.adjust(residual)[1])
+        return self._linear.normals(residual)
 
     @property
     def to_adjustments(self) -> Floats:

@@ -23,19 +23,22 @@ class Errors:
     analyses: Indices | None = None
     spread: Floats | None = None
 
-    def root(self, dense: bool) -> Matrix:
-        """Without correlations, it has one column for each value that is not exact."""
+    def root(self, dense: bool, variables: Indices | None = None) -> Matrix:
+        """It has a column for each of `variables`. By default, without correlations, those that are not exact."""
         size = len(self.sigma)
         if self.correlation_root is None:
-            rows = self.sigma.nonzero()[0]
+            rows = self.sigma.nonzero()[0] if variables is None else variables
             raw = assemble(self.sigma[rows], rows, np.arange(len(rows)), (size, len(rows)), dense)
         else:
             raw = to_form(scale_rows(sparse.csr_array(self.correlation_root), self.sigma), dense)
+        root = self._closed(raw, dense)
+        return root if variables is None or self.correlation_root is None else root[:, variables]
+
+    def _closed(self, raw: Matrix, dense: bool) -> Matrix:
+        """Take the sum of each analysis's errors back from its variables, by their covariance with that sum."""
         if self.analyses is None or not self.analyses.size:
             return raw
-
-        # Take the sum of each analysis's errors back from its variables, by their covariance with that sum.
-        count, width = self.analyses.shape
+        size, (count, width) = len(self.sigma), self.analyses.shape
         members, owners = self.analyses.ravel(), np.arange(count).repeat(width)
         sums = assemble(np.ones(len(members)), owners, members, (count, size), dense) @ raw
         if self.correlation_root is None:

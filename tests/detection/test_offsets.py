@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from allocation.detection.offsets import Imbalances, SteadyDays, no_past
+from allocation.detection.offsets import Imbalances, SteadyDays, Sums, no_past, stacked
 from allocation.detection.pooling import Event
 from allocation.detection.scatter import change, level, scatter
 
@@ -26,7 +26,9 @@ def plant(days, seed, steady=1 - NOISE, noise=NOISE, dof=DOF, instruments=INSTRU
 
 
 def window(days, past=None, calibrated=None):
-    return SteadyDays.of(past or no_past(INSTRUMENTS, INSTRUMENTS), days, NOISE, ONES, ONES, calibrated or {})
+    past = past or no_past(INSTRUMENTS, INSTRUMENTS)
+    sums = [Sums.of(rows) for rows in (past, stacked(days[:3]), stacked(days[3:]))]
+    return SteadyDays.of(past, days, sums, NOISE, ONES, ONES, calibrated or {})
 
 
 def test_the_offsets_are_the_best_linear_estimate():

@@ -54,11 +54,6 @@ class Instruments:
         over months that would pass for an offset.
         """
         own, errors, sigma = self.variables, problem.errors, sigma.copy()
-        true = np.clip(np.abs(np.nan_to_num(divide(values[own], problem.measured[own]))), 0.5, 2)
+        true = np.fmin(np.fmax(np.abs(divide(values[own], problem.measured[own])), 0.5), 2)
         sigma[own] *= np.where(self._relative, true, 1)
-        root = to_dense(replace(problem, errors=replace(errors, sigma=sigma)).root)
-        if errors.correlation_root is not None:
-            return np.asarray(root[:, own])
-        effects, read = np.zeros((len(sigma), len(own))), sigma[own] != 0
-        effects[:, read] = root[:, np.searchsorted(np.flatnonzero(sigma), own[read])]
-        return effects
+        return to_dense(replace(errors, sigma=sigma).root(problem.balances.dense, own))

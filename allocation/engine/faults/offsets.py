@@ -5,6 +5,7 @@ the offsets stays in every uncertainty, as its steady part.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -36,6 +37,7 @@ class ErrorModel:
         """The multiple of the stated variances that the tests allow for."""
         return self.scatter.total * (_MISFIT_MARGIN if self.scatter.misfit else 1)
 
+    @cached_property
     def variances(self) -> tuple[Floats, Floats]:
         """Each instrument's noise and offset, as multiples of its stated variance."""
         scatter, stated = self.scatter, self.instruments.noise
@@ -50,7 +52,7 @@ class ErrorModel:
     @property
     def steady_share(self) -> float:
         """Of the variance that the weights account for."""
-        noise, steady = self.variances()
+        noise, steady = self.variances
         return 0.0 if self.offsets or not len(noise) else float(np.mean(steady / (noise + steady)))
 
     def findings(self) -> list[Finding]:
@@ -93,7 +95,7 @@ class Compensation:
 
     def for_allocation(self, corrected: Solution) -> Solution:
         """`corrected` is a solution of the search's case."""
-        own, (noise, steady) = self._model.instruments.variables, self._model.variances()
+        own, (noise, steady) = self._model.instruments.variables, self._model.variances
         variance = self._problem.errors.sigma**2
         variance[own] += self._own[own] ** 2 * (noise + steady * (not self._model.offsets) - 1)
         # A robust strategy has weights of its own.
@@ -118,7 +120,7 @@ class Compensation:
         own, names = own[read], [instruments.names[i] for i in read.tolist()]
         values = self._problem.measured[own] - self._shift[own]
         percent = divide(100 * self._shift[own], values)
-        unseen = np.maximum(_UNSEEN - self._model.variances()[1][read], 0) * np.isnan(instruments.noise[read])
+        unseen = np.maximum(_UNSEEN - self._model.variances[1][read], 0) * np.isnan(instruments.noise[read])
         variance = squares(self._root[own], 1) + unseen * self._own[own] ** 2
         spread = divide(100 * self._layout.asset.coverage * np.sqrt(variance), np.abs(values))
         for fault in faults:

@@ -1,14 +1,15 @@
 """A run of days as a window of evidence, and the search for lasting faults in it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import cached_property, lru_cache
+from itertools import groupby
 
 import numpy as np
 
-from allocation.asset.model import LIKE_DAYS
-from allocation.detection.offsets import Imbalances, SteadyDays, no_past
+from allocation.asset.model import BLOCK_DAYS, LIKE_DAYS
+from allocation.detection.offsets import Imbalances, SteadyDays, Sums, no_past, stacked
 from allocation.detection.persistent import Persistent, Window, persistent_faults
 from allocation.detection.pooling import AlikeDays, Days, Event, IndependentDays
 from allocation.detection.scatter import USUAL_NOISE, Change, change, scatter
@@ -37,6 +38,10 @@ class Past:
     unit: Floats
     odds: Floats
     begins: Mapping[int, date] = field(default_factory=dict)
+
+    @cached_property
+    def sums(self) -> Sums:
+        return Sums.of(self.rows)
 
 
 @dataclass(frozen=True)
@@ -67,6 +72,9 @@ class Windows:
         self._history, self._layout = history, history.layout
         remember = lru_cache(maxsize=history.remembered)
         self.day, self._change = remember(self._day), remember(self._find_change)
+        # The memory is worked out afresh whenever its start moves on, from the same windows as before.
+        self._errors = remember(self._find_errors)
+        self._whole_block = lru_cache(maxsize=history.remembered // BLOCK_DAYS + 2)(self._sums)
 
     @cached_property
     def instruments(self) -> Instruments:
@@ -92,7 +100,7 @@ class Windows:
         if not (steady or self._history.has_days(dates, FEWEST_DAYS)):
             return SearchedWindow([], dates, [], np.zeros(0))
         days = list(map(self.day, dates))
-        errors = self._errors(dates) if steady else None
+        errors = self._errors(dates[0], today) if steady else None
         if not past and len(days) - days.count(None) < FEWEST_DAYS:
             return SearchedWindow([], dates, days, np.zeros(0), errors=errors)
         start = 0 if past else next(i for i, day in enumerate(days) if day)
@@ -100,46 +108,32 @@ class Windows:
 
         blank = np.zeros((5, len(self._names)))
         tables = np.concatenate([day.table if day else blank for day in days]).reshape(len(days), *blank.shape)
-        unit = np.exp(divide(*tables[:, 2:4].sum(axis=0)))  # the geometric mean of each suspect's noise
+        stated = np.exp(divide(*tables[:, 2:4].sum(axis=0)))  # the geometric mean of each suspect's noise
         odds, read = tables[:, 4].max(axis=0), tables[:, 3].any(axis=0)
         if past:  # or the fault of a meter that has been taken out would be laid on the others
-            unit, odds = np.where(read, unit, past.unit), np.where(read, odds, past.odds)
-        priors, calibrated = (unit.copy(), odds), self._calibrated(dates)
-        pool: Days
-        if errors and self._history.learns:
-            unit *= errors.widest**0.5
-            pool = self._steady_days(days[1:], past, errors, unit, calibrated)
-        else:
-            scale = unit / errors.widest**0.5 if errors else unit
-            pool = alone = IndependentDays(
-                tables[:, 0] * scale,
-                tables[:, 1] * unit**2,
-                lambda j: np.array([day.cross(j) if day else blank[0] for day in days]) * unit * unit[j],
-            )
-            if errors:
-                pool, unit = AlikeDays(alone), unit * errors.widest**0.5
+            stated, odds = np.where(read, stated, past.unit), np.where(read, odds, past.odds)
+        unit, calibrated = stated * errors.widest**0.5 if errors else stated, self._calibrated(dates)
+        if not (errors and self._history.learns):
+            pool = _without_offsets(days, tables, stated, errors)
+            found = persistent_faults(self._window(pool, odds, calibrated, today))
+            return SearchedWindow(self._names, dates, days, unit, *found, errors)
 
+        learnt = self._steady_days(dates[1:], past, errors, unit, calibrated)
+        faults, events = persistent_faults(self._window(learnt, odds, calibrated, today))
+        errors = replace(errors, offsets=learnt.estimate(events, np.sqrt(errors.variances[1])))
+        faults = [fault for fault in faults if read[fault.suspects].any()]
+        return SearchedWindow(self._names, dates, days, unit, faults, events, errors, past, learnt, (stated, odds))
+
+    def _window(self, pool: Days, odds: Floats, calibrated: dict[int, Indices], today: date) -> Window:
         by_suspect: dict[int, list[int]] = {}
         for day, renewed in calibrated.items():
             for instrument in renewed.tolist():
                 by_suspect.setdefault(self._index[self.instruments.names[instrument]], []).append(day)
         of_odds, of_swings, lasting = self._priors
-        window = Window(pool, odds * of_odds, odds * of_swings, lasting, self._frozen_days(today), by_suspect)
-        faults, events = persistent_faults(window)
-        if errors and isinstance(pool, SteadyDays):
-            offsets = pool.estimate(events, np.sqrt(errors.variances()[1]))
-            errors = ErrorModel(self.instruments, errors.scatter, offsets)
-            faults = [fault for fault in faults if read[fault.suspects].any()]
-            return SearchedWindow(self._names, dates, days, unit, faults, events, errors, past, pool, priors)
-        return SearchedWindow(self._names, dates, days, unit, faults, events, errors)
+        return Window(pool, odds * of_odds, odds * of_swings, lasting, self._frozen_days(today), by_suspect)
 
     def _steady_days(
-        self,
-        days: list[DayEvidence | None],
-        past: Past | None,
-        errors: ErrorModel,
-        unit: Floats,
-        calibrated: dict[int, Indices],
+        self, dates: list[date], past: Past | None, errors: ErrorModel, unit: Floats, calibrated: dict[int, Indices]
     ) -> SteadyDays:
         """For the tests, the noise and the offsets are each as large as they may be."""
         seen, stated = errors.scatter, self.instruments.noise
@@ -148,16 +142,29 @@ class Windows:
             noise = min(2 * noise, seen.total)
         room = np.clip(1 + _LEAST_NOISE - np.where(self.instruments.meters, *seen.by_kind), _LEAST_STEADY, 1)
         spread = np.sqrt(errors.widest * (1 if seen.misfit else np.where(np.isnan(stated), room, 1 - stated)))
+
+        before = past.rows if past else no_past(len(stated), len(self._names))
+        blocks = [tuple(some) for _, some in groupby(dates, lambda day: day.toordinal() // BLOCK_DAYS)]
+        sums = ((self._whole_block if len(block) == BLOCK_DAYS else self._sums)(block) for block in blocks)
         return SteadyDays.of(
-            past.rows if past else no_past(len(stated), len(self._names)),
-            [day.imbalances if day else None for day in days],
+            before,
+            self._imbalances(dates),
+            [past.sums if past else Sums.of(before), *filter(None, sums)],
             noise * errors.widest / seen.total,
             unit,
             spread * np.ones(len(stated)),
             calibrated,
         )
 
-    def _errors(self, dates: list[date]) -> ErrorModel:
+    def _imbalances(self, dates: Sequence[date]) -> list[Imbalances | None]:
+        return [day.imbalances if day else None for day in map(self.day, dates)]
+
+    def _sums(self, dates: tuple[date, ...]) -> Sums | None:
+        days = self._imbalances(dates)
+        return Sums.of(stacked(days)) if any(days) else None
+
+    def _find_errors(self, first: date, last: date) -> ErrorModel:
+        dates = list(map(date.fromordinal, range(first.toordinal(), last.toordinal() + 1)))
         levels = [day.level for day in map(self.day, dates) if day]
         changes = list(filter(None, map(self._change, dates))) if self._history.learns else []
         stated = self.instruments.noise
@@ -203,3 +210,14 @@ class Windows:
         runs = np.cumprod((same & moving[:, None])[::-1], axis=0).sum(axis=0)
         frozen[[self._index[tag] for tag in layout.stream_of_meter]] = runs[list(layout.stream_of_meter.values())]
         return frozen
+
+
+def _without_offsets(days: list[DayEvidence | None], tables: Floats, unit: Floats, errors: ErrorModel | None) -> Days:
+    """Where none are learnt: either every error is new each day, or the asset is too large."""
+    blank = np.zeros(len(unit))
+    alone = IndependentDays(
+        tables[:, 0] * (unit / errors.widest**0.5 if errors else unit),
+        tables[:, 1] * unit**2,
+        lambda j: np.array([day.cross(j) if day else blank for day in days]) * unit * unit[j],
+    )
+    return AlikeDays(alone) if errors else alone

@@ -82,6 +82,9 @@ class DenseLinearisation(Linearisation):
     def basis(self) -> Floats:
         return self._seen.T
 
+    def normals(self, residual: Floats) -> Floats:
+        return self._whiten @ residual
+
     def multipliers(self, residual: Floats) -> Floats:
         return self._whiten.T @ (self._whiten @ residual)
 

@@ -85,6 +85,10 @@ class Linearisation(ABC):
     def chord(self, residual: Floats) -> Chord | None:
         """A cheap `adjust` for the steps after the one that removed `residual`, if there is one."""
 
+    def normals(self, residual: Floats) -> Floats:
+        """A residual (or each column of one) as independent standard normals, along `basis`."""
+        return np.asarray(-self.basis.T @ self.adjust(residual)[1])
+
     def propagate(self, errors: Floats) -> Floats:
         """What each column of errors in the measurements leaves in the reconciled values."""
         return errors + self.adjust(self.jacobian @ errors)[0]

@@ -1,22 +1,23 @@
 """Fit shares to a blend, and give their sensitivity to its errors.
 
-`fractions` and `variance` have a row for each feed and a last one for the mixture, and a column for each component.
-Only the components in `chosen` count.
+The first axis of every array runs over the blends, each of which is fitted on its own. For a blend, `fractions` and
+`variance` have a row for each feed and a last one for the mixture, and a column for each component. Only the
+components in `chosen` count.
 """
 
 from functools import cache
 
 import numpy as np
 
-from allocation.support.arrays import Floats, Mask
+from allocation.support.arrays import Floats, Mask, divide
 
 _MAX_STEPS = 200
 
 
 def fit_shares(fractions: Floats, variance: Floats, chosen: Mask, weighted: bool) -> Floats:
-    """Blend by feed. The first axis of `fractions` and `variance` runs over the blends, each fitted on its own."""
+    """Blend by feed. One row of `chosen` may serve all the blends."""
     # The shares sum to one, so the residual is their product with each feed's difference from the mixture.
-    gaps = (fractions[:, :-1] - fractions[:, -1:]) * chosen
+    gaps = (fractions[:, :-1] - fractions[:, -1:]) * chosen[..., None, :]
     fitted = _minimise(gaps @ gaps.mT, np.zeros((*gaps.shape[:2], 1)))
     shares, unsettled = fitted, np.arange(len(fitted))
     for _ in range(_MAX_STEPS * weighted):
@@ -82,25 +83,24 @@ def _active_set(system: Floats, right: Floats) -> Floats:
     return shares
 
 
-def find_gain(shares: Floats, fractions: Floats, variance: Floats, chosen: Mask, weighted: bool) -> Floats | None:
-    """Feed by component: the free shares' change for a unit of residual. None if the feeds cannot be separated."""
-    scale = chosen / np.sqrt(_spread(shares[:, None], variance)) if weighted else 1.0 * chosen
-    left, sizes, right = np.linalg.svd((fractions[:-2] - fractions[-2]) * scale, full_matrices=False)
-    if np.count_nonzero(sizes > 1e-9 * (np.abs(fractions) * scale).max(initial=0)) < len(shares) - 1:
-        return None
-    inverse = left / sizes @ right * scale
-    return np.concatenate([-inverse, inverse.sum(axis=0, keepdims=True)])
+def find_gain(shares: Floats, fractions: Floats, variance: Floats, chosen: Mask, weighted: bool) -> Floats:
+    """Blend by feed by component: the free shares' change for a unit of residual. NaN for feeds that are too alike."""
+    scale = chosen[:, None] / np.sqrt(_spread(shares[..., None], variance) if weighted else 1)
+    left, sizes, right = np.linalg.svd((fractions[:, :-2] - fractions[:, -2:-1]) * scale, full_matrices=False)
+    clear = sizes > 1e-9 * (np.abs(fractions) * scale).max(axis=(1, 2), initial=0)[:, None]
+    inverse = left / np.where(clear, sizes, np.nan)[:, None] @ right * scale
+    return np.concatenate([-inverse, inverse.sum(axis=1, keepdims=True)], axis=1)
 
 
 def choose_components(fractions: Floats, variance: Floats) -> Mask:
     """The (feeds - 1) components in which the feeds differ most for their uncertainty, by pivoted Gram-Schmidt."""
-    feeds, chosen = len(fractions) - 1, np.zeros(fractions.shape[1], dtype=bool)
+    gases, each = fractions[:, :-1], np.arange(len(fractions))
+    feeds, chosen = gases.shape[1], np.zeros(fractions[:, 0].shape, dtype=bool)
     spread = _spread(np.full((feeds, 1), 1 / feeds), variance)
-    contrast = ((fractions[:-1] - fractions[:-1].sum(axis=0) / feeds) / np.sqrt(spread)).T
-    for _ in range(min(feeds - 1, len(chosen))):
+    contrast = ((gases - gases.sum(axis=1, keepdims=True) / feeds) / np.sqrt(spread)).mT
+    for _ in range(min(feeds - 1, chosen.shape[1])):
         squares = np.where(chosen, -1, np.vecdot(contrast, contrast))
-        best = (squares * (1 + 1e-9) >= squares.max()).argmax()  # the first wins a tie
-        chosen[best] = True
-        if squares[best] > 0:
-            contrast = contrast - (contrast @ contrast[best] / squares[best])[:, None] * contrast[best]
+        best = (squares * (1 + 1e-9) >= squares.max(axis=1, keepdims=True)).argmax(axis=1)  # the first wins a tie
+        chosen[each, best], pivot = True, contrast[each, best][:, None]
+        contrast = contrast - divide(contrast @ pivot.mT, squares[each, best][:, None, None]) * pivot
     return chosen

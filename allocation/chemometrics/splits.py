@@ -10,6 +10,7 @@ All assume that nothing but these feeds enters and that the mixing is complete. 
 their uncertainty is that of the free estimate: a share at a bound is no more certain for being there.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -69,12 +70,12 @@ class Blend:
 
     def split(self, method: Method, components: Indices | None = None, *, bounded: bool = True) -> Split:
         """`components` are those that the component method goes by; by default, the ones that tell the most."""
-        fractions, variance, totals = self._compared
-        if self.feeds - 1 > fractions.shape[1]:  # a wide manifold's fit would be slow, and mean nothing
-            return Split(np.full(self.feeds, np.nan), np.full((self.feeds, 1), np.nan))
-        chosen, weighted = self._chosen(method, components), method == "weighted"
-        inner = fit_shares(fractions[None], variance[None], chosen, weighted)[0]
-        if (gain := find_gain(inner, fractions, variance, chosen, weighted)) is None:
+        return split_all([self], method, components, bounded=bounded)[0]
+
+    def _finished(self, inner: Floats, gain: Floats, bounded: bool) -> Split:
+        """From the fit to the kept components."""
+        fractions, _, totals = self._compared
+        if np.isnan(gain).any():
             return Split(_whole(inner, totals), np.full((self.feeds, 1), np.nan))
         if not bounded:
             inner = inner + gain @ (inner @ fractions[:-1] - fractions[-1])
@@ -131,11 +132,7 @@ class Blend:
     def _chosen(self, method: Method, components: Indices | None) -> Mask:
         """Among the kept components."""
         fractions, variance, _ = self._compared
-        if method != "component":
-            return np.ones(fractions.shape[1], dtype=bool)
-        if components is not None:
-            return np.asarray(np.bincount(components, minlength=len(self.kept))[self.kept] > 0)
-        return choose_components(fractions, variance)
+        return np.asarray(_chosen(fractions[None], variance[None], self.kept, method, components)[0])
 
     def _compare(self, fractions: Floats) -> _Compared:
         kept, sigma, totals = fractions.compress(self.kept, -1), self.sigma.compress(self.kept, -1), None
@@ -164,6 +161,30 @@ class Blend:
         """By component, with the columns of each row's errors in turn."""
         errors = self._compared_errors * np.array([*shares.tolist(), -1.0])[:, None, None]
         return np.asarray(errors.transpose(1, 0, 2).reshape(errors.shape[1], -1))
+
+
+def split_all(
+    blends: Sequence[Blend], method: Method, components: Indices | None = None, *, bounded: bool = True
+) -> list[Split]:
+    """Blends with the same number of feeds and the same kept components. Many take little longer than one."""
+    feeds, kept, weighted = blends[0].feeds, blends[0].kept, method == "weighted"
+    if feeds - 1 > np.count_nonzero(kept):  # a wide manifold's fit would be slow, and mean nothing
+        return [Split(np.full(feeds, np.nan), np.full((feeds, 1), np.nan))] * len(blends)
+    fractions, variance = (np.array([blend._compared[part] for blend in blends]) for part in (0, 1))
+    chosen = _chosen(fractions, variance, kept, method, components)
+    inner = fit_shares(fractions, variance, chosen, weighted)
+    gains = find_gain(inner, fractions, variance, chosen, weighted)
+    return [blend._finished(own, gain, bounded) for blend, own, gain in zip(blends, inner, gains, strict=True)]
+
+
+def _chosen(fractions: Floats, variance: Floats, kept: Mask, method: Method, components: Indices | None) -> Mask:
+    """Blend by kept component."""
+    chosen = np.ones(fractions[:, 0].shape, dtype=bool)
+    if method != "component":
+        return chosen
+    if components is not None:
+        return np.asarray(chosen & (np.bincount(components, minlength=len(kept))[kept] > 0))
+    return choose_components(fractions, variance)
 
 
 def _whole(inner: Floats, totals: Floats | None) -> Floats:

@@ -98,22 +98,20 @@ def shared_strength(score: Floats, information: Floats, overlap: Floats) -> Floa
     """
     past, between, within = overlap
     first, own = information[0], information[1:]
-    total = own.sum(axis=0)
+    early, early_span = np.cumsum(score, axis=0), np.cumsum(information, axis=0) - first
+    total, inverse = early_span[-1], divide(1, early_span[-1])
+    within, between = within * inverse**2, 2 * between * inverse
 
     def statistic(pooled: Floats, span: Floats, with_past: bool) -> Floats:
-        part = divide(span, total)
-        left = span - part**2 * within + (first - past - 2 * part * between if with_past else 0)
-        return np.asarray((pooled**2 / (np.maximum(left, 0) + 1 / VARIANCES[-2])).max(axis=0))
+        left = span * (1 - between - span * within) + (first - past) if with_past else span * (1 - span * within)
+        return np.asarray(pooled * pooled / (np.maximum(left, 0) + 1 / VARIANCES[-2]))
 
-    early, early_span = np.cumsum(score, axis=0), np.cumsum(information, axis=0) - first
-    changes = (
-        statistic(early - score[0], early_span, False),
-        statistic(early[-1] - early, total - early_span, False),
-        statistic(score[1:], own, False),
-        _noise_strength(score[1:], own),
+    from_past = statistic(early, early_span, True)
+    changes = np.maximum(
+        statistic(early - score[0], early_span, False), statistic(early[-1] - early, total - early_span, False)
     )
-    standing = statistic(early[-1:], early_span[-1:], True)
-    return np.asarray(np.maximum(standing, np.max([statistic(early, early_span, True), *changes], axis=0) - _ANY_ONSET))
+    once = np.maximum(statistic(score[1:], own, False).max(axis=0), _noise_strength(score[1:], own))
+    return np.maximum(from_past[-1], np.maximum(np.maximum(from_past, changes).max(axis=0), once) - _ANY_ONSET)
 
 
 def _noise_strength(score: Floats, information: Floats) -> Floats:

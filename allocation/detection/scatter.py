@@ -7,6 +7,8 @@ not taken for uncertainties that are all wrong.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -94,7 +96,7 @@ def scatter(levels: Sequence[Level], changes: Sequence[Change], usual: float = U
     chi_square, dof = np.array([one for one in levels if one.dof] or [Level(0, 1)]).T
     if dof.mean() >= _FEWEST:
         # At worst every day has the same errors, so the days together are no surer than one.
-        usual_level = float(np.median(chi_square / dof))
+        usual_level = median((chi_square / dof).tolist())
         total = max(total, usual_level)
         misfit = misfit or usual_level > max(special.chdtri(dof.mean(), _CHANCE) / dof.mean(), _MARGIN)
     elif misfit:  # the offsets cannot be seen, and are taken to be as large as the noise
@@ -112,8 +114,8 @@ def _noise(changes: Sequence[Change], usual: float) -> tuple[float, float, float
     noisy = worst.sum() / len(worst) > _STANDS_OUT / 2 * (chi_square - worst).sum() / max((dof - 1).sum(), 1)
     if noisy := noisy and dof.mean() >= _FEWEST - 2:
         chi_square, dof = np.maximum(chi_square - worst, 0), np.maximum(dof - 1, 1)
-    median = np.median(chi_square / special.chdtri(dof, 0.5))
-    kept = chi_square <= 1.5 * median * special.chdtri(dof, _CHANCE)
+    middle, limit = np.array(list(map(_median_and_limit, dof.tolist()))).T
+    kept = chi_square <= 1.5 * median((chi_square / middle).tolist()) * limit
     count = dof[kept].sum() * 2 / 3  # neighbouring differences share a day
     found = chi_square[kept].sum() / dof[kept].sum()
     if dof.mean() < _FEWEST - 2 and found > _MOST_UNTOLD:
@@ -126,3 +128,9 @@ def _noise(changes: Sequence[Change], usual: float) -> tuple[float, float, float
     pull = _ALIKE_WEIGHT * np.eye(2)
     by_kind = np.linalg.solve(traces[kept].sum(axis=0) + pull, sums[kept].sum(axis=0) + _ALIKE_WEIGHT * noise)
     return noise, max(most, noise), least, by_kind
+
+
+@cache
+def _median_and_limit(dof: float) -> tuple[float, float]:
+    """Of a chi-square."""
+    return special.chdtri(dof, 0.5), special.chdtri(dof, _CHANCE)

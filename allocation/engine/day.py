@@ -21,7 +21,7 @@ from allocation.engine.ownership.stocks import StockLedger
 from allocation.engine.ownership.tracing import CannotAllocate, TracedFlows
 from allocation.engine.problem import feasibility
 from allocation.engine.problem.observations import Observation
-from allocation.engine.problem.splits import split_rows
+from allocation.engine.problem.splits import Commingling, comminglings, split_rows
 from allocation.engine.problem.tables import composition_rows, flow_rows
 from allocation.engine.separation.disagreement import Disagreement
 from allocation.reconciliation.solver import NoSolution, Solution
@@ -33,6 +33,7 @@ class StageResult:
     result: DayResult
     traced: TracedFlows | None = None
     known: tuple[ConfirmedFault, ...] = ()
+    comminglings: Sequence[Commingling] = ()  # whose splits are inferred for many days at once
 
 
 class StageRunner:
@@ -41,10 +42,21 @@ class StageRunner:
         self._monitor, self._trends, self.ledger = Monitor(history), Trends(history), StockLedger(history)
         self._disagreement = Disagreement(history)
 
-    def prepare(self, days: Sequence[date]) -> None:
+    def run(self, days: Sequence[date], inherited: Sequence[tuple[ConfirmedFault, ...]]) -> list[StageResult]:
+        """`inherited` has each day's persistent faults that a later stage has found."""
+        if len(days) > 1:
+            self._prepare(days)
+        outcomes = list(map(self._run, days, inherited))
+        splits = split_rows([outcome.comminglings for outcome in outcomes])
+        return [
+            replace(outcome, result=replace(outcome.result, splits=rows))
+            for outcome, rows in zip(outcomes, splits, strict=True)
+        ]
+
+    def _prepare(self, days: Sequence[date]) -> None:
         """Do ahead what these days will ask for. Each step is quicker for running many times in a row."""
         history = self._history
-        if self._layout.ahead and self._layout.asset.monitoring.window.days >= FEWEST_DAYS:
+        if self._layout.asset.monitoring.window.days >= FEWEST_DAYS:
             for step in (history.observation, history.judged, self._monitor.day, self._monitor.verdict):
                 for day in days:
                     step(day)
@@ -52,8 +64,7 @@ class StageRunner:
                 if (verdict := self._monitor.verdict(day)).quiet and not verdict.errors:
                     self._trends.components(day)
 
-    def run(self, day: date, inherited: tuple[ConfirmedFault, ...] = ()) -> StageResult:
-        """`inherited` are persistent faults that a later stage has found."""
+    def _run(self, day: date, inherited: tuple[ConfirmedFault, ...]) -> StageResult:
         observation, notes = self._history.with_last_analyses(day)
         if observation.starting:
             message = (
@@ -103,7 +114,8 @@ class StageRunner:
 
         # 6. Round.
         result = replace(_unallocated(metered, plain, verdict, attempt, findings), offsets=corrected.offsets)
-        return _rounded(result, attempt, verdict)
+        flows = attempt.estimate.solution.reconciled[: len(metered.sound)]
+        return replace(_rounded(result, attempt, verdict), comminglings=comminglings(observation, flows))
 
 
 def _unallocated(
@@ -118,7 +130,6 @@ def _unallocated(
         findings=(*certainty.failed_meters(observation, attempt.estimate), *findings, *attempt.findings),
         flows=flow_rows(observation, plain, final),
         compositions=composition_rows(observation, final),
-        splits=split_rows(observation, final.reconciled[: len(metered.sound)]),
         persistent_faults=verdict.faults,
         misallocations=verdict.misallocations,
     )

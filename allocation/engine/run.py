@@ -2,7 +2,6 @@
 
 import traceback
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from itertools import islice
@@ -30,34 +29,41 @@ def allocate_days(asset: Asset, measurements: Measurements, days: Iterable[date]
     # The matrices are small, so more threads only wait for each other. One also makes the last digits repeatable.
     with threadpool_limits(1, user_api="blas"), no_collection():
         while some := list(islice(waiting, max(stages[0].history.layout.ahead, 1))):
-            with suppress(*_DEFECTS):  # the day that has one meets it again
-                for runner in runners:
-                    runner.prepare(some)
-            for day in some:
-                result = _guarded(asset, stages, runners, day)
-                if checks := measurements.findings.get(day):
+            for result in _guarded(asset, stages, runners, some):
+                if checks := measurements.findings.get(result.day):
                     result = replace(result, findings=(*checks, *result.findings))
                 results.append(result)
     return results
 
 
-def _guarded(asset: Asset, stages: list[Stage], runners: list[StageRunner], day: date) -> DayResult:
+def _guarded(asset: Asset, stages: list[Stage], runners: list[StageRunner], days: list[date]) -> list[DayResult]:
     try:
-        return _run_day(asset, stages, runners, day)
+        return _run_days(asset, stages, runners, days)
     except _DEFECTS as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
         message = (
             f"The day could not be worked out, because of a defect in airflow-allocation: {error!r} in "
             f"{place.name}. Please report it, with the asset file and the day's data."
         )
-        return DayResult(day, findings=(Finding("quality", None, message, holds=True),))
+    if len(days) > 1:  # to find the day that has the defect
+        return [result for day in days for result in _guarded(asset, stages, runners, [day])]
+    return [DayResult(days[0], findings=(Finding("quality", None, message, holds=True),))]
 
 
-def _run_day(asset: Asset, stages: list[Stage], runners: list[StageRunner], day: date) -> DayResult:
-    outcomes: list[StageResult] = []
+def _run_days(asset: Asset, stages: list[Stage], runners: list[StageRunner], days: list[date]) -> list[DayResult]:
+    by_day: list[list[StageResult]] = [[] for _ in days]
     for runner in runners:
         # A fault that only shows beyond a lag is still in today's readings before it.
-        outcomes.append(runner.run(day, tuple(fault for outcome in outcomes for fault in outcome.known)))
+        inherited = [tuple(fault for outcome in outcomes for fault in outcome.known) for outcomes in by_day]
+        for outcomes, outcome in zip(by_day, runner.run(days, inherited), strict=True):
+            outcomes.append(outcome)
+    return [_of_all_stages(asset, stages, runners, outcomes) for outcomes in by_day]
+
+
+def _of_all_stages(
+    asset: Asset, stages: list[Stage], runners: list[StageRunner], outcomes: list[StageResult]
+) -> DayResult:
+    day = outcomes[0].result.day
     if len(stages) == 1 and not stages[0].history.layout.holding_nodes:
         return outcomes[0].result
     return replace(_combined(asset, stages, outcomes), stocks=tuple(_stocks(day, stages, runners, outcomes)))

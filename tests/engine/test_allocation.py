@@ -209,7 +209,7 @@ def test_a_defect_on_one_day_holds_that_day_and_not_the_range(monkeypatch):
     def broken(observation, *_):
         return {100: ()}[observation.flows[2]]
 
-    monkeypatch.setattr("allocation.engine.day.split_rows", broken)
+    monkeypatch.setattr("allocation.engine.day.comminglings", broken)
     asset = make_asset(MIXER)
     days = measurements_of(asset, [{"FA": 60, "FB": 41, "FO": 101}, {"FA": 60, "FB": 40, "FO": 100}])
     first, second = allocate_days(asset, days, [DAY, DAY + timedelta(days=1)])

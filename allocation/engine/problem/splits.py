@@ -1,21 +1,24 @@
 """A commingling node's analyses as a blend, for Stockton's splits."""
 
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import compress
+from itertools import chain, compress
 
 import numpy as np
 
-from allocation.chemometrics.splits import METHODS, Blend, Method, Split
+from allocation.chemometrics.splits import METHODS, Blend, Method, Split, split_all
 from allocation.engine.problem.observations import Observation
 from allocation.engine.problem.tables import nullable
 from allocation.results import InferredSplit
 from allocation.support.arrays import Floats, Indices, Mask, divide, or_zero
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Commingling:
     """`members` is feed by inlet: how much of each feed of the blend each inlet is."""
 
+    observation: Observation
     node: int
     inlets: Indices
     members: Floats
@@ -28,24 +31,36 @@ class Commingling:
         return Split(split.shares @ self.members, self.members.T @ split.root)
 
 
-def split_rows(observation: Observation, flows: Floats) -> tuple[InferredSplit, ...]:
-    """Each method beside the metered split. `flows` stands in for the outlets that have no reading."""
-    layout = observation.layout
-    rows: list[InferredSplit] = []
+def comminglings(observation: Observation, flows: Floats) -> list[Commingling]:
+    """Those whose analyses allow a split. `flows` stands in for the outlets that have no reading."""
     flows = np.where(np.isnan(observation.flows), flows, observation.flows)
-    for node in layout.commingling_nodes:
-        if mixed := commingling(observation, node, flows):
-            streams = [layout.streams[inlet] for inlet in mixed.inlets.tolist()]
-            readings = observation.flows[mixed.inlets]
-            metered = nullable(readings / (readings.sum() or np.nan))
-            for method in METHODS:
-                split = mixed.blend.split(method, mixed.components)  # no inlets are merged, so they are the feeds
-                shares, spreads = nullable(split.shares), nullable(layout.asset.coverage * split.sigma)
-                rows += [
-                    InferredSplit(layout.nodes[node], stream, method, None if spread is None else share, spread, read)
-                    for stream, share, spread, read in zip(streams, shares, spreads, metered, strict=True)
-                ]
-    return tuple(rows)
+    return [mixed for node in observation.layout.commingling_nodes if (mixed := commingling(observation, node, flows))]
+
+
+def split_rows(days: Sequence[Sequence[Commingling]]) -> list[tuple[InferredSplit, ...]]:
+    """For each day of one asset, each method beside the metered split."""
+    alike, found = defaultdict(list), defaultdict(list)
+    for mixed in chain(*days):
+        alike[mixed.blend.feeds, mixed.blend.kept.tobytes()].append(mixed)
+    for group in alike.values():
+        blends = [mixed.blend for mixed in group]
+        for method in METHODS:
+            for mixed, split in zip(group, split_all(blends, method, group[0].components), strict=True):
+                found[mixed].append(split)
+    return [tuple(row for mixed in day for row in _rows(mixed, found[mixed])) for day in days]
+
+
+def _rows(mixed: Commingling, splits: list[Split]) -> Iterator[InferredSplit]:
+    """No inlets are merged, so they are the feeds."""
+    layout, readings = mixed.observation.layout, mixed.observation.flows[mixed.inlets]
+    streams = [layout.streams[inlet] for inlet in mixed.inlets.tolist()]
+    metered = nullable(readings / (readings.sum() or np.nan))
+    for method, split in zip(METHODS, splits, strict=True):
+        shares, spreads = nullable(split.shares), nullable(layout.asset.coverage * split.sigma)
+        for stream, share, spread, read in zip(streams, shares, spreads, metered, strict=True):
+            yield InferredSplit(
+                layout.nodes[mixed.node], stream, method, None if spread is None else share, spread, read
+            )
 
 
 def commingling(observation: Observation, node: int, flows: Floats, known: Indices | None = None) -> Commingling | None:
@@ -95,7 +110,7 @@ def commingling(observation: Observation, node: int, flows: Floats, known: Indic
         pulls = (used[len(inlets) :] - blend.fractions[-1]).T * observation.flow_sigma[outlets] / sum(leaving)
         blend.roots[-1, :, -len(outlets) :] = np.where(np.isnan(pulls), 0, pulls)
     named = [layout.components.index(name) for name in backup.components]
-    return Commingling(node, np.array(inlets), members, blend, np.array(named) if named else None)
+    return Commingling(observation, node, np.array(inlets), members, blend, np.array(named) if named else None)
 
 
 def _recipe(analyses: list[int], amounts: list[float]) -> dict[int, float]:

@@ -5,7 +5,7 @@ import pytest
 
 from allocation.engine.problem.layout import Layout
 from allocation.engine.problem.observations import observe
-from allocation.engine.problem.splits import commingling, split_rows
+from allocation.engine.problem.splits import commingling, comminglings, split_rows
 from tests.flowsheets import make_asset
 
 GASES = np.array([[10.0, 60, 30], [40, 50, 10], [5, 35, 60], [30, 30, 40]])
@@ -42,7 +42,7 @@ def test_known_inlets_count_as_one_feed():
 
 def test_a_shut_in_feed_needs_no_analysis():
     observation = day([30, 70, 0], GASES[:3] * [[1], [1], [np.nan]])
-    rows = split_rows(observation, observation.flows)
+    (rows,) = split_rows([comminglings(observation, observation.flows)])
     assert [row.stream for row in rows] == ["in0", "in1"] * 3
     assert [row.split for row in rows] == pytest.approx([row.metered_split for row in rows])
 
@@ -50,6 +50,14 @@ def test_a_shut_in_feed_needs_no_analysis():
 @pytest.mark.parametrize("gases", [GASES[[0, 0]], GASES, np.tile(GASES, (100, 1))], ids=["twins", "four", "manifold"])
 def test_feeds_that_cannot_be_separated_have_no_split(gases):
     observation = day([10] * len(gases), gases)
-    rows = split_rows(observation, observation.flows)
+    (rows,) = split_rows([comminglings(observation, observation.flows)])
     assert len(rows) == 3 * len(gases)
     assert {(row.split, row.uncertainty, row.metered_split) for row in rows} == {(None, None, 1 / len(gases))}
+
+
+def test_days_that_are_split_together_are_split_as_if_alone():
+    shut_in = day([30, 70, 0], GASES[:3] * [[1], [1], [np.nan]])
+    observations = [day([30, 50, 20]), day([10, 10], GASES[[0, 0]]), shut_in, day([5, 15, 80])]
+    days = [[], *(comminglings(observation, observation.flows) for observation in observations)]
+
+    assert split_rows(days) == [split_rows([one])[0] for one in days]

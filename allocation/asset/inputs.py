@@ -31,6 +31,7 @@ Check = Literal[
     "water_cut",
     "gas_oil_ratio",
     "all_shut_in",
+    "none_produced",
     "proration_factor",
 ]
 Table = Literal["readings", "analyses", "allocations"]

@@ -1,4 +1,8 @@
-"""The tables that the suites run on for an asset with phases: before the allocation, and after it."""
+"""The tables that the suites run on for an asset with phases: before the allocation, and after it.
+
+Each phase's meters and results go through the ordinary suites, as an asset of their own. The suites about wells get
+tables that are made here: the hours and the tests beforehand, and the proration factors and the wells' sums afterwards.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -21,6 +25,7 @@ from allocation.steps import periods
 from allocation.steps.phased.flowsheet import Phase, groups_of
 from allocation.steps.phased.readings import Readings
 from allocation.steps.phased.wells import Tests, hours_of
+from allocation.support.arrays import Floats, Mask
 
 Screen = Callable[[Asset, Measurements], Measurements]
 Validate = Callable[[Asset, Sequence[DayResult]], list[DayResult]]
@@ -66,7 +71,21 @@ def _wells(readings: Readings, parts: list[Phase], days: Sequence[date]) -> pd.D
     names = np.repeat(np.array(list(wells), dtype=object), len(at))
     columns = {"day": np.tile(np.array(days, dtype=object), len(wells)), "subject": names, "what": names}
     columns |= {"hours": hours.ravel(), "length": np.tile(readings.hours[at], len(wells)), "age": age.ravel()}
+    columns["uncounted"] = _uncounted_hours(readings, list(wells.values()))[:, at].ravel()
     return pd.DataFrame(columns).assign(period=asset.period, test_within=float(asset.wells.test_within.days))
+
+
+def _uncounted_hours(readings: Readings, wells: list[Stream]) -> Floats:
+    """Well by period, those logged outside its dates. A well that is rerouted is two streams with one tag."""
+    counted: dict[str, Mask] = {}
+    tags = [stream.well.hours or "" if stream.well else "" for stream in wells]
+    for tag, stream in zip(tags, wells, strict=True):
+        counted[tag] = readings.between(stream.starts, stream.ends) | counted.get(tag, False)
+    hours = np.zeros((len(wells), len(readings.days)))
+    for row, tag in enumerate(tags):
+        if not counted[tag].all():
+            hours[row] = np.where(counted[tag], 0, readings.tag(tag).value)
+    return hours
 
 
 def _tests(asset: Asset, tests: pd.DataFrame, days: Sequence[date]) -> pd.DataFrame:
@@ -115,16 +134,21 @@ def _figures(values: np.ndarray) -> list[float]:
 
 
 def _production(parts: list[Phase], days: Sequence[date]) -> Iterator[dict[str, Any]]:
-    """A row for each day on which a zone's wells are all shut in, and nothing else comes in."""
+    """A row for each day on which a zone's wells are all shut in, or flow with nothing metered, and no feed reads.
+
+    The second is asked only of the first phase, since a little water or gas may well leave on some days only.
+    """
     for part in parts:
         asset = part.readings.asset
         for zone in (zone for zone in part.zones if len(zone.wells)):
-            idle = (part.wells.hours[:, zone.wells] == 0).all(axis=1) & (sum(zone.read_in.values()) == 0)
-            node = zone.last_node
+            alone, theoretical = sum(zone.read_in.values()) == 0, part.wells.theoretical[:, zone.wells].sum(axis=1)
+            idle = (part.wells.hours[:, zone.wells] == 0).all(axis=1)
+            missing = np.where((zone.metered == 0) & (part is parts[0]), theoretical, 0)
+            wanted, subject = alone & (idle | (missing > 0)), phases.qualified(asset, zone.last_node, part.name)
             for day in days:
-                if idle[period := part.readings.place[day]]:
-                    row = {"day": day, "subject": phases.qualified(asset, node, part.name), "what": node}
-                    row |= {"phase": part.name, "unit": part.part.unit, "metered": zone.metered[period]}
+                if wanted[period := part.readings.place[day]]:
+                    row = {"day": day, "subject": subject, "what": zone.last_node, "phase": part.name}
+                    row |= {"unit": part.part.unit, "metered": zone.metered[period], "missing": missing[period]}
                     yield row | {"noise": asset.coverage * zone.sigma[period]}
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from allocation.asset import load_asset
 from allocation.errors import AssetError, SourceError
-from tests.oil_fields import messages, product, results, well, write
+from tests.oil_fields import DAY, messages, product, results, well, write
 
 ALL = ("oil", "gas", "water")
 STREAMS = well("A", "Alpha") | well("B", "Bravo") | product("o", "oil") | product("g", "gas") | product("w", "water")
@@ -42,6 +42,19 @@ def test_each_check_names_its_well_and_its_day(tmp_path):
     assert "has a gas-oil ratio of 400, where the well's trend gives 100" in said[1]
     assert "of oil at sep is 0.7, below the stated 0.8; " in said[2]
     assert "is the well that most needs a test" in said[2]
+
+
+def test_hours_that_would_not_count_and_an_export_of_zero_hold_the_day(tmp_path):
+    """B starts a day too late in the asset file. A is rerouted on that day, which is in order."""
+    second = date(2025, 1, 2)
+    streams = well("A", "Alpha", ends=DAY) | {"A2": well("A", "Alpha", starts=second)["A"]}
+    streams |= well("B", "Bravo", starts=second) | product("o", "oil")
+    tests = "day,well,oil | 2025-01-01,A,600 | 2025-01-01,A2,600 | 2025-01-01,B,400"
+    days = [{"A.h": 24, "B.h": hours, "O": oil} for hours, oil in ((6, 700), (24, 1000), (24, 0))]
+    early, sound, zero = results(write(tmp_path, streams, days, tests), checks=True)
+    assert [len(day.reasons) for day in (early, sound, zero)] == [1, 0, 1]
+    assert "B is on stream for 6 hours outside its `starts` and `ends`" in early.reasons[0]
+    assert "sep shows no oil produced, where the wells on stream should give 1000 Sm3" in zero.reasons[0]
 
 
 @pytest.mark.parametrize(

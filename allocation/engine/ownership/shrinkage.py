@@ -9,8 +9,8 @@ from allocation.engine.ownership.tracing import TracedFlows
 from allocation.engine.problem.layout import Layout
 from allocation.engine.problem.tables import nullable, rows_of
 from allocation.engine.separation.trains import constants_of
-from allocation.fluids.filling import FilledSolution
 from allocation.fluids.gas import HEAVIEST_GAS, gas_density
+from allocation.fluids.solution import FilledSolution
 from allocation.results import FieldShrinkage
 from allocation.support.arrays import Floats, Mask, divide
 

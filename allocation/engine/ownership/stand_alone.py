@@ -14,7 +14,7 @@ from allocation.apportion.settlement import Settlement
 from allocation.engine.ownership.tracing import Owners, TracedFlows
 from allocation.engine.problem.observations import Observation
 from allocation.engine.separation.separating import explained
-from allocation.fluids.filling import FilledSolution
+from allocation.fluids.solution import FilledSolution
 from allocation.fluids.train import Run
 from allocation.reconciliation.solver import Solution
 from allocation.support.arrays import Floats, Mask, divide

@@ -7,7 +7,7 @@ import numpy as np
 
 from allocation.engine.faults.history import History
 from allocation.engine.separation.separating import separated
-from allocation.fluids.filling import FilledSolution, Misfit
+from allocation.fluids.solution import FilledSolution, Misfit
 from allocation.reconciliation.solver import NoSolution, Solution
 from allocation.results import Finding
 from allocation.support.arrays import Floats

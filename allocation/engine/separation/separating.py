@@ -7,8 +7,10 @@ import numpy as np
 
 from allocation.engine.problem.observations import Observation
 from allocation.engine.separation.trains import train_of
-from allocation.fluids.filling import FilledSolution, LeftOpen, NoFit, fill
+from allocation.fluids.filling import fill
+from allocation.fluids.fitting import LeftOpen, NoFit
 from allocation.fluids.libraries import Phase
+from allocation.fluids.solution import FilledSolution
 from allocation.fluids.train import Stage, StageFails, Unsettled
 from allocation.reconciliation.signs import negatives
 from allocation.reconciliation.solver import NoSolution, Solution

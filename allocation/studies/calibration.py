@@ -1,17 +1,23 @@
-"""What a history says of the instruments' uncertainties and the nodes' lags."""
+"""What a history says of the instruments' uncertainties and the nodes' lags, for `allocation calibrate`.
+
+From one day to the next the steady offsets cancel, so the change in the imbalances shows each instrument's noise. What
+the imbalances have beyond that noise is steady, and can be judged only for all the instruments together.
+"""
 
 from dataclasses import dataclass
 from datetime import date, timedelta
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from allocation.asset import Asset
 from allocation.detection.evidence import Evidence
-from allocation.detection.offsets import Imbalances
 from allocation.detection.principal import Normals
-from allocation.detection.scatter import Level, level
+from allocation.detection.scatter import Level
 from allocation.engine.faults.history import History
+from allocation.engine.faults.windows import Windows
+from allocation.engine.problem.layout import Layout
 from allocation.engine.stages import stages_of
 from allocation.measurements import Measurements
 from allocation.studies.lags import best_lag
@@ -62,49 +68,75 @@ def lags(history: History, days: list[date]) -> dict[str, tuple[float, float, fl
     return found
 
 
-def uncertainty_factors(asset: Asset, measurements: Measurements, days: list[date]) -> dict[str, Factor | None]:
-    """By meter and `TAG:component`. None where the data cannot determine it."""
+def uncertainties(
+    asset: Asset, measurements: Measurements, days: list[date]
+) -> tuple[dict[str, Factor | None], Parts | None]:
+    """The noise by meter and `TAG:component`, and the parts of an asset that has steady offsets.
+
+    Each is None where the data cannot determine it.
+    """
+    stages = [_read(stage.history, days) for stage in stages_of(asset, measurements)]
     factors: dict[str, Factor | None] = {}
-    for stage in stages_of(asset, measurements):
-        daily = History(stage.history.layout, stage.history.observation)
-        # With a lag, neighbouring days share readings, so their difference would understate the noise.
-        found = _stage_factors(daily, days[:: 1 if stage.history.repeats is None else 2])
+    for stage in stages:
+        found = _factors(stage.layout, stage.differences)
         factors = found | {name: factor for name, factor in factors.items() if factor or name not in found}
-    return factors
+    return factors, _parts([stage for stage in stages if stage.levels and len(stage.differences) >= FEWEST_DAYS])
 
 
-def variance_parts(asset: Asset, measurements: Measurements, days: list[date]) -> Parts | None:
-    """What a day's imbalances have beyond the noise is steady. None if too few days have any to show."""
-    totals, noises, dof = [], [], 0.0
-    for stage in stages_of(asset, measurements):
-        history = History(stage.history.layout, stage.history.observation)
-        differences = _differences(history, days[:: 1 if stage.history.repeats is None else 2])
-        if len(differences) >= FEWEST_DAYS:
-            evidence = (judged[0].evidence(judged[1]) for judged in map(history.judged, days) if judged)
-            levels = [_level(one) for one in evidence if one.linear.dof]
-            totals += [one.chi_square / one.dof for one in levels]
-            noises += [day.normals @ day.normals / special.chdtri(len(day.normals), 0.5) for day in differences]
-            dof = max(dof, float(np.mean([one.dof for one in levels])))
-    if not totals or (noise := float(np.median(noises))) < _NO_NOISE:
+class _Stage(NamedTuple):
+    """What the days show of the part of an asset between two lags."""
+
+    layout: Layout
+    differences: list[Residuals]  # from day to day, which have the noise alone
+    levels: list[Level]  # of each day, which have the offsets too
+
+
+def _read(history: History, days: list[date]) -> _Stage:
+    # With a lag, neighbouring days share readings, so their difference would understate the noise.
+    compared = set(days[:: 1 if history.repeats is None else 2])
+    windows, stage, before = Windows(History(history.layout, history.observation)), _Stage(history.layout, [], []), None
+    for day in days:
+        if (judged := windows.day(day)) is None:
+            continue
+        if history.layout.asset.has_offsets and judged.level.dof:
+            stage.levels.append(judged.level)
+        if day in compared and not history.observation(day).starting:
+            if before is not None and before.read == judged.read:
+                stage.differences.append(_difference(judged.evidence, before.evidence))
+            before = judged
+    return stage
+
+
+def _difference(today: Evidence, before: Evidence) -> Residuals:
+    """A day's residuals less those that the earlier day's adjustments would leave in its balances."""
+    normals, problem, jacobian = Normals(today), today.problem, today.linear.jacobian
+    sigma, read = problem.errors.sigma, problem.errors.sigma > 0
+    # The root is the errors' spread over an analysis, times their standard deviations.
+    root, columns = np.zeros((len(sigma), len(sigma))), to_dense(problem.root)
+    root[:, np.flatnonzero(read) if columns.shape[1] == read.sum() else slice(None)] = columns[:, : len(sigma)]
+    adjusted = divide(np.nan_to_num(before.problem.measured - before.values), before.problem.errors.sigma)
+    change = normals.values - normals.of(jacobian @ (adjusted * sigma))
+    return Residuals(change / np.sqrt(2), normals.of(jacobian @ root))
+
+
+def _parts(stages: list[_Stage]) -> Parts | None:
+    """What a day's imbalances have beyond the noise is steady."""
+    differences = [day.normals for stage in stages for day in stage.differences]
+    noises = [normals @ normals / special.chdtri(len(normals), 0.5) for normals in differences]
+    if not stages or (noise := float(np.median(noises))) < _NO_NOISE:
         return None
+    total = float(np.median([one.chi_square / one.dof for stage in stages for one in stage.levels]))
+    dof = max(float(np.mean([one.dof for one in stage.levels])) for stage in stages)
     # The median of what is mostly noise lies below its mean, and that of what is mostly steady does not.
-    steady = max(float(np.median(totals)) - noise * special.chdtri(dof, 0.5) / dof, 0)
+    steady = max(total - noise * special.chdtri(dof, 0.5) / dof, 0)
     least, most = special.chdtri(dof, [0.995, 0.005]) / dof
     return Parts(noise, steady, (2 * dof) ** -0.5, bool(noise < 1.3 and least < noise + steady < most))
 
 
-def _level(evidence: Evidence) -> Level:
-    normals = Normals(evidence)
-    faults = normals.of(to_dense(evidence.signatures)) * evidence.testable
-    return level(Imbalances(normals.values, faults, faults))
-
-
-def _stage_factors(history: History, days: list[date]) -> dict[str, Factor | None]:
-    layout = history.layout
+def _factors(layout: Layout, differences: list[Residuals]) -> dict[str, Factor | None]:
     names = {i: name for i, name in layout.instruments.items() if name not in layout.assumed}
     if layout.openings:  # a stock's guessed composition would be taken for the analysers' noise
         names = {i: name for i, name in names.items() if i < len(layout.streams)}
-    differences = _differences(history, days)
     if len(differences) < FEWEST_DAYS:
         return dict.fromkeys(names.values())
     seen = np.linalg.norm(np.vstack([day.loadings for day in differences]), axis=0) > 1e-6
@@ -136,24 +168,3 @@ def _fit(days: list[Residuals], groups: list[list[int]]) -> tuple[Floats, Floats
     for column, group in enumerate(groups):
         members[group, column] = 1
     return variance_factors(days, members) if groups else (np.zeros(0), np.zeros(0))
-
-
-def _differences(history: History, days: list[date]) -> list[Residuals]:
-    """Each day's residuals less those that the day before's adjustments would leave in today's balances."""
-    found, before = [], None
-    for day in days:
-        judged = None if history.observation(day).starting else history.judged(day)
-        if judged is None or not judged[1].dof:
-            continue
-        evidence = judged[0].evidence(judged[1])
-        normals, problem, jacobian = Normals(evidence), evidence.problem, evidence.linear.jacobian
-        sigma, read = problem.errors.sigma, problem.errors.sigma > 0
-        if before is not None and (before[0] == read).all():
-            # The root is the errors' spread over an analysis, times their standard deviations.
-            root = np.zeros((len(sigma), len(sigma)))
-            columns = to_dense(problem.root)
-            root[:, np.flatnonzero(read) if columns.shape[1] == read.sum() else slice(None)] = columns[:, : len(sigma)]
-            change = normals.values - normals.of(jacobian @ (before[1] * sigma))
-            found.append(Residuals(change / np.sqrt(2), normals.of(jacobian @ root)))
-        before = read, divide(np.nan_to_num(problem.measured - evidence.values), sigma)
-    return found

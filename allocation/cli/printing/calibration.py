@@ -24,10 +24,9 @@ def show_calibration(asset: Asset, measurements: Measurements, days: list[date])
         raise AllocationError(f"Calibration is limited to {calibration.MOST_VARIABLES:,} flows and fractions.")
     say(f"# From the {len(days)} days of {days[0]} to {days[-1]}. Merge these lines into the asset file.")
     asset = _show_lags(asset, calibration.lags(history, days))
-    factors = calibration.uncertainty_factors(asset, measurements, days)
+    factors, parts = calibration.uncertainties(asset, measurements, days)
 
     say(f"# Uncertainties are at a coverage of {asset.coverage:g}.")
-    parts = calibration.variance_parts(asset, measurements, days) if asset.has_offsets else None
     _show_parts(asset, parts)
     lines = []
     for tag, meter in asset.meters.items():

@@ -191,3 +191,15 @@ def test_a_meter_that_reads_far_too_low_stays_a_suspect():
     asset = make_asset({"a": ">n FA", "b": ">n FB", "c": ">n FC", "out": "n> FO"})
     finding = run_day(asset, {"FA": 400, "FB": 39, "FC": 480, "FO": 1010}).findings[0]
     assert (finding.kind, "FB" in finding.alternatives) == ("ambiguous", True)
+
+
+@pytest.mark.parametrize(("version", "status"), [(1, "allocated"), (2, "held")])
+def test_swapped_meters_are_not_put_right_by_correcting_the_analysers(version, status):
+    asset = make_asset(
+        {"a": ">n FA @GA", "b": ">n FB @GB", "out": "n> FO @GO"}, components=list("xyz"), version=version
+    )
+    day = {"FA": 60, "FB": 40, "FO": 100, "GA": [90, 5, 5], "GB": [50, 25, 25], "GO": [74, 13, 13]}
+    asset = changed(asset, backup={"max_uncertainty": 100})
+    swapped, slightly_out = run_day(asset, day | {"FA": 40, "FB": 60}), run_day(asset, day | {"GO": [73.2, 14, 12.8]})
+    assert (swapped.status, any("swapped" in reason for reason in swapped.reasons)) == (status, version == 2)
+    assert (slightly_out.status, kinds(slightly_out)[0][1]) == ("allocated", "GO:y")

@@ -14,6 +14,8 @@ from allocation.support.wording import listed
 
 _FALSE_ZERO = 0.05  # of its node's flow: the least gap for which a zero that is only one of the suspects holds the day
 _MOST_LINE_PACK = 0.2
+_MOST_ANALYSER_ERROR = 0.02  # as a mass fraction, summed over the analysers
+_FAR_OUT = 6  # standard deviations, from which an analyser's correction counts towards that
 ACTIONS = {
     "correct": "The day is allocated on corrected values.",
     "report": "The day is allocated without a correction.",
@@ -77,6 +79,24 @@ def implausible_line_pack(layout: Layout, plain: Solution, findings: list[Findin
             )
             reasons.append(Finding("quality", node, message, holds=True))
     return reasons
+
+
+def implausible_analyses(observation: Observation, plain: Solution, corrected: Solution) -> list[Finding]:
+    """Two meters that are swapped leave the totals in balance, so only the analysers would be blamed and corrected."""
+    layout = observation.layout
+    if layout.asset.version == 1 or corrected is plain or not layout.analysers:
+        return []
+    shifts = np.abs(plain.problem.measured - corrected.problem.measured)[layout.network.blocks[: len(layout.analysers)]]
+    largest = np.where(shifts > _FAR_OUT * observation.fraction_sigma, shifts, 0)[:, : len(layout.asset.components)]
+    if (total := (largest := largest.max(axis=1)).sum()) <= _MOST_ANALYSER_ERROR:
+        return []
+    tags = [layout.analysers[i] for i in np.argsort(-largest, kind="stable") if largest[i]]
+    message = (
+        f"The balances close only if {listed(tags)} {'is' if len(tags) == 1 else 'are'} corrected by "
+        f"{100 * total:.1f} points of mass percent, which is too much to do unseen. Check the analyses, and that no "
+        "two meters or analysers are swapped. Then correct the data, or approve the day."
+    )
+    return [Finding("quality", tags[0], message, holds=True)]
 
 
 def fault_finding(observation: Observation, case: Case, fault: Fault) -> Finding:

@@ -76,6 +76,7 @@ def correct_gross_errors(
     findings += _hints(day, layout, case.plain, verdict, findings, trends)
 
     solution, named = (plain, {}) if layout.asset.fault_action == "report" else (found.corrected, named)
+    findings += gross_errors.implausible_analyses(observation, plain, solution)
     solution = compensation.for_allocation(solution) if compensation else solution
     findings, standing = suspected_products(observation, solution, findings, named)
     return Corrected(

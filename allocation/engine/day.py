@@ -101,11 +101,12 @@ class StageRunner:
         corrected = correct_gross_errors(
             day, observation, uncorrected.case, verdict, known, self._trends, self._history.repeats
         )
-        metered = MeteredDay(self._history, day, observation, corrected.solution, corrected.sound(observation))
+        known = () if self._layout.asset.fault_action == "report" else known
+        metered = MeteredDay(self._history, day, observation, corrected.solution, corrected.sound(observation), known)
         findings = [*corrected.findings, *certainty.not_mixtures(metered, corrected.accused)]
 
         # 4. Find the owners of the opening stocks.
-        owners = self.ledger.owners(day, known if corrected.named else (), verdict.frozen)
+        owners = self.ledger.owners(day, known, verdict.frozen)
         findings += self.ledger.caveats(owners)
 
         # 5. Back up failed meters, flash the separators, and trace the fields to the products.

@@ -6,7 +6,7 @@ their own; the node's other feeds then count at their readings, and the products
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 from functools import cached_property, partial
 
 import numpy as np
@@ -15,6 +15,7 @@ from scipy import linalg, sparse, special
 from allocation.apportion.settlement import Settlement
 from allocation.asset.model import BackupMethod
 from allocation.chemometrics.splits import Method
+from allocation.engine.faults.confirmed import ConfirmedFault
 from allocation.engine.faults.history import History, production
 from allocation.engine.problem.observations import Observation
 from allocation.engine.problem.splits import commingling
@@ -25,9 +26,10 @@ from allocation.support.arrays import Floats, Indices, Mask, assemble, selector
 from allocation.support.wording import listed
 
 _CONFLICT = 0.001  # a recent share that the day's data contradicts at this level is out of date
-_MOST_CORRELATED = 10
-_MOST_SERIES = 40
+_MOST_CORRELATED = 10  # failed feeds whose forecasts are taken to err together
+_MOST_SERIES = 40  # sound feeds that help to show how quickly shares change
 _UNKNOWN_DAILY_CHANGE = 0.05
+_DISPROVED = 0.1  # a reading that the balances correct by more than this share of it is not a good one
 
 
 class Unusable(Exception):
@@ -36,17 +38,34 @@ class Unusable(Exception):
 
 @dataclass(frozen=True)
 class MeteredDay:
+    """A day after its gross errors are corrected, and before any failed meter is replaced."""
+
     history: History
     day: date
     observation: Observation
     solution: Solution
     sound: Mask  # streams whose reading stands
+    known: tuple[ConfirmedFault, ...] = ()  # the confirmed faults that the asset corrects
 
     @cached_property
     def missing(self) -> Mask:
         """Feeds with a failed meter, or with none."""
         unmeasured = np.isnan(self.observation.problem.measured[: len(self.sound)])
         return np.asarray(self.observation.layout.feeds & unmeasured)
+
+    def without_faults(self, earlier: Floats) -> Floats:
+        """A table of the days before this one, by stream, without the confirmed faults of the meters that have failed.
+
+        A meter is often taken out because it reads wrong, and its backup must not carry the error on.
+        """
+        streams, table = self.observation.layout.stream_of_meter, earlier.copy()
+        for fault in self.known:
+            for ago, row in enumerate(table[::-1], 1):
+                then = fault.on(self.day - timedelta(days=ago), self.day)
+                for name, size in zip(then.names, then.mean, strict=True) if then else ():
+                    if name in streams and self.missing[streams[name]]:
+                        row[streams[name]] /= max(1 + size, 0.01)
+        return table
 
 
 @dataclass(frozen=True)
@@ -87,7 +106,7 @@ def _reconciled(metered: MeteredDay) -> Estimate:
     failed = np.flatnonzero(metered.missing & layout.metered)
     if not len(failed) or not (total := production(layout, solution)) > 0:
         return Estimate("reconciled", solution)
-    shares = metered.history.shares(metered.day)
+    shares = metered.without_faults(metered.history.shares(metered.day))
     others = np.flatnonzero(layout.feeds & ~metered.missing)
     others = others[np.argsort(-metered.observation.flows[others], kind="stable")[:_MOST_SERIES]]
     expected = forecast(shares[:, np.concatenate([failed, others])])
@@ -131,7 +150,12 @@ def _read_inlets(metered: MeteredDay, node: int) -> Settlement:
 def _last_good(metered: MeteredDay, node: int, feeds: Indices) -> Settlement:
     layout = metered.observation.layout
     max_age = layout.asset.backup.max_age
-    readings = metered.history.good_readings(metered.day, max_age)[:, feeds]
+    readings = metered.without_faults(metered.history.good_readings(metered.day, max_age))[:, feeds]
+    for column, feed in enumerate(feeds):
+        for row in np.flatnonzero(~np.isnan(readings[:, column]))[::-1].tolist():
+            if not _disproved(metered, len(readings) - row, feed, readings[row, column]):
+                break
+            readings[row, column] = np.nan
     expected, flows, sigma = forecast(readings), [], []
     for column, feed in enumerate(feeds):
         days = np.flatnonzero(~np.isnan(readings[:, column]))
@@ -146,6 +170,14 @@ def _last_good(metered: MeteredDay, node: int, feeds: Indices) -> Settlement:
         sigma.append(max(spread, 0.005 * last))
     nothing = sparse.csr_array((len(feeds), len(layout.streams)))
     return _read_inlets(metered, node).joined(Settlement(feeds, np.array(flows), nothing, np.diag(sigma)))
+
+
+def _disproved(metered: MeteredDay, ago: int, feed: int, reading: float) -> bool:
+    """Whether an earlier day's balances rejected this reading. A meter that fails often gives part of a day first."""
+    judged = metered.history.judged(metered.day - timedelta(days=ago))
+    if judged is None or judged[1] is judged[0].plain:
+        return False
+    return bool(abs(judged[1].values[feed] - reading) > _DISPROVED * abs(reading))
 
 
 def _by_difference(metered: MeteredDay, node: int, feeds: Indices) -> Settlement:

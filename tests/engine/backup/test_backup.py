@@ -196,3 +196,20 @@ def test_a_partial_assay_that_lacks_a_component_still_gives_the_true_split(metho
     day = {"FA": 600, "FB": np.nan, "FO": 1000, "GA": [30, 40, 10], "GB": [50, 10, 25], "GO": [38, 28, 16]}
     day[lacking][1] = np.nan
     assert allocated(run_day(asset, day)) == near({("out", "a"): 600, ("out", "b"): 400})
+
+
+@pytest.mark.parametrize("method", ["last_good", "reconciled"])
+def test_a_meter_that_is_taken_out_for_reading_high_leaves_no_bias_in_its_backup(method):
+    streams = {"a": ">n FA", "b": ">n FB", "out": "n> FO"}
+    trusted = {"FB": {"suspect": False}, "FO": {"suspect": False}}
+    asset = make_asset(streams, meters=trusted, nodes={"n": {"suspect": False}}, backup={"method": method})
+    feeds = [100, 300] * np.random.default_rng(3).normal(1, 0.002, (20, 2))
+    result = run_day(asset, *({"FA": 1.03 * a, "FB": b, "FO": a + b} for a, b in feeds), {"FB": 300, "FO": 400})
+    assert kinds(result) == [("meter_failed", "FA"), ("bias", "FA")]
+    assert allocated(result)["out", "a"] == near(100, abs=0.5)
+
+
+def test_the_part_of_a_day_that_a_failing_meter_gives_is_not_its_last_good_reading():
+    days = [{"FA": 60, "FB": 40, "FO": 100}, {"FA": 25, "FB": 41, "FO": 101}, {"FB": 40, "FO": 100}]
+    result = run_day(make_asset(TOTALS, backup={"method": "last_good"}), *days)
+    assert (result.status, allocated(result)["out", "a"]) == ("backup", 60)

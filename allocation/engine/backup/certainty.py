@@ -1,16 +1,25 @@
-"""Whether a day that rests on estimates is sure enough to publish, and the findings that say how sure it is."""
+"""Whether a day that rests on estimates is sure enough to publish, and the findings that say how sure it is.
+
+A backup figure or a correction is only as good as what is left to check it. So the day is held if a field's share or
+the total that was sold is left too uncertain, or if the compositions that stand in for a meter do not fit each other.
+"""
+
+from datetime import timedelta
 
 import numpy as np
 
+from allocation.asset.model import STOCK_MEMORY
 from allocation.engine.backup.estimates import Estimate, MeteredDay
 from allocation.engine.ownership.quantities import Allocation
+from allocation.engine.problem.layout import Layout
 from allocation.engine.problem.observations import Observation
 from allocation.engine.problem.splits import commingling
 from allocation.results import Finding
+from allocation.support.arrays import Indices
 from allocation.support.wording import listed
 
 _NOT_A_MIXTURE = 0.001  # stricter than alpha, or one backup day in twenty would be held for nothing
-_TOTAL_IN_DOUBT = 0.2
+_TOTAL_IN_DOUBT = 0.2  # the share by which a product's total may be open, at the asset's coverage
 
 _SOURCES = {
     "optimised": "the optimised split of the compositions",
@@ -22,6 +31,7 @@ _SOURCES = {
 
 
 def failed_meters(observation: Observation, estimate: Estimate | None) -> list[Finding]:
+    """A finding for each failed meter, which says what stands in for it and how certain that is."""
     layout, findings = observation.layout, []
     if not observation.failed.any():
         return []
@@ -48,6 +58,7 @@ def failed_meters(observation: Observation, estimate: Estimate | None) -> list[F
 
 
 def too_uncertain(metered: MeteredDay, estimate: Estimate, allocation: Allocation) -> Finding | None:
+    """The reason to hold the day, if there is one. It names the meter that would do most to settle it."""
     observation, layout = metered.observation, metered.observation.layout
     points, limit = 100 * layout.asset.coverage * allocation.share_sigma, layout.asset.backup.max_uncertainty
     if points.max(initial=0) <= limit:
@@ -71,11 +82,11 @@ def too_uncertain(metered: MeteredDay, estimate: Estimate, allocation: Allocatio
 def _total_in_doubt(metered: MeteredDay, estimate: Estimate) -> Finding | None:
     """Shares can be certain while a correction leaves it open how much there is to share."""
     layout, solution = metered.observation.layout, estimate.solution
-    sold = np.flatnonzero((layout.network.source >= 0) & (layout.network.target < 0) & ~layout.retained)
+    if not solution.doubt:
+        return None
+    sold = _sold(layout)
     doubted, total = sold[~metered.sound[sold]], np.abs(solution.values[sold]).sum()
-    spread = (
-        layout.asset.coverage * float(np.linalg.norm(solution.doubted[1][doubted].sum(axis=0))) if solution.doubt else 0
-    )
+    spread = layout.asset.coverage * float(np.linalg.norm(solution.doubted[1][doubted].sum(axis=0)))
     if spread <= max(layout.asset.backup.max_uncertainty / 100, _TOTAL_IN_DOUBT) * total:
         return None
     stream = doubted[np.nan_to_num(solution.sigma[doubted]).argmax()]
@@ -87,7 +98,33 @@ def _total_in_doubt(metered: MeteredDay, estimate: Estimate) -> Finding | None:
     return Finding("quality", subject, message, holds=True)
 
 
+def guessed_openings(metered: MeteredDay, estimate: Estimate) -> list[Finding]:
+    """After a day with no readings, an opening stock is a guess. So is a product that is found by difference from it."""
+    layout, history, solution = metered.observation.layout, metered.history, estimate.solution
+    yesterday = metered.day - timedelta(days=1)
+    if not layout.openings or history.has_readings(yesterday):
+        return []
+    if not history.has_days(history.before(yesterday, timedelta(days=STOCK_MEMORY)), 1):
+        return []  # a history has to start somewhere
+    findings, sold = [], _sold(layout)
+    for node, opening in layout.openings.items():
+        guess = metered.observation.flow_sigma[opening]
+        if unknown := [layout.streams[i] for i in sold if not metered.sound[i] and solution.sigma[i] > guess / 10 > 0]:
+            tag = layout.asset.nodes[layout.nodes[node]].stock
+            message = (
+                f"{tag} has no reading for {yesterday}, so the opening stock of {layout.nodes[node]} is a guess, and "
+                f"so is the flow in {listed(unknown)}. Supply that reading, or approve the day."
+            )
+            findings.append(Finding("quality", tag, message, holds=True))
+    return findings
+
+
+def _sold(layout: Layout) -> Indices:
+    return np.flatnonzero((layout.network.source >= 0) & (layout.network.target < 0) & ~layout.retained)
+
+
 def _alike(metered: MeteredDay, stream: int) -> str:
+    """A sentence on the feeds at this stream's node that the analyses cannot separate, if there are any."""
     layout = metered.observation.layout
     node = int(layout.network.target[stream])
     if node not in layout.commingling_nodes:

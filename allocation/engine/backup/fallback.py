@@ -55,6 +55,7 @@ def first_that_serves(metered: MeteredDay, corrected: bool, owners: Owners) -> A
 
 
 def _attempt(metered: MeteredDay, chosen: Estimate, corrected: bool, owners: Owners) -> Attempt:
+    """The rest of the day on one estimate: clear the noise below zero, flash, settle by the contract, and trace."""
     observation, layout = metered.observation, metered.observation.layout
     if findings := feasibility.collapses(layout, chosen.solution):
         return Attempt(chosen, findings)
@@ -79,6 +80,7 @@ def _attempt(metered: MeteredDay, chosen: Estimate, corrected: bool, owners: Own
         allocation = allocate(owned_flows(observation, chosen.solution, settlement, owners))
     except (CannotAllocate, CannotSeparate) as error:
         return Attempt(chosen, [*findings, error.finding])
+    findings += certainty.guessed_openings(metered, chosen)
     estimated = corrected or observation.failed.any() or metered.missing.any()
     if (estimated or allocation.traced.lost_track) and (doubt := certainty.too_uncertain(metered, chosen, allocation)):
         findings.append(doubt)

@@ -210,3 +210,11 @@ def test_todays_error_of_a_noisy_or_drifting_meter_is_not_that_of_the_earlier_da
     result = run_day(make_asset(LINE, nodes={"n": {"stock": "LT", "suspect": False}}, meters=only), *days)
     assert (kind, "FA") in kinds(result)
     assert allocated(result)["out", "a"] == near(shares[-1] * days[-1]["FO"], rel=0.005)
+
+
+def test_an_export_that_goes_by_the_gauge_is_not_guessed_after_a_day_with_no_readings():
+    days = [{"FA": 60, "FB": 40, "FO": 100, "LT": 500}, {}, {"FA": 60, "FB": 40, "FO": 20, "LT": 660}]
+    by_gauge = days_of(tank(LINE | {"out": "n>"}), days)
+    assert [result.status for result in by_gauge] == ["allocated", "held", "held"]
+    assert "LT has no reading for 2025-01-02" in by_gauge[2].reasons[0]
+    assert run_day(tank(), *days).status == "allocated"

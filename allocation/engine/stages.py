@@ -185,9 +185,12 @@ def _stock_composition(source: Source, day: date, node: int, end: int) -> tuple[
     if not np.isnan(left).any():
         return left, _GUESS * left
     inlets, held = np.setdiff1d(layout.inlets[node], [layout.openings[node]]), None
+    gases = np.full((len(inlets), len(left)), np.nan)  # each inlet's, as last analysed
     for back in range(STOCK_MEMORY, -1, -1):
         then = source(day - timedelta(days=back))
-        entered = np.maximum(then.flows[inlets], 0) @ then.all_fractions[analysis[inlets]]
+        analysed, flows = then.all_fractions[analysis[inlets]], np.maximum(then.flows[inlets], 0)
+        gases = np.where(np.isnan(analysed).any(axis=1, keepdims=True), gases, analysed)
+        entered = flows[flows != 0] @ gases[flows != 0]
         if entered.sum() > 0 and (back or held is None):
             stock = np.nan_to_num(source(day - timedelta(days=back + 1)).flows[end]) if held is not None else 0
             held = entered + (0 if held is None else stock * held)

@@ -1,4 +1,9 @@
-"""Whose gas a node with stock or lag holds."""
+"""Whose gas a node with a stock or a lag holds.
+
+A stock keeps its owners overnight, so today's sales depend on what came in over the last weeks. Results are never read
+back from the warehouse. Those days are traced again instead, each from its own measurements and without backup figures.
+Where one cannot be traced, the owners stay as they were and become more doubtful.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -7,6 +12,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from allocation.apportion.settlement import Settlement
+from allocation.detection.identification import Case, identify
 from allocation.engine.faults.confirmed import ConfirmedFault, correction_for
 from allocation.engine.faults.history import History
 from allocation.engine.faults.suspects import case_of
@@ -14,15 +20,16 @@ from allocation.engine.ownership.contracts import settle_inlets
 from allocation.engine.ownership.stand_alone import owned_flows
 from allocation.engine.ownership.tracing import FIRST_GUESS, CannotAllocate, Owners, Ownership, TracedFlows
 from allocation.engine.problem import inventory_streams
+from allocation.engine.problem.observations import Observation
 from allocation.engine.separation.separating import separated
 from allocation.reconciliation.signs import negatives, zero_noise
-from allocation.reconciliation.solver import NoSolution, solve
+from allocation.reconciliation.solver import NoSolution, Solution, solve
 from allocation.results import FieldStock, Finding
 from allocation.support.arrays import Floats, divide
 
-_MEMORY, _STEP = 80, 30  # days
+_MEMORY, _STEP = 80, 30  # the fewest days that are followed, and the days by which their start moves on
 _UNKNOWN = 0.5  # the doubt in the ownership of gas that could be anyone's
-_WORTH_SAYING = 0.02
+_WORTH_SAYING = 0.02  # the doubt from which a day gets a finding
 
 
 class StockLedger:
@@ -58,6 +65,7 @@ class StockLedger:
         return owners
 
     def _after(self, traced: TracedFlows | None, owners: Owners) -> Owners:
+        """The owners at the end of a day, from those at its start."""
         if traced is None:  # as much came in as on the day before, and nobody knows whose
             return {
                 node: one._replace(doubt=(1 - one.turnover) * one.doubt + one.turnover * _UNKNOWN)
@@ -86,8 +94,8 @@ class StockLedger:
         layout, judged = self._history.layout, self._history.judged(day)
         if judged is None:
             return None
-        (case, solution), observation = judged, self._history.observation(day)
         try:
+            observation, case, solution = self._with_samples(day, *judged)
             if layout.asset.fault_action == "report":
                 solution = case.plain
             if frozen:
@@ -108,6 +116,19 @@ class StockLedger:
             )
         except (CannotAllocate, NoSolution):
             return None
+
+    def _with_samples(self, day: date, case: Case, solution: Solution) -> tuple[Observation, Case, Solution]:
+        """Between samples the last analyses stand in, where the day's own do not say what gas entered a stock."""
+        layout, own = self._history.layout, self._history.observation(day)
+        if layout.openings and not solution.linearisation.complete:
+            observation = self._history.with_last_analyses(day)[0]
+            stood_in = np.flatnonzero(observation.analysed & ~own.analysed)
+            flowing = np.intersect1d(stood_in, layout.network.analysis[own.flows != 0])
+            if not solution.determined[layout.network.blocks[flowing]].all():
+                wild, case = solution is not case.plain, case_of(observation, solve(observation.problem))
+                alpha = layout.asset.gross_errors.alpha
+                return observation, case, identify(case, "weighed", alpha).corrected if wild else case.plain
+        return own, case, solution
 
     def caveats(self, owners: Owners) -> Iterator[Finding]:
         layout = self._history.layout

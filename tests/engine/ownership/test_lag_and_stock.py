@@ -137,8 +137,9 @@ def test_a_stock_gauge_can_be_wrong_or_fail():
     assert (after.status, faults(after)) == ("allocated", [])
 
 
+@pytest.mark.parametrize("sampled_every", [1, 7])
 @pytest.mark.parametrize("outlet", ["n> FO @GO", "n> FO"])
-def test_a_simulated_tank_is_followed_component_by_component(outlet):
+def test_a_simulated_tank_is_followed_component_by_component(outlet, sampled_every):
     asset = tank({"a": ">n FA @GA", "b": ">n FB @GB", "out": outlet}, components=["x", "y"])
     random, gases = np.random.default_rng(3), np.array([[0.9, 0.1], [0.4, 0.6]])
     held, days, truth = 150 * gases, [], []
@@ -148,13 +149,13 @@ def test_a_simulated_tank_is_followed_component_by_component(outlet):
         leaving = held * random.uniform(0.2, 0.3)
         held -= leaving
         readings = {"FA": fed[0], "FB": fed[1], "FO": leaving.sum(), "LT": held.sum()}
-        days.append(
-            readings | {"GA": 100 * gases[0], "GB": 100 * gases[1], "GO": 100 * leaving.sum(axis=0) / leaving.sum()}
-        )
-        truth.append(leaving.sum(axis=1))
+        samples = {"GA": 100 * gases[0], "GB": 100 * gases[1]} if number % sampled_every == 0 else {}
+        days.append(readings | samples | {"GO": 100 * leaving.sum(axis=0) / leaving.sum()})
+        truth.append(leaving.ravel())
     results = days_of(asset, days)
     assert not any(faults(result) for result in results)
-    np.testing.assert_allclose([list(allocated(result).values()) for result in results], truth, atol=0.002)
+    parts = [[row.quantity for row in result.component_allocations] for result in results]
+    np.testing.assert_allclose(parts, truth, atol=0.002)
     assert run_day(asset, *days) == results[-1]
 
 

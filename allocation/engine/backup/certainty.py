@@ -99,7 +99,7 @@ def _total_in_doubt(metered: MeteredDay, estimate: Estimate) -> Finding | None:
 
 
 def guessed_openings(metered: MeteredDay, estimate: Estimate) -> list[Finding]:
-    """After a day with no readings, an opening stock is a guess. So is a product that is found by difference from it."""
+    """After a day with no readings, an opening stock is a guess. So is a product that is worked out from it."""
     layout, history, solution = metered.observation.layout, metered.history, estimate.solution
     yesterday = metered.day - timedelta(days=1)
     if not layout.openings or history.has_readings(yesterday):

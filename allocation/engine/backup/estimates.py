@@ -67,6 +67,16 @@ class MeteredDay:
                         row[streams[name]] /= max(1 + size, 0.01)
         return table
 
+    @cached_property
+    def fault_sigma(self) -> Floats:
+        """By stream, the relative standard deviation of what `without_faults` takes out."""
+        streams, variance = self.observation.layout.stream_of_meter, np.zeros(len(self.sound))
+        for fault in (fault for fault in self.known if fault.steady):
+            for name, size, root in zip(fault.names, fault.mean, fault.root, strict=True):
+                if name in streams:
+                    variance[streams[name]] += root @ root / max(1 + size, 0.01) ** 2
+        return np.sqrt(variance)
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -116,6 +126,7 @@ def _reconciled(metered: MeteredDay) -> Estimate:
 
     streams, share = failed[known], expected.value[known]
     sigma = np.maximum(expected.sigma[known], 0.005 * np.abs(share) + 1e-4)  # a share that stood still may yet move
+    sigma = np.hypot(sigma, metered.fault_sigma[streams] * share)
     correlation = change_correlation(shares[:, streams]) if 1 < len(streams) <= _MOST_CORRELATED else None
     informed = _with_estimates(solution, streams, share * total, sigma * total, correlation)
     gained = informed.dof - solution.dof
@@ -167,7 +178,7 @@ def _last_good(metered: MeteredDay, node: int, feeds: Indices) -> Settlement:
             changes = np.diff(readings[days, column]) ** 2 / np.diff(days)
             spread = np.sqrt(age * (changes.mean() if len(changes) else (_UNKNOWN_DAILY_CHANGE * last) ** 2))
         flows.append(last)
-        sigma.append(max(spread, 0.005 * last))
+        sigma.append(np.hypot(max(spread, 0.005 * last), metered.fault_sigma[feed] * last))
     nothing = sparse.csr_array((len(feeds), len(layout.streams)))
     return _read_inlets(metered, node).joined(Settlement(feeds, np.array(flows), nothing, np.diag(sigma)))
 

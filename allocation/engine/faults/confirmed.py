@@ -28,9 +28,14 @@ class ConfirmedFault:
     strength: float  # its size in standard deviations of that size
     shape: Shape
 
+    @property
+    def steady(self) -> bool:
+        """Whether its size today says anything of other days. That of noise or of line pack does not."""
+        return self.shape in ("bias", "drift")
+
     def on(self, earlier: date, today: date) -> "ConfirmedFault | None":
-        """As it was on an earlier day. None before it began, and for noise, whose size today says nothing of that."""
-        if earlier < self.since or self.shape not in ("bias", "drift"):
+        """As it was on an earlier day. None before it began, or if it is not steady."""
+        if earlier < self.since or not self.steady:
             return None
         if self.shape == "bias":
             return self
@@ -42,7 +47,7 @@ class ConfirmedFault:
         asset = layout.asset
         instruments = (asset.meters.get(name) or asset.analysers.get(name.rpartition(":")[0]) for name in self.names)
         mended = any(self.since < day <= today for one in instruments if one for day in one.calibrated)
-        return self.shape in ("bias", "drift") and not mended
+        return self.steady and not mended
 
 
 def true_values(layout: Layout, case: Case, values: Floats) -> Floats:

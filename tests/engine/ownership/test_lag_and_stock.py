@@ -218,4 +218,4 @@ def test_an_export_that_goes_by_the_gauge_is_not_guessed_after_a_day_with_no_rea
     by_gauge = days_of(tank(LINE | {"out": "n>"}), days)
     assert [result.status for result in by_gauge] == ["allocated", "held", "held"]
     assert "LT has no reading for 2025-01-02" in by_gauge[2].reasons[0]
-    assert run_day(tank(), *days).status == "allocated"
+    assert run_day(tank(backup={"max_uncertainty": 100}), *days).status == "allocated"

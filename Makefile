@@ -48,12 +48,13 @@ lint: install
 bench: PEERS := --constraint constraints.txt --editable ".[bench]"
 bench: install
 	$(BIN)/uv pip install --quiet --python $(BIN)/python $(PEERS) || $(BIN)/pip install $(PEERS)
+	$(BIN)/python -m benchmarks.waits
+	$(BIN)/python -m benchmarks.dag
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.command
 	$(BIN)/python -m benchmarks.minutes
 	$(BIN)/python -m benchmarks.grids
 	$(BIN)/python -m benchmarks.separation
-	$(BIN)/python -m benchmarks.dag
 
 # These two share a warehouse and an Airflow of their own, whatever the environment names.
 demo airflow: export ALLOCATION_WAREHOUSE := sqlite:///$(CURDIR)/allocation.db

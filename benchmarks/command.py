@@ -29,7 +29,7 @@ from simulation.north_sea import FIRST_DAY, simulate
 ROOT = Path(__file__).parents[1]
 LAST_DAY = date(2025, 12, 31)  # only days that have ended can be published
 _FIELDS = 10
-_RECENT_DAYS = 120  # more than a day of the example looks back on
+_RECENT_DAYS = 480  # more than a day of the example looks back on
 _PARSE_DAG = """
 import runpy, sys, time, airflow.sdk
 started = time.perf_counter()
@@ -88,14 +88,15 @@ def write_network(folder: Path, streams: int, name: str = "network") -> Path:
     return folder
 
 
-def measure(folder: Path, *arguments: object) -> Measured:
-    """Run Python on the arguments. The status 1, of a held day, is no failure."""
-    settings = {name: value for name, value in os.environ.items() if not name.startswith("AIRFLOW")}
+def measure(folder: Path, *arguments: object, package: Path = ROOT) -> Measured:
+    """Run Python on the arguments, in the folder that has the `package`. The status 1, of a held day, is no failure."""
+    unwanted = "AIRFLOW", "NUMBA_CACHE_DIR", "PYTHONDONTWRITEBYTECODE"
+    settings = {name: value for name, value in os.environ.items() if not name.startswith(unwanted)}
     settings["AIRFLOW_HOME"] = str(folder / "airflow")
     with (folder / "output.txt").open("w+") as output, (folder / "errors.txt").open("w+") as errors:
         started = time.perf_counter()
         command = [sys.executable, *map(str, arguments)]
-        process = subprocess.Popen(command, stdout=output, stderr=errors, cwd=ROOT, env=settings)
+        process = subprocess.Popen(command, stdout=output, stderr=errors, cwd=package, env=settings)
         _, status, usage = os.wait4(process.pid, 0)
         seconds, process.returncode = time.perf_counter() - started, os.waitstatus_to_exitcode(status)
     complaints = (folder / "errors.txt").read_text()
@@ -153,13 +154,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
         url = options.warehouse or f"sqlite:///{folder / 'warehouse.db'}"
         # The history, and then a new day for each daily run, so that each has a revision to write.
         count = options.days + 2
-        last = FIRST_DAY + timedelta(days=count - 1)
+        first, last = LAST_DAY - timedelta(days=count - 1), LAST_DAY
         history = write_north_sea(folder / "history", count)
         recent = write_north_sea(folder / "recent", count, _RECENT_DAYS)
         run(write_network(folder / "small", min(options.streams, 1000), name="small"), url, FIRST_DAY)
 
         daily = {"Empty warehouse": run(write_north_sea(folder / "first", count, _RECENT_DAYS, "first"), url, last)}
-        whole = {f"{options.days:,} North Sea days": run(history, url, last - timedelta(days=2), FIRST_DAY)}
+        whole = {f"{options.days:,} North Sea days": run(history, url, last - timedelta(days=2), first)}
         daily[f"{options.days:,} days stored"] = run(recent, url, last - timedelta(days=1))
         daily["And as many in the files"] = run(history, url, last)
         large = write_network(folder / "large", options.streams)

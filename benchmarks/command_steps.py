@@ -46,9 +46,9 @@ def main(record: str, *arguments: str) -> None:
     from allocation.steps import workflow
 
     stopwatch.watch(asset, "load_asset", "load asset")
-    for name in ("extract", "check", "validate"):
+    stopwatch.watch(pipeline, "prepare", "extract")
+    for name in ("check", "validate"):
         stopwatch.watch(pipeline, name, name)
-    stopwatch.watch(pipeline, "with_corrections", "extract")
     stopwatch.watch(pipeline, "allocate", "engine")
     for name in ("with_owners", "with_energy"):
         stopwatch.watch(workflow, name, "owners and energy")

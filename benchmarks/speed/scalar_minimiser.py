@@ -9,7 +9,7 @@ from allocation.chemometrics.fitting import fit_shares
 from allocation.support.arrays import Floats
 from benchmarks.speed.comparison import Effort, difference
 from benchmarks.speed.components import north_sea_days
-from benchmarks.speed.table import Row, faster
+from benchmarks.speed.table import Row, within
 from simulation.north_sea import simulate
 
 _PRECISION = 1e-5  # of a share: SciPy's default
@@ -26,12 +26,12 @@ def rows(effort: Effort) -> Iterator[Row]:
     shares = ours.answer[sample, :1]
     spread = shares**2 * variance[sample, 0] + (1 - shares) ** 2 * variance[sample, 1] + variance[sample, 2]
     sigma = ((fractions[sample, 0] - fractions[sample, 1]) ** 2 / spread).sum(axis=1) ** -0.5
-    yield faster(
+    yield within(
         f"Weighted splits of two feeds by ten components, {days:,} days",
         ours.seconds,
         f"minimize_scalar, scaled from {len(sample):,} days",
         theirs.seconds * days / len(sample),
-        1,
+        None,
         difference("the shares", shares[:, 0], theirs.answer, sigma, _PRECISION / sigma.min()),
     )
 

@@ -14,7 +14,7 @@ from allocation.support.arrays import Floats
 
 _DAYS, _FEWEST = 7, 5  # it lasts if it shows on so many of the last days, today among them
 _LIMIT, _GLARING = 3.0, 10.0  # standard deviations
-_MATERIAL, _ABSURD = 1e-4, 0.1  # of production
+_MATERIAL, _ABSURD = 1e-4, 0.03  # of production
 
 
 class Disagreement:

@@ -38,6 +38,14 @@ def test_outlets_that_are_named_the_wrong_way_round_do_not_pass_unremarked(flows
     assert result.status == "held"
 
 
+def test_a_temperature_in_fahrenheit_holds_the_day_with_figures(flows):
+    result = run(
+        merged(BASE, at("LP", celsius=1.8 * BASE["nodes"]["LP"]["flash"]["celsius"] + 32)), measured(BASE, flows)
+    )
+    assert [(finding.kind, finding.subject, finding.holds) for finding in result.findings] == [("misfit", "LP", True)]
+    assert result.field_allocations
+
+
 def test_a_recycle_that_does_not_settle(flows):
     """The oil has no way out but as the last stage's vapour."""
     changes = {"streams": {"back": {"from": "LP", "to": "MP"}, "LP_vapour": None, "oil": {"from": "LP"}}}

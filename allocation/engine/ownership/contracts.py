@@ -60,6 +60,9 @@ def settle_inlets(
     source, target = oriented(layout.network, backward)
 
     read, given = sound & (observation.flows * direction >= 0), np.zeros(count, dtype=bool)
+    # A first day's opening stock is a guess, which may be out by a whole flow. It counts at what the balance gives.
+    guessed = layout.carried & (observation.flow_sigma >= np.nanmax(np.abs(observation.flows), initial=0))
+    read &= ~(guessed & np.isin(methods[target], ("pro_rata", "by_difference")))
     figures = np.where(read, observation.flows, solution.reconciled[:count])
     sigma = np.where(read, observation.flow_sigma, solution.sigma[:count])
     if backup:
@@ -76,8 +79,7 @@ def settle_inlets(
     start.eliminate_zeros()
     starting, spread = start @ inputs, np.sqrt((start * start) @ np.append(np.nan_to_num(sigma), 0) ** 2)
 
-    # An opening stock is not prorated, unless it is a first day's guess, which may be out by a whole flow.
-    firm = layout.carried & read & (sigma < np.nanmax(np.abs(observation.flows), initial=0))
+    firm = layout.carried & read & ~guessed  # an opening stock that was gauged is not prorated
     firm |= layout.memo.of(_imported, layout)
     inlets = np.where(starting == 0, -1, target)
     shares = _imbalance_shares(layout, methods, (source, inlets), derived, firm, np.abs(starting), spread)

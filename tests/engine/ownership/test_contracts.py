@@ -122,6 +122,14 @@ def test_pro_rata_prorates_production_and_not_the_opening_stock():
     assert {row.field: row.inflow for row in result.stocks} == near({"a": 0, "b": 400})
 
 
+@pytest.mark.parametrize("settings", [{"method": "pro_rata"}, {"method": "by_difference", "difference": "b"}], ids=str)
+def test_on_a_first_day_the_opening_stock_takes_the_imbalance(settings):
+    asset = make_asset(MIXER, allocation=settings, nodes={"n": {"stock": "LT"}}, meters={"LT": {"uncertainty": 2}})
+    result = run_day(asset, {"FA": 600, "FB": 400, "FO": 800, "LT": 5000})
+    assert allocated(result) == near({("out", "a"): 480, ("out", "b"): 320}, abs=0.01)
+    assert [sum(row[column] for row in result.stocks) for column in (2, 3, 4)] == near([4800, 1000, 800], abs=0.01)
+
+
 @pytest.mark.parametrize(("sold", "status"), [(880, "allocated"), (1300, "held")])
 def test_a_shut_in_feed_is_suspected_only_if_flow_in_it_would_close_the_gap(sold, status):
     asset = by_contract(MIXER | {"c": ">n FC"}, "5%", meters={"FO": {"uncertainty": "0.25%"}})

@@ -205,6 +205,15 @@ def test_wells_are_prorated_to_sales_and_the_rise_in_stock(tmp_path):
     }  # half of the 1,400 that passed, 500 of it Alpha's stock
 
 
+@pytest.mark.parametrize(("sold", "gauge", "produced"), [(0, 5000, 1000), (3000, 5000, 1000), (0, 990, 990)])
+def test_on_a_tank_s_first_day_the_wells_do_not_get_what_was_sold(tmp_path, sold, gauge, produced):
+    """No gauge gives the opening stock, so the wells count at their tests, unless the tank cannot hold that much."""
+    tank = {"meters": {"LT": {"uncertainty": 10}}, "nodes": {"sep": {"stock": {"oil": "LT"}}}}
+    readings = DAY | {"SALES": sold, "LT": gauge}
+    (day,) = results(write(tmp_path, TWO | product("sales", "oil"), [readings], TESTS, **tank))
+    assert (day.status, wells(day)) == ("allocated", near({"A": 0.6 * produced, "B": 0.4 * produced}, rel=0.01))
+
+
 def test_a_cargo_is_published_while_the_wells_are_shut_in_and_the_gauge_scatters(tmp_path):
     shut_in = {"A.h": 0, "B.h": 0}
     days = [DAY | {"SALES": 0, "LT": level} for level in (1000, 2000)]

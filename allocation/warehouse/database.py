@@ -48,7 +48,8 @@ class Warehouse:
                 lock(connection, "schema")
                 if not schema.is_current(connection, str(self)):  # another process may have been first
                     placement.check_room(connection, str(self))
-                    schema.upgrade(connection)
+                    with placement.keeping_grants(connection):
+                        schema.upgrade(connection)
             yield connection
             connection.commit()
 

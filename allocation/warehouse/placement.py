@@ -4,6 +4,8 @@ In PostgreSQL it lives in one schema: the one that the warehouse names, or else 
 Queries name no schema, so anything that would let them reach another ledger is refused.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 
 import sqlalchemy as sa
@@ -21,6 +23,13 @@ _NAMES = {
     "postgresql": "SELECT relname FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace "
     "WHERE nspname = current_schema()",
 }
+_GRANTS = sa.text(
+    "SELECT format('GRANT %s ON %I TO %s%s', privilege_type, relname, "
+    "CASE grantee WHEN 0 THEN 'PUBLIC' ELSE CAST(CAST(grantee AS regrole) AS text) END, "
+    "CASE WHEN is_grantable THEN ' WITH GRANT OPTION' END) "
+    "FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace, aclexplode(relacl) "
+    "WHERE nspname = current_schema() AND relkind = 'v' AND grantee <> relowner"
+)
 
 
 def keep_to_schema(engine: sa.Engine, named: str) -> None:
@@ -70,6 +79,15 @@ def check_room(connection: sa.Connection, warehouse: str) -> None:
                 f"Cannot use the warehouse {warehouse}: it must first be {'upgraded' if version else 'created'}, "
                 f"and the user may not create tables in the schema '{first}'. Grant CREATE on that schema."
             )
+
+
+@contextmanager
+def keeping_grants(connection: sa.Connection) -> Iterator[None]:
+    """A migration may drop a view to make it anew, and PostgreSQL then forgets who may read it."""
+    before = set(connection.scalars(_GRANTS)) if connection.dialect.name == "postgresql" else set()
+    yield
+    for grant in sorted(before and before - set(connection.scalars(_GRANTS))):
+        connection.exec_driver_sql(grant, execution_options={"no_parameters": True})
 
 
 @cache

@@ -88,3 +88,18 @@ def test_a_warehouse_of_the_first_schema_still_works(warehouse_url):
     store(warehouse_url, result(later, alpha=7.0))
     alpha = "SELECT revision, CAST(quantity AS FLOAT) FROM field_allocations WHERE field = 'Alpha' ORDER BY day"
     assert query(warehouse_url, alpha) == [(1, 60.1), (2, 7.0)]
+
+
+def test_readers_keep_their_grants_through_an_upgrade(postgres_url):
+    with engine(postgres_url).begin() as connection:
+        schema.upgrade(connection, "0001")
+    query(postgres_url, "GRANT SELECT ON ALL TABLES IN SCHEMA public TO pg_monitor WITH GRANT OPTION")
+    query(postgres_url, "GRANT SELECT ON corrections TO PUBLIC")
+    grants = (
+        "SELECT table_name, grantee, is_grantable FROM information_schema.table_privileges "
+        "WHERE table_schema = 'public' AND grantee IN ('pg_monitor', 'PUBLIC') ORDER BY 1, 2"
+    )
+    before = query(postgres_url, grants)
+    assert {("field_stocks", "pg_monitor", "YES"), ("corrections", "PUBLIC", "NO")} < set(before)
+    store(postgres_url, result())
+    assert query(postgres_url, grants) == before

@@ -52,7 +52,10 @@ def _show_version(asked: bool) -> None:
 def _root(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
-    """Daily hydrocarbon allocation: reconcile the meters, allocate to the fields, publish."""
+    """Hydrocarbon allocation: share each day's products among the fields and their owners, and keep the books.
+
+    To try it, run `allocation init my_plant` and then `allocation run my_plant`.
+    """
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:

@@ -55,19 +55,26 @@ def refuse_stray_url(arguments: Sequence[str]) -> None:
             raise AllocationError("A database's URL goes straight after --warehouse.")
 
 
-AssetPath = Annotated[Path, typer.Argument(metavar="ASSET", help="The asset's folder, or its file.")]
-FirstDay = Annotated[date | None, typer.Option("--from", parser=parse_day, metavar="DAY", help="The first day.")]
-LastDay = Annotated[date | None, typer.Option("--to", parser=parse_day, metavar="DAY", help="The last day, included.")]
-OneDay = Annotated[date | None, typer.Option("--day", parser=parse_day, metavar="DAY", help="One production day.")]
-OneMonth = Annotated[date | None, typer.Option("--month", parser=parse_month, metavar="YYYY-MM", help="One month.")]
-Who = Annotated[str, typer.Option("--who", metavar="NAME", help="Who decides. It is kept for the audit.")]
-Reason = Annotated[str, typer.Option("--reason", metavar="TEXT", help="Why. It is kept for the audit.")]
+AssetPath = Annotated[Path, typer.Argument(metavar="ASSET", help="The folder that has asset.yml, or that file.")]
+FirstDay = Annotated[
+    date | None, typer.Option("--from", parser=parse_day, metavar="DAY", help="The first day, as YYYY-MM-DD.")
+]
+LastDay = Annotated[
+    date | None, typer.Option("--to", parser=parse_day, metavar="DAY", help="The last day, which is included.")
+]
+OneDay = Annotated[date | None, typer.Option("--day", parser=parse_day, metavar="DAY", help="One day, as YYYY-MM-DD.")]
+OneMonth = Annotated[
+    date | None, typer.Option("--month", parser=parse_month, metavar="YYYY-MM", help="One whole month.")
+]
+Who = Annotated[str, typer.Option("--who", metavar="NAME", help="Your name, which is kept for the audit.")]
+Reason = Annotated[str, typer.Option("--reason", metavar="TEXT", help="Your reason, which is kept for the audit.")]
 WarehouseUrl = Annotated[
     str | None,
     typer.Option(
         "--warehouse",
         metavar="URL",
-        help="A SQLAlchemy URL. Default: ALLOCATION_WAREHOUSE, else sqlite:///allocation.db.",
+        help="The database that holds the books, as sqlite:///FILE or postgresql://USER@HOST/DATABASE. "
+        "Default: the variable ALLOCATION_WAREHOUSE, else sqlite:///allocation.db.",
     ),
 ]
 CorrectionsUrl = Annotated[

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 from allocation.cli.printing.summary import show_summary
 from allocation.results import FieldAllocation
-from allocation.warehouse.incidents import Incident
+from allocation.warehouse.incidents import DayFinding, Incident
 from tests.warehouse.samples import ASSET, DAY, HOLD, result
 
 
@@ -46,3 +46,12 @@ def test_incidents_are_counted_and_those_that_go_on_are_named_first(capsys):
         "  meter_failed, FT-20: 20 days, 2025-02-09 to 2025-02-28",
     ]
     assert lines[9] == "  and 16 more"
+
+
+def test_the_latest_warnings_about_the_data_are_quoted_unless_they_are_given_as_reasons_to_hold(capsys):
+    def warning(ago, holds=False):
+        day, message = DAY - timedelta(ago), f"Warning {ago}."
+        return Incident("quality", "A-1", day, day, 1, message, "", [DayFinding(day, "quality", message, holds, True)])
+
+    lines = summary([result()], capsys, [*map(warning, (4, 3, 2, 1)), warning(0, holds=True)])
+    assert lines[4:8] == [f"  quality, {DAY - timedelta(ago)}: Warning {ago}." for ago in (3, 2, 1)] + [""]

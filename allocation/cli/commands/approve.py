@@ -11,7 +11,10 @@ from allocation.support.origin import command_line
 
 Number = Annotated[int | None, typer.Option("--correction", metavar="N", help="The proposed correction to approve.")]
 Seen = Annotated[
-    int | None, typer.Option("--revision", metavar="N", help="With --day: refuse if the day has had another since.")
+    int | None,
+    typer.Option(
+        "--revision", metavar="N", help="With --day: the revision that you have seen. Refuse if there is a later one."
+    ),
 ]
 
 
@@ -26,7 +29,8 @@ def approve(
 ) -> None:
     """Release a held day, or approve a correction.
 
-    A held day needs a usable result. A correction's days are restated, and the exit status is 1 if one is then held.
+    With --day, it publishes a held day's result as it stands. With --correction, it applies a proposed correction and
+    works its days out again. The exit status is 1 if one of those days is then held.
     """
     from allocation import pipeline
     from allocation.asset import load_asset

@@ -5,10 +5,10 @@ from allocation.cli.printing.output import say
 
 
 def calibrate(asset: AssetPath, first: FirstDay = None, last: LastDay = None, warehouse: CorrectionsUrl = None) -> None:
-    """Estimate uncertainties and lags from a history.
+    """Estimate uncertainties and lags from past readings.
 
-    It prints them as lines for the asset file. It uses the days since the asset last changed, and says in comments what
-    they cannot determine. Nothing is written.
+    It prints lines to merge into the asset file, and says in comments what the data cannot determine. It uses the days
+    since a stream or a meter last changed. Nothing is written.
     """
     from threadpoolctl import threadpool_limits
 

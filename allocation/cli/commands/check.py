@@ -7,7 +7,7 @@ import typer
 from allocation.cli.options import AssetPath, FirstDay, LastDay, check_range
 from allocation.cli.printing.data_check import CheckData, DataDocs, check_data
 
-ShowAll = Annotated[bool, typer.Option("--all", help="Show every row and finding, and rehearse every outage.")]
+ShowAll = Annotated[bool, typer.Option("--all", help="Show every row and finding, and try the failure of every meter.")]
 
 
 def check(
@@ -20,8 +20,9 @@ def check(
 ) -> None:
     """Check an asset file, and say what its meters can show.
 
-    It says which flows are redundant, merely measured, calculable or undetermined. From the latest data it gives the
-    smallest bias that each meter would show, the faults that look alike, and how certain a backup would be.
+    Run it after each edit. It lists every mistake in the file. It then says which flows are checked by other meters,
+    how small a bias each meter would reveal, and what would happen if one failed. With --data it checks the readings
+    instead.
     """
     from allocation.asset import load_asset
     from allocation.cli.printing.survey import show_survey

@@ -10,9 +10,11 @@ from allocation.cli.printing.output import say
 from allocation.errors import SourceError
 
 Month = Annotated[date, typer.Option(parser=parse_month, metavar="YYYY-MM", help="The month to close.")]
-Incomplete = Annotated[bool, typer.Option("--incomplete", help="Close it though some days are held or not run.")]
+Incomplete = Annotated[
+    bool, typer.Option("--incomplete", help="Close it even if some days are held or have not been run.")
+]
 Anyway = Annotated[
-    bool, typer.Option("--anyway", help="Close it though data or the asset file has changed, or a proposal waits.")
+    bool, typer.Option("--anyway", help="Close it even if days are out of date, or a correction awaits a decision.")
 ]
 
 
@@ -25,7 +27,11 @@ def close(
     warehouse: WarehouseUrl = None,
     anyway: Anyway = False,
 ) -> None:
-    """Close a month, for good. Its published figures never change: later changes are adjustments in the open month."""
+    """Close a month, so that it can be invoiced.
+
+    This cannot be undone. The month's published figures never change again, and any later change to its days is booked
+    as an adjustment in the open month.
+    """
     from allocation import pipeline
     from allocation.asset import load_asset
     from allocation.books import pending

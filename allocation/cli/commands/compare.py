@@ -9,7 +9,10 @@ from allocation.cli.options import AssetPath, FirstDay, LastDay, OneMonth, Wareh
 from allocation.cli.printing.output import say, show_table
 
 Difference = Annotated[
-    str | None, typer.Option(metavar="STREAM", help="Takes the imbalance under by_difference. Default: the asset's.")
+    str | None,
+    typer.Option(
+        metavar="STREAM", help="The stream that takes the imbalance under by_difference. Default: the asset's."
+    ),
 ]
 
 
@@ -21,10 +24,10 @@ def compare(
     difference: Difference = None,
     warehouse: WarehouseUrl = None,
 ) -> None:
-    """Show what each method of allocation would give each field. Nothing is written.
+    """Show what each method of allocation would give each field.
 
-    It reads the sources, under the warehouse's approved corrections. The exit status is 1 if a day is left out
-    because some method would hold it.
+    It reads the sources, applies the warehouse's approved corrections, and writes nothing. A day that any method would
+    hold is left out, and the exit status is then 1.
     """
     from allocation.books import comparison
     from allocation.cli.printing.days import listed_days

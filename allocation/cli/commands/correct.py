@@ -15,18 +15,26 @@ Analyser = Annotated[str | None, typer.Option(metavar="TAG", help="The analyser 
 Components = Annotated[
     list[str] | None,
     typer.Option(
-        "--component", metavar="NAME[=PERCENT]", help="Of --analyser: its percentage, or one to apply --factor to."
+        "--component",
+        metavar="NAME[=PERCENT]",
+        help="With --analyser: a component and its right percentage, or a component for --factor. May be repeated.",
     ),
 ]
-Factor = Annotated[float | None, typer.Option(metavar="NUMBER", help="Multiply its readings by this.")]
+Factor = Annotated[
+    float | None, typer.Option(metavar="NUMBER", help="Multiply the readings by this: 0.9615, for 4% high.")
+]
 Value = Annotated[
     float | None, typer.Option(metavar="AMOUNT", help="Take this as each day's total, in the asset's unit.")
 ]
-Spread = Annotated[float | None, typer.Option(metavar="AMOUNT", help="Of --value. Default: the meter's own.")]
+Spread = Annotated[
+    float | None, typer.Option(metavar="AMOUNT", help="The uncertainty of --value. Default: the meter's own.")
+]
 Propose = Annotated[bool, typer.Option("--propose", help="Store it for approval. Needs --who and --reason.")]
 Proposer = Annotated[str, typer.Option(metavar="NAME", help="Who proposes it.")]
-Why = Annotated[str, typer.Option(metavar="TEXT", help="Why.")]
-Number = Annotated[int | None, typer.Option("--correction", metavar="N", help="Preview one that has been proposed.")]
+Why = Annotated[str, typer.Option(metavar="TEXT", help="Why it is needed.")]
+Number = Annotated[
+    int | None, typer.Option("--correction", metavar="N", help="Preview a correction that has been proposed.")
+]
 
 
 def correct(
@@ -48,8 +56,9 @@ def correct(
 ) -> None:
     """Preview and propose a correction to a meter or an analysis.
 
-    It shows who gains and who loses. With neither --factor nor --value, it takes the bias that monitoring has found.
-    Nothing is stored without --propose, and no figure changes until `allocation approve`.
+    It shows who would gain and who would lose. Nothing is stored without --propose, and no figure changes until
+    `allocation approve`. With neither --factor nor --value, it corrects the bias that monitoring has found in the
+    meter.
     """
     from allocation.asset import load_asset
     from allocation.books import correcting

@@ -9,11 +9,15 @@ from allocation.cli.options import AssetPath, CorrectionsUrl, FirstDay, LastDay,
 from allocation.cli.printing.output import say
 
 Day = Annotated[
-    date | None, typer.Option("--day", parser=parse_day, metavar="DAY", help="Default: the last day with readings.")
+    date | None,
+    typer.Option("--day", parser=parse_day, metavar="DAY", help="The day to test. Default: the last with readings."),
 ]
 Strategy = Annotated[
     str | None,
-    typer.Option(metavar="NAME", help="weighed, sicc, serial_elimination, glr or pca. Default: the asset's."),
+    typer.Option(
+        metavar="NAME",
+        help="How to search for faults: weighed, sicc, serial_elimination, glr or pca. Default: the asset's.",
+    ),
 ]
 
 
@@ -25,9 +29,10 @@ def diagnose(
     strategy: Strategy = None,
     warehouse: CorrectionsUrl = None,
 ) -> None:
-    """Run every test for gross errors on one day. Nothing is written.
+    """Look for a faulty meter or a leak, with every test.
 
-    With --from or --to, the days are reconciled as a whole, and the sequential tests are run over them.
+    It tests one day's readings for gross errors, and says what each test points at. With --from or --to, it tests the
+    days as a whole, which can reveal a smaller fault. Nothing is written.
     """
     from threadpoolctl import threadpool_limits
 

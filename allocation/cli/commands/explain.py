@@ -7,10 +7,13 @@ import typer
 
 from allocation.cli.options import AssetPath, WarehouseUrl, parse_day
 
-Day = Annotated[date, typer.Option("--day", parser=parse_day, metavar="DAY", help="The production day.")]
+Day = Annotated[date, typer.Option("--day", parser=parse_day, metavar="DAY", help="The day, as YYYY-MM-DD.")]
 Field = Annotated[str, typer.Option(metavar="NAME", help="The field whose figure to explain.")]
 Number = Annotated[
-    int | None, typer.Option(metavar="N", help="Default: the latest, or on a closed day the invoiced one.")
+    int | None,
+    typer.Option(
+        metavar="N", help="The revision to explain. Default: the latest, or in a closed month the invoiced one."
+    ),
 ]
 Against = Annotated[
     int | None, typer.Option(metavar="N", help="The revision to compare with. Default: the one before.")
@@ -27,7 +30,8 @@ def explain(
 ) -> None:
     """Walk a field's figure back to the readings.
 
-    It also says what changed between two revisions. It goes by what they keep, not by today's sources or asset file.
+    It also says what changed between two revisions of the day. It goes by the data and the asset file that were stored
+    with each revision, and not by today's.
     """
     from allocation.asset import load_asset
     from allocation.asset.calendar import period_of

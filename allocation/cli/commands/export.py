@@ -9,11 +9,12 @@ from allocation.cli.options import AssetPath, FirstDay, LastDay, OneMonth, Wareh
 from allocation.cli.printing.output import say
 from allocation.support.wording import count
 
-Out = Annotated[Path, typer.Option(metavar="FILE", help="A .csv or .xlsx file.")]
+Out = Annotated[Path, typer.Option(metavar="FILE", help="The .csv or .xlsx file to write.")]
 By = Annotated[
-    Literal["field", "owner", "well", "stock"], typer.Option(help="Whose figures the lines are, or the fields' stocks.")
+    Literal["field", "owner", "well", "stock"],
+    typer.Option(help="Give lines for each field, owner or well, or the fields' stocks."),
 ]
-Period = Annotated[Literal["day", "month"], typer.Option("--per", help="What one line covers.")]
+Period = Annotated[Literal["day", "month"], typer.Option("--per", help="Give a line for each day, or for each month.")]
 Only = Annotated[str | None, typer.Option(metavar="NAME", help="Only this field's, owner's or well's lines.")]
 
 
@@ -28,11 +29,13 @@ def export(
     only: Only = None,
     warehouse: WarehouseUrl = None,
 ) -> None:
-    """Write a statement by field, owner or well, or of stocks.
+    """Write a statement, as a CSV file or an Excel workbook.
 
-    It is CSV or Excel, and has the published figures and the prior-period adjustments. The exit status is 1 if the
-    statement is written, but a day in its range is missing from it, held or out of date, or an adjustment that it
-    should have is pending.
+    It lists what each field, owner or well was allocated, with any adjustments of closed months. By default it covers
+    every stored day.
+
+    The exit status is 1 if the statement is written but may be incomplete: a day in its range is missing, held or out
+    of date, or an adjustment is still to come.
     """
     from allocation.asset import load_asset
     from allocation.asset.calendar import period_of

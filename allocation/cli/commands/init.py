@@ -15,7 +15,7 @@ from allocation.errors import AllocationError
 
 Export = Annotated[
     Path | None,
-    typer.Option("--from", metavar="FILE", help="Draft the sources and meters from this export of your readings."),
+    typer.Option("--from", metavar="FILE", help="Draft the asset from this file of your own readings."),
 ]
 Example = Annotated[Literal["oil_field"] | None, typer.Option(help="Write this simulated example instead.")]
 
@@ -30,7 +30,8 @@ def init(
 ) -> None:
     """Write a small working asset, or draft one from your own data.
 
-    The asset takes its name from the folder, and comes with its DAG file. No file is overwritten.
+    An asset is a plant or a field to allocate: a folder with an asset file, which describes its streams and meters.
+    This one takes its name from the folder, and comes with a DAG file for Airflow. No file is overwritten.
     """
     starter = resources.files("allocation.cli") / "starter"
     names: tuple[str, ...] = (

@@ -11,7 +11,10 @@ Number = Annotated[int, typer.Option("--correction", metavar="N", help="The prop
 
 
 def reject(asset: AssetPath, number: Number, who: Who, reason: Reason, warehouse: WarehouseUrl = None) -> None:
-    """Reject a proposed correction. It stays on record, and no figure changes."""
+    """Reject a proposed correction.
+
+    The proposal stays on record, and can no longer be approved. No figure changes.
+    """
     from allocation.asset import load_asset
     from allocation.books import correcting
     from allocation.warehouse import Warehouse

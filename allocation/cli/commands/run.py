@@ -12,12 +12,17 @@ from allocation.errors import AllocationError
 from allocation.support.garbage import no_collection
 from allocation.support.origin import command_line, user
 
-DryRun = Annotated[bool, typer.Option("--dry-run", help="Show what it would change and book, and store nothing.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Show what would change, and store nothing.")]
 Withdraw = Annotated[
     bool,
-    typer.Option("--withdraw", help="Do without these days' rows that the sources no longer have. Needs --reason."),
+    typer.Option(
+        "--withdraw",
+        help="Take out of the books the rows that you have deleted from the sources. Needs --from, --to and --reason.",
+    ),
 ]
-SamePlant = Annotated[bool, typer.Option("--same-plant", help="Vouch that a moved asset file is of the same plant.")]
+SamePlant = Annotated[
+    bool, typer.Option("--same-plant", help="Confirm that an asset file in a new place is of the plant in the books.")
+]
 
 
 @contextmanager
@@ -44,9 +49,11 @@ def run(
 ) -> None:
     """Allocate days and publish them to the warehouse.
 
-    With neither --from nor --to, it runs every day that has readings. In a range, a day with no readings is held.
-    The exit status is 0 if every day is published, 1 if one is held or partial, and 2 for a mistake.
-    Nothing is then written.
+    With neither --from nor --to, it runs every day that has readings. A day that cannot be vouched for is held, which
+    means that it is stored with the reason but not published. It is safe to run a day again.
+
+    The exit status is 0 if every day is published, and 1 if one is held or lacks a phase. It is 2 after a mistake in
+    the call, the asset file or a source, and nothing is then written.
     """
     from allocation import pipeline
     from allocation.asset import load_asset

@@ -21,10 +21,10 @@ def verify(
     revision: Number = None,
     warehouse: WarehouseUrl = None,
 ) -> None:
-    """Compute stored revisions again, and compare.
+    """Check that the stored figures follow from the stored data.
 
-    It goes by the inputs that they keep, and writes nothing. The exit status is 1 if any comes out otherwise, if one
-    is missing, or if a closed month no longer has its digest.
+    It works every revision out again from the data that was stored with it, and writes nothing. The exit status is 1 if
+    a figure comes out otherwise, a revision is missing, or a closed month has been altered.
     """
     from allocation.asset import load_asset
     from allocation.asset.calendar import period_of

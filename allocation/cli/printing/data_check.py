@@ -9,10 +9,10 @@ import typer
 from allocation.cli.options import check_range
 from allocation.cli.printing.output import say
 
-CheckData = Annotated[bool, typer.Option("--data", help="Also read the sources and run the quality checks.")]
+CheckData = Annotated[bool, typer.Option("--data", help="Show how the sources are read, and run the quality checks.")]
 DataDocs = Annotated[
     Path | None,
-    typer.Option("--data-docs", metavar="FOLDER", help="Check the data, and build Great Expectations' Data Docs."),
+    typer.Option("--data-docs", metavar="FOLDER", help="As --data, and write the checks' results there as web pages."),
 ]
 
 

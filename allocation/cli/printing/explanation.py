@@ -15,6 +15,7 @@ from allocation.cli.printing.wells import show_wells
 from allocation.errors import AllocationError
 from allocation.measurements import Measurements
 from allocation.support.wording import listed, utc_minute
+from allocation.warehouse.content import Content
 from allocation.warehouse.history import Revision, published_of
 
 _MOST_ROWS = 60
@@ -46,13 +47,15 @@ def show_explanation(record: Record, history: list[Revision], field: str) -> Non
     if own:
         _show_figures(record, field, own)
         _show_components(record, field)
+    first = True
     for phase, part in by_phase(asset).items() if asset.phases else [("", asset)]:
         feeds = [
             name for name, one in part.streams.items() if not one.source and one.target and (one.field or name) == field
         ]
         if feeds or not phase:
             show_wells(record, field, phase)
-            _show_flows(replace(record, asset=part), field, feeds, f"{phase} flows".strip())
+            _show_flows(replace(record, asset=part), field, feeds, f"{phase} flows".strip(), with_legend=first)
+            first = False
     _show_analyses(record, {name for name, owner in sources.items() if owner == field})
     if findings := record.content.records("findings"):
         say("\nWhat was found")
@@ -117,8 +120,10 @@ def _show_figures(record: Record, field: str, own: list[dict[str, Any]]) -> None
             say(f"    That is {row['quantity'] / total:.3%} of the product's {amount(asset, total)} {unit}, {basis}.")
         for owner, quantity in parts[product]:
             say(f"    {owner} owns {figure(shares[owner])}%: {amount(asset, quantity)} {unit}.")
-    for method in dict.fromkeys(row["method"] for row in own):
-        say(f"  The method is {method}" + (f": {_METHODS[method]}." if method in _METHODS else "."))
+    methods = dict.fromkeys(row["method"] for row in own)
+    for method in methods:
+        products = f" for {listed([row['product'] for row in own if row['method'] == method])}" * (len(methods) > 1)
+        say(f"  The method{products} is {method}" + (f": {_METHODS[method]}." if method in _METHODS else "."))
     say("  What leaves a node belongs to the fields in the proportions in which each component entered it.")
     for stock in content.records("stocks"):
         if stock["field"] == field:
@@ -141,7 +146,7 @@ def _show_components(record: Record, field: str) -> None:
         _show_some(["product", "component", "in the product", "share", "to the field"], lines, words=2)
 
 
-def _show_flows(record: Record, field: str, feeds: list[str], title: str) -> None:
+def _show_flows(record: Record, field: str, feeds: list[str], title: str, *, with_legend: bool) -> None:
     """The field's own feeds first, then whatever enters or leaves a node that its production reaches."""
     asset, content = record.asset, record.content
     outlets = defaultdict(list)
@@ -168,12 +173,18 @@ def _show_flows(record: Record, field: str, feeds: list[str], title: str) -> Non
     say(f"\nThe {title} behind it, in {asset.unit}")
     if feeds:
         say(f"  {field} enters through {listed(feeds)}.")
+    if with_legend:
+        _show_legend(content)
+    _show_some(["stream", "meter", "read", "used", "reconciled", "±"], lines, words=2)
+
+
+def _show_legend(content: Content) -> None:
     say("  `read` is the source's total for the day, and `used` is that after corrections and checks.")
     say("  `reconciled` is the nearest flow at which every node balances: the less certain a meter, the more it moves.")
     if content.stated("chi_square") is not None:
         test = f"{content.stated('chi_square'):,.2f} on {content.stated('dof')} degrees of freedom"
-        say(f"  The measurements miss the balances by a chi-square of {test}.")
-    _show_some(["stream", "meter", "read", "used", "reconciled", "±"], lines, words=2)
+        whose = "The measurements of all phases" if content.details["phases"] else "The measurements"
+        say(f"  {whose} miss the balances by a chi-square of {test}.")
 
 
 def _show_analyses(record: Record, feeds: set[str]) -> None:

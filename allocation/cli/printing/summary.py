@@ -18,6 +18,7 @@ from allocation.warehouse.incidents import BY_CHANCE, Incident
 
 _MOST_LISTED = 10
 _MOST_INCIDENTS = 5
+_MOST_WARNINGS = 3
 _MOST_COLUMNS = 6
 _MOST_ROWS = 40
 
@@ -73,7 +74,7 @@ def _show_withheld(partial: Sequence[DayResult]) -> None:
 
 
 def _show_incidents(incidents: Sequence[Incident], last: date) -> None:
-    """All are counted. Those with something to mend are named: first the ones that last to the run's end."""
+    """All are counted. Faults are named, first those that last to the run's end, and then the latest data warnings."""
     if kinds := Counter(incident.kind for incident in incidents):
         say(f"Incidents: {', '.join(f'{n:,} {kind}' for kind, n in kinds.most_common())} (see the view `incidents`)")
     faults = [one for one in incidents if one.kind not in (*BY_CHANCE, "quality")]
@@ -83,6 +84,10 @@ def _show_incidents(incidents: Sequence[Incident], last: date) -> None:
         say(f"  {what}: {count(one.days, 'day')}, {span(one.first_day, one.last_day)}")
     if others := faults[_MOST_INCIDENTS:]:
         say(f"  and {len(others):,} more")
+    # A reason for holding a day is given with that day.
+    warnings = [one for one in incidents if one.kind == "quality" and not all(found.holds for found in one.findings)]
+    for one in sorted(warnings, key=lambda one: one.last_day)[-_MOST_WARNINGS:]:
+        say(f"  quality, {span(one.first_day, one.last_day)}: {one.message}")
 
 
 def _show_held(held: Sequence[tuple[DayResult, Outcome]]) -> None:

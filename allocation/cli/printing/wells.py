@@ -21,7 +21,7 @@ def show_wells(record: Record, field: str, phase: str) -> None:
     say(f"  `theoretical` is {rate} for its hours on stream, after any shrinkage and lift gas.")
     for row in record.content.records("proration_factors"):
         if row["phase"] == phase and row["factor"] is not None:
-            ratio = f"{figure(round(row['metered'], 3))} over {figure(round(row['theoretical'], 3))}"
+            ratio = f"{round(row['metered'], 3):,.15g} over {round(row['theoretical'], 3):,.15g}"
             say(f"  The proration factor at {row['node']} is {row['factor']:.5f}: {ratio}.")
     lines = [
         [row["well"], str(row["test_day"] or "-"), "-" if row["hours"] is None else figure(row["hours"])]

@@ -1,4 +1,8 @@
-"""Releasing a held day."""
+"""Releasing a held day.
+
+A held day usually has a result that was not trusted enough to publish. When someone approves it, that same result is
+stored again as a published revision, with their name and their reason. Nothing is worked out again.
+"""
 
 from datetime import date
 

@@ -1,4 +1,8 @@
-"""What a stored revision says and rests on, and whether computing it again gives the same."""
+"""The audit trail, behind `allocation explain` and `allocation verify`.
+
+`records` gathers what a stored revision says and rests on. `verify` works revisions out again from their stored inputs,
+and `breaches` looks for tampering that this would not show, such as a revision that has been deleted.
+"""
 
 from dataclasses import dataclass
 from datetime import date

@@ -1,4 +1,8 @@
-"""What each method of allocation would give each field."""
+"""What each method of allocation would give each field, for `allocation compare`.
+
+The same checked readings are allocated once by each method. Only the days that every method would publish are summed,
+so that the columns can be compared.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence

@@ -1,4 +1,9 @@
-"""The stored days whose figures are out of date, and why. In a closed month, each of those is an adjustment to come."""
+"""The stored days whose figures are out of date, and why.
+
+A day is out of date if its data, the earlier data that it looks back on, or the asset file has changed since it was
+last run. That is found from the ledger's fingerprints, without allocating. In a closed month, it is an adjustment to
+come.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping

@@ -1,4 +1,8 @@
-"""Statements: what is booked in some days or months, by field, by owner or by well."""
+"""Statements: what is booked in some days or months, by field, by owner or by well.
+
+A line is an exact sum of published figures or of adjustments, read from the same views that users query. A statement
+also knows what it may lack, such as held days, so that `allocation export` can warn of it.
+"""
 
 import re
 from collections import defaultdict

@@ -1,4 +1,8 @@
-"""Readings and analyses as the approved corrections have them."""
+"""Applying the approved corrections to the readings and analyses, before they are checked.
+
+A correction never changes the source. It applies to the source's own figure, so two corrections do not compound, and it
+leaves a finding on each day that it touches. A run is refused if an edit to the asset file would silently undo one.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence

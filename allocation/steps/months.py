@@ -1,4 +1,8 @@
-"""A monthly asset, put so that the engine sees one month after another as it sees days."""
+"""Allocating an asset that has one reading a month.
+
+The engine knows only days. So the months are numbered as consecutive days, and stocks and tracing work as they are. The
+results are then given their real dates again, and their messages are reworded from days to months.
+"""
 
 import re
 from collections.abc import Sequence

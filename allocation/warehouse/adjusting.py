@@ -1,4 +1,9 @@
-"""What a revision of a closed day must book, so that the published figures and all adjustments add up to it."""
+"""The prior-period adjustments that a new revision of a closed day must book.
+
+The figures that were invoiced, plus all the day's adjustments, must add up to its latest revision. For quantities that
+is the difference from the revision before. Energy may have been unknown for a while, so it goes by what has been
+booked.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""A day's result as the rows that a revision stores."""
+"""A day's result as the rows that a revision stores.
+
+New results and stored ones are both put in this form, so that they can be compared. Quantities are rounded to the
+asset's decimals, and a figure that is not finite becomes NULL.
+"""
 
 import json
 import math

@@ -1,4 +1,9 @@
-"""What a run was made from and who made it, which nobody could recover later."""
+"""What a run was made from and who made it, which nobody could recover later.
+
+The asset file and each day's data are stored as documents, once each, under the SHA-256 of their text, which is their
+key. A revision has a fingerprint of the keys that it rests on. Comparing keys and fingerprints then tells, without
+allocating anything, whether a day is out of date and why.
+"""
 
 import hashlib
 import json

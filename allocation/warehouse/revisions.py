@@ -1,4 +1,9 @@
-"""Storing results: a day gets a new revision when its result differs from its latest one."""
+"""Storing a run's results.
+
+A stored result is never overwritten. Each day's new result is compared with its latest revision, and becomes a further
+revision only if it differs. If it does not, but came from other data or settings, the run is noted as a confirmation,
+so that the day no longer counts as out of date. A revision of a closed day also books its adjustments.
+"""
 
 from collections.abc import Callable, Sequence
 from datetime import UTC, date, datetime

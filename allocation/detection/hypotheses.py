@@ -102,13 +102,14 @@ def hypotheses(
     With errors that are `shared` between the days, the first day stands for the past. A calibration ends any bias.
     """
     node = bool(swing_odds > 0)
-    spans = _spans(len(score), node, int(frozen_days) if frozen_days >= FROZEN_DAYS else 0, shared is not None)
+    frozen_days = int(frozen_days) if frozen_days >= FROZEN_DAYS else 0
+    spans = _spans(len(score), node, frozen_days, shared is not None)
     summed, together = spans.profile @ score, spans.squared @ information
     if shared is not None:
         steady_spans, overlap = slice(np.count_nonzero(spans.steady)), shared @ shared.T
         profile = spans.profile[steady_spans]
         together[steady_spans] = np.maximum(together[steady_spans] - np.vecdot(profile @ overlap, profile), 0)
-        score, information = _day_by_day(score, np.diag(information) - overlap)
+        score, information = _day_by_day(score, np.diag(information) - overlap, frozen_days)
     daily = spans.profile @ _daily(score, information)
     for row in (spans.shape == LINE_PACK).nonzero()[0] if node else ():
         daily[row] = _line_pack(score[spans.onset[row] :], information[spans.onset[row] :])
@@ -130,13 +131,15 @@ def hypotheses(
     return Hypotheses(spans, log_weight, size * steady, today * size, today**2 * spread)
 
 
-def _day_by_day(score: Floats, between: Floats) -> tuple[Floats, Floats]:
+def _day_by_day(score: Floats, between: Floats, frozen_days: int) -> tuple[Floats, Floats]:
     """Each day's score and information, given that the more extreme days have errors of their own.
 
     A wild day pulls the offsets after it. Every other day would then seem wrong the other way, and a sound meter noisy.
+    The last `frozen_days` come first, which makes their sum exact.
     """
     matrix = between + np.eye(len(score)) / VARIANCES[-1]
-    order = 1 + np.argsort(-(score**2 / matrix.diagonal())[1:], kind="stable")  # the first day stands for the past
+    keys = -(score**2) / matrix.diagonal(), np.arange(len(score)) < len(score) - frozen_days
+    order = 1 + np.lexsort([key[1:] for key in keys])  # the first day stands for the past
     lower = lapack.dpotrf(matrix[order][:, order], lower=True)[0]
     own, information = np.zeros((2, len(score)))
     own[order] = lapack.dtrtrs(lower, score[order], lower=True)[0] * lower.diagonal()

@@ -16,6 +16,7 @@ from functools import cache
 import numpy as np
 
 from allocation.detection.hypotheses import (
+    FROZEN,
     FROZEN_DAYS,
     GLITCH,
     SHAPES,
@@ -34,6 +35,8 @@ _CONFIRMED = 1000  # odds against no fault or a glitch
 _CONFIRMED_BESIDE_OFFSETS = 30
 _SPECIFICATION = 2  # standard deviations: a steady error within it is no fault, however clearly it shows
 _NAMED = 0.8
+_WORTHLESS = 2000.0**2  # the variance of a frozen reading's error, so that none of it is left for others to explain
+_REPEAT = 3.0  # what each day of an unchanged reading adds to the log odds that it, and no other, is at fault
 _RIVAL = 0.001  # of the likeliest suspect's chance
 _MOST_FAULTS, _MOST_SUSPECTS = 8, 40
 
@@ -89,7 +92,8 @@ def _screen(window: Window, strength: Floats, shared: bool) -> Indices:
     if (most := strength.max()) < 13:
         return np.arange(0)
     order = np.argsort(-strength, kind="stable")[: _MOST_SUSPECTS // (4 if shared else 1)]
-    return np.asarray(order[strength[order] > max(6, 0.8 * most - 6 if shared else most / 2 - 10)])
+    least = np.where(window.frozen_days[order] >= FROZEN_DAYS, 0, 0.8 * most - 6 if shared else most / 2 - 10)
+    return np.asarray(order[strength[order] > np.maximum(least, 6)])
 
 
 def _strongest(window: Window, others: list[Event]) -> tuple[Event, Persistent | None] | None:
@@ -118,6 +122,7 @@ def _strongest(window: Window, others: list[Event]) -> tuple[Event, Persistent |
         # Two faults of one suspect would share the evidence, and neither would be confirmed.
         if any(other.in_force and other.suspect == suspect for other in others):
             one.log_weight[(one.spans.shape != GLITCH) & (one.spans.today > 0)] = -np.inf
+    _favour_frozen(found, window.frozen_days[suspects])
     peak = max(float(one.log_weight.max()) for one in found)
     weights = [np.exp(one.log_weight - peak) for one in found]
     none = np.exp(min(-peak, 700))
@@ -134,7 +139,7 @@ def _strongest(window: Window, others: list[Event]) -> tuple[Event, Persistent |
         profile=spans.profile[row],
         steady=bool(spans.steady[row]),
         size=float(found[best].size[row, column]),
-        variance=float(VARIANCES[column]),
+        variance=_WORTHLESS if spans.shape[row] == FROZEN else float(VARIANCES[column]),
         in_force=bool(spans.today[row] > 0 and spans.shape[row] != GLITCH),
     )
 
@@ -151,6 +156,20 @@ def _strongest(window: Window, others: list[Event]) -> tuple[Event, Persistent |
         if shared and confirmed.shape in ("bias", "drift") and abs(confirmed.size) < _SPECIFICATION:
             confirmed = None
     return event, confirmed
+
+
+def _favour_frozen(found: list[Hypotheses], frozen_days: Indices) -> None:
+    """Among explanations of an erratic imbalance, a reading that stands still is by far the likeliest.
+
+    It is no evidence by itself, nor against a steady fault: an estimate of a small flow may stand still for ever.
+    """
+    if frozen_days.max() < FROZEN_DAYS:
+        return
+    best = max(found, key=lambda one: one.log_weight.max())
+    if not best.spans.steady[best.log_weight.max(axis=1).argmax()]:
+        for one, days in zip(found, frozen_days, strict=True):
+            if one.log_weight[row := one.spans.shape == FROZEN].max(initial=0) > np.log(_CONFIRMED):
+                one.log_weight[row] += _REPEAT * days
 
 
 def _summary(

@@ -9,6 +9,7 @@ from itertools import groupby
 import numpy as np
 
 from allocation.asset.model import BLOCK_DAYS, LIKE_DAYS
+from allocation.detection.hypotheses import FROZEN_DAYS
 from allocation.detection.offsets import Imbalances, SteadyDays, Sums, no_past, stacked
 from allocation.detection.persistent import Persistent, Window, persistent_faults
 from allocation.detection.pooling import AlikeDays, Days, Event, IndependentDays
@@ -115,22 +116,22 @@ class Windows:
         unit, calibrated = stated * errors.widest**0.5 if errors else stated, self._calibrated(dates)
         if not (errors and self._history.learns):
             pool = _without_offsets(days, tables, stated, errors)
-            found = persistent_faults(self._window(pool, odds, calibrated, today))
+            found = persistent_faults(self._window(pool, odds, calibrated, dates))
             return SearchedWindow(self._names, dates, days, unit, *found, errors)
 
         learnt = self._steady_days(dates[1:], past, errors, unit, calibrated)
-        faults, events = persistent_faults(self._window(learnt, odds, calibrated, today))
+        faults, events = persistent_faults(self._window(learnt, odds, calibrated, dates))
         errors = replace(errors, offsets=learnt.estimate(events, np.sqrt(errors.variances[1])))
         faults = [fault for fault in faults if read[fault.suspects].any()]
         return SearchedWindow(self._names, dates, days, unit, faults, events, errors, past, learnt, (stated, odds))
 
-    def _window(self, pool: Days, odds: Floats, calibrated: dict[int, Indices], today: date) -> Window:
+    def _window(self, pool: Days, odds: Floats, calibrated: dict[int, Indices], dates: list[date]) -> Window:
         by_suspect: dict[int, list[int]] = {}
         for day, renewed in calibrated.items():
             for instrument in renewed.tolist():
                 by_suspect.setdefault(self._index[self.instruments.names[instrument]], []).append(day)
         of_odds, of_swings, lasting = self._priors
-        return Window(pool, odds * of_odds, odds * of_swings, lasting, self._frozen_days(today), by_suspect)
+        return Window(pool, odds * of_odds, odds * of_swings, lasting, self._frozen_days(dates), by_suspect)
 
     def _steady_days(
         self, dates: list[date], past: Past | None, errors: ErrorModel, unit: Floats, calibrated: dict[int, Indices]
@@ -198,16 +199,24 @@ class Windows:
         gauges = {node.stock for node in nodes}
         return odds, swing_odds, np.array([name not in gauges for name in self._names])
 
-    def _frozen_days(self, today: date) -> Indices:
-        """A steady plant repeats its readings too, so a repeat only counts while most other meters move."""
+    def _frozen_days(self, dates: list[date]) -> Indices:
+        """For how many days each reading has stood still. A day without it, or a shut-down, does not end that.
+
+        A steady plant repeats its readings too, so a repeat only counts while most other meters move.
+        """
         layout, history, frozen = self._layout, self._history, np.zeros(len(self._names), dtype=np.intp)
-        dates = history.window(today)
-        if not np.count_nonzero(history.observation(today).flows == history.observation(dates[-2]).flows):
+        today = history.observation(dates[-1]).flows
+        earlier = history.observation(dates[-2]).flows
+        if not np.count_nonzero((today != 0) & ((today == earlier) | np.isnan(earlier) & ~np.isnan(today))):
             return frozen
-        readings = np.array([history.observation(day).flows for day in dates])
-        same = (readings[1:] == readings[:-1]) & (readings[1:] != 0)
-        moving = (~same & (np.abs(readings[1:]) > 0)).sum(axis=1) > same.sum(axis=1)
-        runs = np.cumprod((same & moving[:, None])[::-1], axis=0).sum(axis=0)
+        # With the day before the window, as the first day may be a repeat too.
+        readings = np.vstack([history.readings(dates[-1], dates[-1] - dates[0] + timedelta(days=1)), today])
+        changed = (readings[1:] != readings[:-1]) & (np.abs(readings[1:]) > 0)
+        moving = changed.sum(axis=1) > ((readings[1:] == readings[:-1]) & (readings[1:] != 0)).sum(axis=1)
+        same = (readings == today) & (today != 0)
+        same &= np.logical_and.accumulate((same | np.isnan(readings))[::-1])[::-1]
+        repeats = same[1:] & np.logical_or.accumulate(same)[:-1] & moving[:, None]
+        runs = (len(readings) - 1 - same.argmax(axis=0)) * (repeats[-1] & (repeats.sum(axis=0) >= FROZEN_DAYS))
         frozen[[self._index[tag] for tag in layout.stream_of_meter]] = runs[list(layout.stream_of_meter.values())]
         return frozen
 

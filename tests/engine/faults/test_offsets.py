@@ -286,3 +286,16 @@ def test_gas_that_was_read_before_a_calibration_is_still_corrected_when_it_arriv
     for one, other in zip(faulty, sound, strict=True):
         assert allocated(one)["sales", "a"] == near(allocated(other)["sales", "a"], rel=0.003)
         assert flows(one)["a"] == near(flows(other)["a"], rel=0.003)  # today's reading is sound again
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_meter_that_stays_frozen_is_not_taken_for_a_fault_in_the_one_beside_it(version):
+    readings, _ = gathering(90, 3, STEADY if version == 2 else Conditions())
+    truth = readings["A"].copy()
+    readings.loc[30:, "A"] = truth[29]
+    readings.loc[40, "A"] = np.nan
+    readings.loc[50:51, readings.columns != "A"] = 0
+    days = [41, 54, 62, 74, 88]
+    for day, result in zip(days, run(readings, days, version=version), strict=True):
+        assert (result.status, kinds(result)[0], blamed(result)) == ("backup", ("meter_failed", "A"), [])
+        assert flows(result)["a"] == near(truth[day], rel=0.03)

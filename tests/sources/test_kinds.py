@@ -115,6 +115,16 @@ def test_a_cell_that_shows_a_percentage_is_one(tmp_path, shown, stated):
     assert uncertainties.tolist() == pytest.approx([stated, 0.02])
 
 
+def test_a_formulas_error_is_no_empty_cell(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "book.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["day", "FT-101", "FT-102"])
+        sheet.write_row(1, 0, [str(DAY), None, 5])
+        sheet.write_formula("B2", "=Gone!A1", value="#REF!")
+    measurements = read(tmp_path, source={"path": "book.xlsx"}, meter={"missing": "zero"})
+    assert reading(measurements).problem == "reads '#REF!'"
+
+
 def test_an_old_excel_file_is_read_but_not_a_number_that_may_be_a_percentage(tmp_path):
     """Its uncertainties are 0.62%, which it keeps as 0.0062, the number 12 and the text 2%."""
     content = (Path(__file__).parent / "readings.xls").read_bytes()

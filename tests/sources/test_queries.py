@@ -43,3 +43,10 @@ def test_an_at_sign_in_an_option_is_no_part_of_the_password(tmp_path, postgres_u
     url = sa.make_url(postgres_url)
     url = url.set(password=url.password or "any").render_as_string(hide_password=False)
     assert read(tmp_path, ONE_READING, f"{url}?application_name=ada@office") == {(DAY, "FT-101"): 7}
+
+
+def test_both_hours_count_when_the_servers_clocks_go_back(tmp_path, postgres_url):
+    query = "SELECT at AS time, 'FT-101' AS tag, 10 AS value "
+    query += "FROM generate_series(timestamptz '2024-10-27 00:00Z', '2024-10-27 23:00Z', '1 hour') AS at"
+    asset = write(tmp_path, source={"query": query, "url": f"{postgres_url}?options=-ctimezone=Europe/Oslo"})
+    assert list(values(read_measurements(asset, None, None)).values()) == [240]

@@ -108,7 +108,9 @@ def _read(path: StoragePath, vocabulary: Vocabulary, span: Span) -> Grid:
             from allocation.sources.formats.parquet import read_parquet
 
             return read_parquet(str(path), stream, vocabulary.role, span)
-        return read_table(str(path), stream, vocabulary)
+        # Where an empty cell is a day with no flow, a formula that failed must not pass for one.
+        optional = vocabulary.table == "readings" and any(m.missing == "zero" for m in vocabulary.asset.meters.values())
+        return read_table(str(path), stream, vocabulary, with_errors=optional)
 
 
 def opened(path: StoragePath, advice: str) -> IO[bytes]:
@@ -130,10 +132,10 @@ def opened(path: StoragePath, advice: str) -> IO[bytes]:
     raise SourceError(f"{path} {problem}.")
 
 
-def read_table(origin: str, stream: IO[bytes], sought: Sought) -> Grid:
+def read_table(origin: str, stream: IO[bytes], sought: Sought, with_errors: bool = False) -> Grid:
     """A workbook or text, told by its content, since a historian's ".xls" is often text."""
     if _starts(stream, b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-        return read_workbook(origin, stream.read(), sought)
+        return read_workbook(origin, stream.read(), sought, with_errors)
     return read_delimited(origin, stream, sought)
 
 

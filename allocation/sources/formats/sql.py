@@ -86,6 +86,11 @@ def _url(origin: str, written: str, folder: Path) -> sa.URL:
     return url
 
 
+def _has_a_double(cell: object) -> bool:
+    """Python takes True for 1, and the second 01:30 of the night when the clocks go back for the first."""
+    return isinstance(cell, bool) or (isinstance(cell, datetime) and bool(cell.fold))
+
+
 def _fetch(origin: str, engine: sa.Engine, statement: sa.TextClause) -> Grid:
     cells: list[Any] = []
     with engine.connect() as connection:  # never committed
@@ -94,7 +99,7 @@ def _fetch(origin: str, engine: sa.Engine, statement: sa.TextClause) -> Grid:
         result = connection.execute(statement, execution_options={"stream_results": True})
         header = [name.strip() for name in result.keys()]  # noqa: SIM118 (a result is no dict)
         for rows in result.partitions(_ROWS_AT_ONCE):
-            cells += (str(cell) if isinstance(cell, bool) else cell for row in rows for cell in row)
+            cells += (str(cell) if _has_a_double(cell) else cell for row in rows for cell in row)
             check_size(origin, len(cells) // len(header), len(header))
     if not header:
         raise SourceError(f"{origin} gives no columns: select a day or a time, a tag and a value.")

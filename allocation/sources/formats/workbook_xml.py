@@ -1,11 +1,12 @@
-"""What calamine does not tell of a workbook that is a zip of XML: how far its cells reach, and which show a percent.
+"""What calamine does not tell of a workbook that is a zip of XML.
 
-It sets memory aside for every cell up to the furthest, and ends the process if there is too little. And it gives a
-cell in which someone typed 2% as 0.02.
+It sets memory aside for every cell up to the furthest, and ends the process if there is too little, so the sheets are
+measured first. It gives a cell in which someone typed 2% as 0.02, and one that shows #REF! as empty.
 """
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
@@ -16,6 +17,7 @@ Percents = dict[str, list[tuple[int, int]]]  # for each sheet's name, rows and c
 
 _ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,7})(\d{1,12})["']""")
 _CELL = re.compile(rb"<(?:\w+:)?c\s[^>]*>")
+_ERROR = re.compile(rb"""<(?:\w+:)?c(\s[^>]*\bt\s*=\s*["']e["'][^>]*)>.*?<(?:\w+:)?v>([^<]*)<""", re.DOTALL)
 _STYLE = re.compile(rb"""\ss\s*=\s*["'](\d+)["']""")
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].')  # in a format, such a percent sign is only shown, and scales nothing
 _BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%", "22": "m/d/yy h:mm"}
@@ -61,19 +63,36 @@ def _formats(archive: ZipFile) -> list[str]:
     return [_LITERAL.sub("", codes.get(style.get("numFmtId", ""), "").replace("\\:", ":")) for style in styles]
 
 
+def _worksheets(archive: ZipFile) -> Iterator[tuple[str, str]]:
+    """Each sheet's name, and its file in the archive."""
+    targets = {one.get("Id"): one.get("Target", "") for one in _elements(archive, "xl/_rels/workbook.xml.rels", "*")}
+    for sheet in _elements(archive, "xl/workbook.xml", "{*}sheets/*"):
+        target = next((targets[link] for name, link in sheet.items() if name.endswith("}id")), "")
+        if (member := target.removeprefix("/") if target.startswith("/") else f"xl/{target}") in archive.namelist():
+            yield sheet.get("name", ""), member
+
+
+def _place(address: re.Match[bytes]) -> tuple[int, int]:
+    return int(address[2]) - 1, _column_number(address[1]) - 1
+
+
+def errors_in(archive: ZipFile, sheet: str) -> dict[tuple[int, int], str]:
+    """What the cells of an .xlsx sheet show whose formulas have failed, by row and column from 0."""
+    content = b"".join(archive.read(member) for name, member in _worksheets(archive) if name == sheet)
+    found = ((_ADDRESS.search(cell[1]), cell[2]) for cell in _ERROR.finditer(content))
+    return {_place(address): shown.decode(errors="replace") for address, shown in found if address}
+
+
 def _excel_percents(archive: ZipFile) -> Percents | None:
     styles = {number for number, code in enumerate(_formats(archive)) if "%" in code}
-    targets = {one.get("Id"): one.get("Target", "") for one in _elements(archive, "xl/_rels/workbook.xml.rels", "*")}
     percents: Percents = defaultdict(list)
-    for sheet in _elements(archive, "xl/workbook.xml", "{*}sheets/*") if styles else ():
-        target = next((targets[link] for name, link in sheet.items() if name.endswith("}id")), "")
-        member = target.removeprefix("/") if target.startswith("/") else f"xl/{target}"
-        for cell in _CELL.finditer(archive.read(member) if member in archive.namelist() else b""):
+    for name, member in _worksheets(archive) if styles else ():
+        for cell in _CELL.finditer(archive.read(member)):
             style = _STYLE.search(cell[0])
             if (int(style[1]) if style else 0) in styles:
                 if not (address := _ADDRESS.search(cell[0])):
                     return None
-                percents[sheet.get("name", "")].append((int(address[2]) - 1, _column_number(address[1]) - 1))
+                percents[name].append(_place(address))
     return percents
 
 

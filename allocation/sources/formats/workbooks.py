@@ -13,10 +13,11 @@ from allocation.asset.names import fold
 from allocation.errors import SourceError
 from allocation.sources.formats.cells import as_cells, text_of
 from allocation.sources.formats.grid import MOST_TITLE_ROWS, Grid, Sought
-from allocation.sources.formats.workbook_xml import Percents, shows_clocks, survey
+from allocation.sources.formats.workbook_xml import Percents, errors_in, shows_clocks, survey
 
 
-def read_workbook(origin: str, content: bytes, sought: Sought) -> Grid:
+def read_workbook(origin: str, content: bytes, sought: Sought, with_errors: bool = False) -> Grid:
+    """A formula's error is an empty cell, unless it is read `with_errors`."""
     grids = []
     sheets, percents = _sheets(origin, content, sought.source.sheet)
     for name, rows in sheets.items():
@@ -32,6 +33,8 @@ def read_workbook(origin: str, content: bytes, sought: Sought) -> Grid:
         raise SourceError(f"{origin}: the sheets {names} all look like data: name one as the source's `sheet`.")
     name, at = best[0]
     _show_percents(sheets[name], (percents or {}).get(name, []))
+    if with_errors and content.startswith(b"PK"):
+        _show_errors(sheets[name], errors_in(zipfile.ZipFile(io.BytesIO(content)), name))
     header, rows = [text_of(cell) for cell in sheets[name][at]], sheets[name][at + 1 :]
     # TRUE would pass for the number 1.
     cells = as_cells((str(cell) if isinstance(cell, bool) else cell for row in rows for cell in row), len(header))
@@ -62,6 +65,13 @@ def _show_percents(rows: list[list[Any]], places: list[tuple[int, int]]) -> None
             # With an exponent, since 1.234% would leave the decimal mark in doubt and be evidence of it in other cells.
             sign, digits, exponent = Decimal(repr(rows[row][column])).scaleb(2).as_tuple()
             rows[row][column] = f"{'-' * sign}{''.join(map(str, digits))}e{exponent}%"
+
+
+def _show_errors(rows: list[list[Any]], errors: dict[tuple[int, int], str]) -> None:
+    """A row that has nothing else, as a template's has, stays empty."""
+    for (row, column), shown in errors.items():
+        if row < len(rows) and column < len(rows[row]) and any(cell != "" for cell in rows[row]):
+            rows[row][column] = shown
 
 
 def _sheets(origin: str, content: bytes, wanted: str | None) -> tuple[dict[str, list[list[Any]]], Percents | None]:

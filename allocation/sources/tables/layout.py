@@ -231,7 +231,7 @@ def data_rows(grid: Grid, layout: Layout, vocabulary: Vocabulary) -> Grid:
             keep[row] = any(map(str.isdigit, filled[0])) and not filled[0][0].isalpha()
     for row in range(len(codes) - 1, -1, -1):  # "Exported 2024-03-31", "9 rows"
         filled = [cell for cell in texts(grid.cells[row]) if cell]
-        if keep[row] and (len(filled) > 1 or not _REMARK.match(filled[0])):
+        if keep[row] and (len(filled) != 1 or not _REMARK.match(filled[0])):
             break
         keep[row] = False
     return grid if keep.all() else replace(grid, cells=grid.cells[keep], lines=grid.lines[keep])

@@ -141,6 +141,7 @@ def test_an_empty_value_is_a_failed_meter_and_a_zero_is_not(tmp_path):
         (CLEAN.replace("FT-101", '"FT-101').replace("FT-301", 'FT-301"'), "line 2: a quote is not closed"),
         (CLEAN.replace("2024-03-15,FT-102", "2024-02-30,FT-102"), "line 3: '2024-02-30' is not a date"),
         (CLEAN.replace("2024-03-15,FT-102", ",FT-102"), "line 3: '' is not a date"),
+        (CLEAN.replace("2024-03-15,FT-102", "soon,FT-102") + ",,\n", "line 3: 'soon' is not a date"),
         (CLEAN.replace("2024-03-15", "45366"), "line 2: '45366' is not a date: .*format the column as dates"),
         (CLEAN + "2024-03-15;FT-101;7;Good", "line 5: '2024-03-15;FT-101;7;Good' is not a date"),
         (WIDE.replace("\n", "\n,t,tons,t\n", 1), "line 3: FT-102 is in 'tons'"),

@@ -221,9 +221,12 @@ class Asset(AssetInput):
 
     @model_validator(mode="after")
     def _in_whole_months(self) -> Self:
-        """A stream that starts within a month is in force for that month."""
+        """A stream that starts within a month is in force for that month.
+
+        A well with no `hours` would then count for all of it, so its date is left for the checks to refuse.
+        """
         for name, stream in self.streams.items() if self.period == "month" else ():
-            if stream.starts:
+            if stream.starts and (stream.well is None or stream.well.hours):
                 self.streams[name] = stream.model_copy(update={"starts": stream.starts.replace(day=1)})
         return self
 

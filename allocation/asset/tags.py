@@ -1,12 +1,23 @@
-"""The tags in an asset's readings that are not flow meters."""
+"""The tags in an asset's readings that are not flow meters.
+
+Stock gauges are listed under `meters`, but read a level. Pressures, densities, hours on stream and the like have no
+entry of their own, and are known only by the keys that name them.
+"""
 
 from collections.abc import Collection
 from typing import Literal
 
 from allocation.asset.fluid import Flash
 from allocation.asset.model import Asset, Meter
+from allocation.asset.timeline import succession
 
 Quantity = Literal["bara", "celsius", "calorific_value", "density", "hours", "water_cut"]
+
+
+def stock_gauges(asset: Asset) -> set[str]:
+    """The meters that read an inventory, at whatever time."""
+    first = [tag for node in asset.nodes.values() for tag in (node.stock, *node.stocks.values()) if tag]
+    return {tag for one in first for _, tag, _ in succession(asset, one)}
 
 
 def auxiliary_tags(asset: Asset) -> dict[str, Quantity]:

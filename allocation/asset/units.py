@@ -85,7 +85,8 @@ _MULTIPLES = {  # as `_plain` leaves them, so 10³ is 103
     r"109|1?e\+?0?9|billions?": 1e9,
 }
 _HOURS = {"s": 1 / 3600, "sec": 1 / 3600, "min": 1 / 60, "h": 1.0, "hr": 1.0, "hour": 1.0, "d": 24.0, "day": 24.0}
-_RATES = {"tpd": "t/d", "tph": "t/h", "bpd": "bbl/d", "bopd": "bbl/d", "scfh": "scf/h", "mw": "mwh/h", "kw": "kwh/h"}
+_RATES = {"tpd": "t/d", "tph": "t/h", "bpd": "bbl/d", "bopd": "bbl/d", "bwpd": "bbl/d", "scfh": "scf/h"}
+_RATES |= {"mw": "mwh/h", "kw": "kwh/h"}
 _RATES |= {f"{name}d": f"{name}/d" for name in ("scf", "mscf", "mmscf", "mcf", "mmcf", "mmscm", "mscm", "kscm", "bcf")}
 
 _MSCM = {_UNITS["mscm"], Unit(None, label="MSCM")}

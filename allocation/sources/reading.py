@@ -27,7 +27,7 @@ from allocation.sources.daily.months import monthly_analyses, monthly_readings, 
 from allocation.sources.days import Calendar, Span
 from allocation.sources.tables.accounts import Account
 from allocation.sources.tables.rows import batches, read_parts, read_rows
-from allocation.sources.well_tests import TEST_COLUMNS, read_well_tests
+from allocation.sources.well_tests import TEST_COLUMNS, accounts_of_tests, read_well_tests
 
 _UNKNOWN = "is not in the asset file"
 # Western letters come one at a time. Other alphabets, read as those, come in runs or as signs.
@@ -64,9 +64,9 @@ def read_measurements(
     if auxiliary_tags(asset):
         readings = pd.concat([readings, daily_values(asset, other_rows, totals, calendar)])
 
-    analyses = analysed.melt(var_name="component", ignore_index=False).dropna().reset_index()
     if monthly:
-        readings, analyses = monthly_readings(asset, readings, calendar), monthly_analyses(asset, analyses)
+        readings, analysed = monthly_readings(asset, readings, calendar), monthly_analyses(asset, analysed, notes)
+    analyses = analysed.melt(var_name="component", ignore_index=False).dropna().reset_index()
     periods = np.unique(readings["day"].to_numpy(np.intp))
     readings = pd.concat([readings, _strangers(asset, reading_rows).assign(problem=_UNKNOWN, estimated=False)])
     analyses = pd.concat([analyses, _strangers(asset, analysis_rows).assign(component="")])
@@ -91,9 +91,10 @@ def read_measurements(
 def read_accounts(asset: Asset, first: date | None, last: date | None) -> list[Account]:
     """How each file or query that holds these days is read."""
     accounts: list[Account] = []
+    asset = _with_units(asset, by_phase(asset).values()) if asset.phases else asset
     read_parts(asset, "readings", Span.of(first, last), None, accounts)
     read_parts(asset, "analyses", Span.of(first, last), None, accounts)
-    return accounts
+    return [*accounts, *accounts_of_tests(asset)]
 
 
 def _days_looked_back(asset: Asset) -> int:

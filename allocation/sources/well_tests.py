@@ -21,13 +21,15 @@ from allocation.errors import SourceError
 from allocation.measurements import ANALYSIS_COLUMNS
 from allocation.sources.connections import Connections
 from allocation.sources.daily.analyses import Note
-from allocation.sources.days import DAY, EPOCH, HOUR, Span
-from allocation.sources.formats.cells import text_of, texts
-from allocation.sources.formats.files import read_files
+from allocation.sources.days import DAY, EPOCH, HOUR, Calendar, Span
+from allocation.sources.formats.cells import text_at, text_of, texts
 from allocation.sources.formats.grid import Grid
-from allocation.sources.headers import spellings, squeezed
-from allocation.sources.tables.dates import read_stamps
+from allocation.sources.headers import is_unit, spellings, squeezed, unit_in, words_of
+from allocation.sources.tables.accounts import Account
+from allocation.sources.tables.dates import is_stamp, read_stamps
 from allocation.sources.tables.numbers import read_numbers
+from allocation.sources.tables.rows import read_grids
+from allocation.sources.tables.spare import refusal
 from allocation.sources.vocabulary import Table, Vocabulary
 from allocation.support.arrays import Floats, Indices
 from allocation.wells.trends import expected_rates
@@ -36,6 +38,8 @@ TEST_COLUMNS = ANALYSIS_COLUMNS | dict.fromkeys(["tested", "expected", "unchange
 _HEADERS = {"day": "day date testdate testday productionday", "well": "well wellname", "status": "status quality"}
 _STATUSES = {"accepted": "good", "rejected": "bad"}
 _COLUMNS = {"tag": object, "component": object, "tested": int, "value": float, "problem": object}
+
+_Positions = dict[str, tuple[int, str]]  # for each of our columns, its place and its unit
 
 
 class _Columns(Vocabulary):
@@ -52,7 +56,8 @@ class _Columns(Vocabulary):
     def column(self, header: str) -> tuple[str, str] | None:
         """What a header names, and the unit in it."""
         known = (name for name, _ in spellings(header) if squeezed(name) in self._ours and not self.ignores(name))
-        return next(((self._ours[squeezed(name)], spellings(header)[-1][1]) for name in known), None)
+        unit = spellings(header)[-1][1] or unit_in(header)
+        return next(((self._ours[squeezed(name)], unit) for name in known), None)
 
     def role(self, header: str) -> str | None:
         return "day" if (self.column(header) or ("", ""))[0] == "day" else None
@@ -88,28 +93,58 @@ def read_well_tests(asset: Asset, periods: Indices, connections: Connections | N
     return _carried(asset, tests[tests["problem"] == ""].sort_values("tested"), periods), notes
 
 
+def accounts_of_tests(asset: Asset) -> Iterator[Account]:
+    """How each file or query of tests is read."""
+    for source in asset.sources.well_tests:
+        columns = _Columns(asset, source)
+        for grid in _grids(asset, columns, None):
+            at, rows = _layout(grid, columns)
+            if not len(rows):
+                continue
+            taken = {place: f"the {'rate of ' * (name in columns.units)}{name}" for name, (place, _) in at.items()}
+            headers = tuple(
+                (header, taken.get(place, "not used")) for place, header in enumerate(grid.header) if header
+            )
+            stated = frozenset(
+                (name, at[name][1] or f"{own} a day (not stated)") for name, own in columns.units.items() if name in at
+            )
+            days = _days(asset, grid, rows, at["day"][0], source)
+            name = f"well tests: {source.path or 'a query'}"
+            yield Account(name, headers, stated, len(rows), int(days.min()), int(days.max()))
+
+
 def _grids(asset: Asset, columns: _Columns, connections: Connections | None) -> Iterator[Grid]:
     always = Span.of(None, None)  # a well's last test may be of any age
-    if columns.source.query:
-        from allocation.sources.formats.sql import read_query
-
-        yield read_query(asset.path.parent, columns, always, connections)
-    else:
-        yield from (grid for grid, _ in read_files(asset.path.parent, columns, always, connections))
+    return (grid for grid, _ in read_grids(asset, columns, always, connections))
 
 
-def _positions(grid: Grid, columns: _Columns) -> dict[str, tuple[int, str]]:
-    found: dict[str, tuple[int, str]] = {}
+def _layout(grid: Grid, columns: _Columns) -> tuple[_Positions, Indices]:
+    """Where each column is, with its unit, and which rows are tests. A row under the header may give the units."""
+    at = _positions(grid, columns)
+    wells, dates = (texts(grid.cells[:, at[name][0]]) for name in ("well", "day"))
+    rates = [name for name in columns.units if name in at]
+    for row in np.flatnonzero(wells == "").tolist():
+        written = {name: text_at(grid.cells, row, at[name][0]).strip("()[]") for name in rates}
+        if row == 0 and any(map(is_unit, written.values())):
+            at |= {name: (at[name][0], unit) for name, unit in written.items() if unit}
+        elif is_stamp(dates[row]) and any(written.values()):
+            raise grid.error(row, "the test names no well: write the well's name in every row")
+    return at, np.flatnonzero([bool(name) and not columns.ignores(name) for name in wells])
+
+
+def _positions(grid: Grid, columns: _Columns) -> _Positions:
+    found: _Positions = {}
     for position, header in enumerate(grid.header):
-        if (named := columns.column(header)) is None:
-            # To pass over `Accepted?` would let rejected tests through.
-            if any(word in fold(header) for word in ("status", "valid", "accept", "reject")) and not columns.ignores(
-                header
-            ):
-                advice = f"give the source `columns: {{status: {header}}}`, or `ignore: [{header}]`"
-                raise SourceError(f"{grid.origin}: the column {quoted(header)} may be the status: {advice}.")
-        elif found.setdefault(named[0], (position, named[1]))[0] != position:
-            raise SourceError(f"{grid.origin}: two columns may be the {named[0]}: remove one, or `ignore` it.")
+        if named := columns.column(header):
+            if found.setdefault(named[0], (position, named[1]))[0] != position:
+                raise SourceError(f"{grid.origin}: two columns may be the {named[0]}: remove one, or `ignore` it.")
+        elif columns.ignores(header):
+            continue
+        # To pass over `Accepted?` would let rejected tests through.
+        elif any(word in fold(header) for word in ("status", "valid", "accept", "reject")):
+            raise refusal(grid, header, "may be the status", f"give the source `columns: {{status: {header}}}`")
+        elif {"unit", "units", "uom"} & set(words_of(header)):
+            raise refusal(grid, header, "may hold units", "write each rate's unit in its header, as in `oil (bbl/d)`")
     lacking = [name for name in ("day", "well", *columns.source.columns) if name not in found]
     if lacking or not found.keys() & columns.units:
         has = ", ".join(map(quoted, grid.header[:12]))
@@ -119,19 +154,24 @@ def _positions(grid: Grid, columns: _Columns) -> dict[str, tuple[int, str]]:
     return found
 
 
+def _days(asset: Asset, grid: Grid, rows: Indices, column: int, source: Source) -> Indices:
+    """The production day of each test. A midnight is a date, as spreadsheets and databases write one."""
+    stamps = read_stamps(
+        grid.cells[rows, column], source.dates, lambda row, text: grid.error(rows[row], text), source.time_format
+    )
+    timed, start = stamps.local % DAY != 0, asset.day.starts.hour * HOUR + asset.day.starts.minute * 60
+    days = ((stamps.local - start * timed) // DAY).astype(np.intp) + EPOCH
+    zoned = timed & ~np.isnan(stamps.offset)
+    days[zoned] = Calendar(asset.day).days_of((stamps.local - stamps.offset)[zoned])
+    return days
+
+
 def _tests(asset: Asset, grid: Grid, columns: _Columns) -> Iterator[pd.DataFrame]:
-    at, source = _positions(grid, columns), columns.source
-    written = texts(grid.cells[:, at["well"][0]])
-    rows = np.flatnonzero([bool(name) and not columns.ignores(name) for name in written])
+    (at, rows), source = _layout(grid, columns), columns.source
     if not len(rows):
         return
-    cells, written = grid.cells[rows], written[rows]
-    stamps = read_stamps(
-        cells[:, at["day"][0]], source.dates, lambda row, text: grid.error(rows[row], text), source.time_format
-    )
-    start = asset.day.starts.hour * HOUR + asset.day.starts.minute * 60
-    days = ((stamps.local - start * (stamps.local % DAY != 0)) // DAY).astype(np.intp) + EPOCH
-
+    cells, days = grid.cells[rows], _days(asset, grid, rows, at["day"][0], source)
+    written = texts(cells[:, at["well"][0]])
     problem = np.full(len(rows), "", object)
     statuses = texts(cells[:, at["status"][0]]) if "status" in at else problem.copy()
     meanings = np.array([columns.status(text) or _STATUSES.get(fold(text), "") for text in statuses], object)

@@ -8,6 +8,7 @@ from allocation.asset.checks.references import Damage, unknown
 from allocation.asset.mistakes import Key, Mistake, quoted, suggestion
 from allocation.asset.model import Asset, Stream
 from allocation.asset.names import ROLES, fold
+from allocation.asset.timeline import later
 from allocation.asset.units import is_volume, parse_unit
 from allocation.asset.wells import GAS, LIFT_GAS, OIL, WATER
 
@@ -63,6 +64,12 @@ def _check_period(asset: Asset) -> Iterator[Mistake]:
         return
     for name in (name for name, node in asset.nodes.items() if node.lag):
         yield Mistake(("nodes", name, "lag"), "a month's totals cannot be delayed: remove the key, or use `stock`")
+    for name, stream in asset.streams.items():
+        edges = {"starts": stream.starts, "ends": stream.ends and later(stream.ends, 1)}
+        for key, edge in edges.items() if stream.well and not stream.well.hours else ():
+            if edge and edge.day != 1:
+                message = f"a well that {key} within a month needs its `hours`, or it would count for the whole month"
+                yield Mistake(("streams", name, key), f"{message}: name their tag under `well`")
     for tag, meter in asset.meters.items():
         for position, change in enumerate(meter.replaced):
             if change.first.day != 1:

@@ -9,6 +9,7 @@ from allocation.asset import Asset
 from allocation.asset.mistakes import figure, quoted
 from allocation.asset.timeline import Timeline
 from allocation.errors import SourceError
+from allocation.fluids.gas import HEAVIEST_GAS
 from allocation.measurements import closure_tolerances
 from allocation.sources.daily.duplicates import resolve
 from allocation.sources.daily.left_out import left_out
@@ -21,7 +22,6 @@ from allocation.support.arrays import Floats
 
 Note = tuple[int, str, str]
 
-_HEAVIEST_GAS = 46  # g/mol. Only in a gas is a share of the volume a share of the moles
 _ROUNDING = 0.05  # percentage points that the rounding of a report's figures can lose
 _NOISE = 0.005  # a chromatograph's trace below zero
 _M3_PER_KMOL = 23.6  # only weighs a volume meter against a mass meter on the same analyser
@@ -93,7 +93,7 @@ def _in_percent(asset: Asset, rows: pd.DataFrame) -> pd.DataFrame:
         scale = share.percent
         if share.basis == "volume" and (scale or 1) >= 1:
             weights, molar_masses = some["value"].clip(lower=0), some["component"].map(asset.molar_mass).astype(float)
-            if some["component"].nunique() > 1 and (weights * molar_masses).sum() > _HEAVIEST_GAS * weights.sum():
+            if some["component"].nunique() > 1 and (weights * molar_masses).sum() > HEAVIEST_GAS * weights.sum():
                 message = f"{tag} is in {quoted(written)}, which is mole percent only for a gas, and this is too heavy"
                 advice = f"supply it by mole or by mass, or if it is a gas write `units: {{mol%: {written}}}`"
                 raise SourceError(f"{first['place']} {first['line']}: {message}: {advice}.")
@@ -144,10 +144,15 @@ def _name(tag: str, time: float, calendar: Calendar) -> str:
 
 
 def closes(asset: Asset, tags: list[str], percent: Floats) -> np.ndarray:
+    """For each row of `percent`, whether it sums to 100 within its analyser's tolerance and has no negative value."""
     excess = np.nansum(percent, axis=1) - 100
     partial = np.array([asset.analysers[tag].partial for tag in tags], dtype=bool)
     within = np.where(partial, excess, np.abs(excess)) <= closure_tolerances(asset, tags, percent) + 1e-9
     return np.asarray(within & ~np.any(percent < 0, axis=1))
+
+
+def why_not_closed(percent: Floats) -> str:
+    return "it has a negative value" if np.any(percent < 0) else f"it sums to {figure(np.nansum(percent))}%"
 
 
 class _Weighing:
@@ -173,8 +178,7 @@ class _Weighing:
         if not sound.any():
             return np.asarray(percent[0])
         for time, sample in zip(times[~sound], percent[~sound], strict=True):
-            reason = "it has a negative value" if np.any(sample < 0) else f"it sums to {figure(np.nansum(sample))}%"
-            self.notes.append((day, tag, f"{_name(tag, time, self.calendar)} is rejected: {reason}."))
+            self.notes.append((day, tag, f"{_name(tag, time, self.calendar)} is rejected: {why_not_closed(sample)}."))
         times, percent = times[sound], percent[sound]
         if not self.asset.analysers[tag].partial:
             percent = 100 * percent / percent.sum(axis=1, keepdims=True)

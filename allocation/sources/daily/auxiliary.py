@@ -7,26 +7,38 @@ import pandas as pd
 
 from allocation.asset import Asset, conditions
 from allocation.asset.mistakes import figure, quoted
+from allocation.asset.names import fold
 from allocation.asset.tags import Quantity, auxiliary_tags
 from allocation.measurements import among
 from allocation.sources.daily.duplicates import resolve
 from allocation.sources.daily.meters import Totals
 from allocation.sources.daily.series import Profile
 from allocation.sources.days import Calendar
+from allocation.sources.headers import parse_share
 
 _COLUMNS = ["day", "tag", "value", "problem", "estimated"]
+_HOURS_IN = {"s": 1 / 3600, "sec": 1 / 3600, "second": 1 / 3600, "min": 1 / 60, "minute": 1 / 60, "d": 24, "day": 24}
 
 
 def daily_values(asset: Asset, rows: pd.DataFrame, totals: Totals, calendar: Calendar) -> pd.DataFrame:
-    """A day's row stands as it is. Timestamped hours are added up, and other samples averaged as the feeds flowed."""
+    """A day's row stands as it is. Timestamped hours are added up.
+
+    Other samples are averaged by flow: a water cut by that of its own meter, and a flash's conditions by the feeds'.
+    """
     quantities = auxiliary_tags(asset)
-    rows = resolve(in_usual_units(asset, rows[among(rows["tag"], quantities)], quantities))
+    rows = in_usual_units(asset, rows[among(rows["tag"], quantities)], quantities)
+    rows = resolve(_in_hours_and_percent(rows, quantities))
     rows = rows[rows["value"].notna() | (rows["problem"] != "")]
     timed = rows["time"].notna().groupby([rows["tag"], rows["day"]]).transform("any").astype(bool)
     feeds = [stream.meter for stream in asset.streams.values() if stream.meter and not stream.source]
+    meters_of: dict[object, list[str]] = {}  # by the tag of their water cut
+    for tag, meter in asset.meters.items():
+        meters_of.setdefault(meter.water_cut, []).append(tag)
     made = []
     for (tag, day), some in rows[timed].sort_values("time").groupby(["tag", "day"]):
-        profiles = [totals.profiles[meter, day] for meter in feeds if (meter, day) in totals.profiles]
+        profiles = [
+            totals.profiles[meter, day] for meter in meters_of.get(tag, feeds) if (meter, day) in totals.profiles
+        ]
         value, problem = day_mean(some, profiles, calendar)
         if quantities[tag] == "hours":  # a gap would make the sum short
             value, problem = some["value"].sum(), problem or some["problem"].max()
@@ -51,6 +63,22 @@ def in_usual_units(asset: Asset, rows: pd.DataFrame, quantities: Mapping[str, Qu
         rows.loc[some.index, "value"] = value
         wild, unit = value[(value < low) | (value > high)], "bara" if condition == "bara" else "°C"
         rows.loc[wild.index, "problem"] = [f"reads {figure(one)} {unit}, outside {low:g} to {high:g}" for one in wild]
+    return rows
+
+
+def _in_hours_and_percent(rows: pd.DataFrame, quantities: Mapping[str, Quantity]) -> pd.DataFrame:
+    """Times on stream and water cuts. A unit of any other kind is a wide table's, and is about its meters."""
+    rows = rows.copy()
+    for (tag, written), own in (
+        rows[(rows["unit"] != "") & (rows["problem"] == "")].groupby(["tag", "unit"]).groups.items()
+    ):
+        share, plain = parse_share(written), fold(written)
+        if quantities[tag] == "water_cut" and share and share.percent:
+            rows.loc[own, "value"] *= share.percent
+        elif quantities[tag] == "hours" and share and share.percent:
+            rows.loc[own, "problem"] = f"is in {quoted(written)}, and must be in hours"
+        elif quantities[tag] == "hours":
+            rows.loc[own, "value"] *= _HOURS_IN.get(plain) or _HOURS_IN.get(plain.removesuffix("s"), 1)
     return rows
 
 

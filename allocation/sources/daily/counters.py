@@ -79,6 +79,15 @@ def read_counter(samples: Samples, day: Day, rollover: float | None, may_reset: 
     return Outcome(Profile(times[first - 1 :], amounts[first:]), notes=notes)
 
 
+def read_gauge(samples: Samples, day: Day) -> Outcome:
+    """A stock that is read through the day closes, as a counter does, on its last good reading up to the day's end."""
+    limit = BOUNDARY_GAP if day.max_gap is None else day.max_gap
+    last = samples.between(day.end - limit, day.end).good().value[-1:]
+    if not len(last):
+        return Outcome(problem=f"has no good reading in the {duration(limit)} (`max_gap`) up to the end of the day")
+    return Outcome(Profile(np.array([day.start, day.end]), last))
+
+
 def _spike_at_the_end(good: Samples, following: Samples) -> int:
     """How many of the day's last readings are too high, given that the counter comes back to where it would be."""
     if len(good.time) < 2 or not len(lower := np.flatnonzero(following.value[:3] < good.value[-1] * (1 - _JITTER))):

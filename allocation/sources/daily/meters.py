@@ -11,8 +11,9 @@ import pandas as pd
 from allocation.asset import Asset, units
 from allocation.asset.mistakes import quoted
 from allocation.asset.model import Meter
+from allocation.asset.tags import stock_gauges
 from allocation.errors import SourceError
-from allocation.sources.daily.counters import read_counter
+from allocation.sources.daily.counters import read_counter, read_gauge
 from allocation.sources.daily.duplicates import resolve
 from allocation.sources.daily.marks import SECONDS
 from allocation.sources.daily.parts import add_parts
@@ -62,9 +63,11 @@ def daily_totals(asset: Asset, rows: pd.DataFrame, calendar: Calendar) -> Totals
     columns = {name: rows[name].to_numpy() for name in _SERIES} | {"sound": sound}
     order = np.flatnonzero(timed & ~empty)
     order, made = order[np.argsort(columns["time"][order], kind="stable")], list[tuple[Any, ...]]()
+    gauges = stock_gauges(asset) if len(order) else set()
     for tag, own in places_of(taken(rows["tag"].to_numpy(), order)).items():
         own = order[own]
-        made += _timed(asset, tag, {name: taken(column, own) for name, column in columns.items()}, calendar, totals)
+        series = {name: taken(column, own) for name, column in columns.items()}
+        made += _timed(asset, tag, series, calendar, totals, is_gauge=tag in gauges)
     if made:
         table = pd.concat([totals.table, pd.DataFrame(made, columns=_COLUMNS)], ignore_index=True)
         twice = table.duplicated(["day", "tag"], keep=False)
@@ -171,7 +174,7 @@ def _dated(rows: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
 
 
 def _timed(
-    asset: Asset, tag: str, rows: dict[str, Any], calendar: Calendar, totals: Totals
+    asset: Asset, tag: str, rows: dict[str, Any], calendar: Calendar, totals: Totals, is_gauge: bool
 ) -> Iterator[tuple[Any, ...]]:
     """`rows` has one tag's columns, in order of time."""
     meter, samples = asset.meters[tag], Samples(rows["time"], rows["value"], rows["problem"], rows["sound"])
@@ -192,6 +195,8 @@ def _timed(
             outcome = Outcome(problem="comes from sources with different `stamps`")
         elif meter.reads == "rate":
             outcome = integrate_rates(samples, day)
+        elif is_gauge and len(own) > 1:
+            outcome, own = read_gauge(samples, day), own[-1:]
         elif len(own) > 1 and rows["per_day"][own].any():
             outcome = Outcome(problem="has several values in a unit per day, which are rates (give it `reads: rate`)")
         else:

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from allocation.asset import Asset, calendar
-from allocation.asset.tags import auxiliary_tags
+from allocation.asset.tags import auxiliary_tags, stock_gauges
+from allocation.sources.daily.analyses import Note, closes, why_not_closed
 from allocation.sources.days import Calendar
 from allocation.support.arrays import Indices
 
@@ -36,7 +37,7 @@ def monthly_readings(asset: Asset, daily: pd.DataFrame, clock: Calendar) -> pd.D
     several = set(zip(following[count > 1].tolist(), tags[count > 1], strict=True))
     by_day = (count > 1) | np.array([pair in several for pair in zip(month.tolist(), tags, strict=True)], dtype=bool)
 
-    gauge = tags.isin([tag for node in asset.nodes.values() for tag in (node.stock, *node.stocks.values())]).to_numpy()
+    gauge = tags.isin(stock_gauges(asset)).to_numpy()
     averaged = tags.isin([tag for tag, quantity in auxiliary_tags(asset).items() if quantity != "hours"]).to_numpy()
     rate = tags.isin([tag for tag, meter in asset.meters.items() if meter.reads == "rate"]).to_numpy()
     sparse = tags.isin([tag for tag, meter in asset.meters.items() if meter.missing == "zero"]).to_numpy()
@@ -74,7 +75,17 @@ def _flow_weights(asset: Asset, daily: pd.DataFrame, keys: list[object]) -> np.n
     return np.asarray(weights / weights.groupby(keys).transform("sum"))
 
 
-def monthly_analyses(asset: Asset, daily: pd.DataFrame) -> pd.DataFrame:
-    """The plain mean of a month's samples."""
-    months = daily.assign(day=periods_of(asset, daily["day"].to_numpy(np.intp))[0])
-    return months.groupby(["day", "tag", "component"], as_index=False)["value"].mean()
+def monthly_analyses(asset: Asset, daily: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
+    """The plain mean of a month's analyses. Both tables have the index `tag` and `day`, and a column a component.
+
+    One that does not close would hide in the mean, so it is left out. If none closes, the checks judge their mean.
+    """
+    tags, days = (daily.index.get_level_values(name) for name in ("tag", "day"))
+    keys = [tags, pd.Index(periods_of(asset, days.to_numpy(np.intp))[0], name="day")]
+    sound = closes(asset, tags.tolist(), daily.to_numpy(float))
+    rejected = ~sound & pd.Series(sound).groupby(keys).transform("any").to_numpy(bool)
+    for tag, day, sample in zip(tags[rejected], days[rejected], daily.to_numpy(float)[rejected], strict=True):
+        notes.append(
+            (day, tag, f"The analysis of {tag} on {date.fromordinal(day)} is rejected: {why_not_closed(sample)}.")
+        )
+    return daily[~rejected].groupby([key[~rejected] for key in keys]).mean()

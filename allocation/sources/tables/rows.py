@@ -64,7 +64,7 @@ def read_parts(
     parts = []
     for source in getattr(asset.sources, table):
         vocabulary = MonthAware(asset, table, source)
-        grids = _grids(asset, vocabulary, span, connections)
+        grids = read_grids(asset, vocabulary, span, connections)
         own = [part for grid, allowed in grids if (part := _read(grid, vocabulary, span, allowed, accounts))]
         check_repeats(own, table)
         for part in own:
@@ -134,9 +134,10 @@ def _read(
     return tidy(values, timing, vocabulary, span, allowed)
 
 
-def _grids(
+def read_grids(
     asset: Asset, vocabulary: Vocabulary, span: Span, connections: Connections | None
 ) -> Iterator[tuple[Grid, Span | None]]:
+    """The source's query or each of its files, with the days that a file's name allows it to hold."""
     if vocabulary.source.query:
         from allocation.sources.formats.sql import read_query
 

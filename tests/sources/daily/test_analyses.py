@@ -1,5 +1,7 @@
 """Analyses as laboratories and chromatographs report them."""
 
+from datetime import date
+
 import pytest
 
 from allocation.errors import SourceError
@@ -90,3 +92,10 @@ def test_a_sample_that_does_not_close_cannot_hide_in_the_mean(tmp_path):
     measurements = read(tmp_path, READINGS, TWICE + "2024-03-15 23:00,GC-101,81,10\n", analysers=MASS)
     assert analysis(measurements) == pytest.approx({"C1": 70, "C3": 30})
     assert messages(measurements) == ["The analysis of GC-101 at 23:00 is rejected: it sums to 91%."]
+
+
+def test_nor_in_the_mean_of_a_month(tmp_path):
+    text = "day,tag,C1,C3\n" + "".join(f"2024-03-{day:02},GC-101,{60 if day == 9 else 90},10\n" for day in range(1, 21))
+    measurements, march = read(tmp_path, READINGS, text, period="month"), date(2024, 3, 1)
+    assert analysis(measurements, day=march) == {"C1": 90, "C3": 10}
+    assert messages(measurements, march) == ["The analysis of GC-101 on 2024-03-09 is rejected: it sums to 70%."]

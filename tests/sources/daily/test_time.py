@@ -157,3 +157,11 @@ def test_a_counter_runs_through_the_repeated_hour(tmp_path):
     lines = [f"2024-10-{stamp}:00,FT-101,{5000 + 10 * number}" for number, stamp in enumerate(hours)]
     measurements = read(tmp_path, "\n".join(["time,tag,value", *reversed(lines)]), meter=COUNTER, day=LONDON)
     assert values(measurements) == {(AUTUMN, "FT-101"): 250}
+
+
+@pytest.mark.parametrize("source", [{}, {"stamps": "end"}])
+def test_a_stock_that_is_read_every_hour_closes_on_its_reading_at_the_days_end(tmp_path, source):
+    changes = {"nodes": {"plant": {"stock": "LT"}}, "meters": {"LT": {"uncertainty": 5}}, "source": source}
+    measurements = read(tmp_path, timed(hourly(5000, hours=40), tag="LT"), **changes)
+    assert reading(measurements, "LT").value == 5240
+    assert "has no good reading in the 15min" in reading(measurements, "LT", NEXT).problem

@@ -11,7 +11,7 @@ def number_of(asset: Asset, day: date) -> int:
 
 
 def numbered(asset: Asset, number: int) -> date:
-    """Stops at the end of the calendar."""
+    """The period that has this `number_of`, or the calendar's last day if that is earlier."""
     if asset.period == "day":
         return date.fromordinal(min(number, date.max.toordinal()))
     return date(number // 12, number % 12 + 1, 1) if number // 12 <= date.max.year else date.max

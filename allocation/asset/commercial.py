@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 
 from allocation.asset.mistakes import figure, quoted
 from allocation.asset.units import parse_unit
-from allocation.asset.values import Day, Percent, Section
+from allocation.asset.values import Day, Percent, Section, in_order_of_time
 
 COMBUSTION_CELSIUS = (0, 15, 15.55, 20, 25)
 
@@ -29,17 +29,11 @@ class Ownership(Section):
         return shares
 
 
-def _in_order(entries: tuple[Ownership, ...]) -> tuple[Ownership, ...]:
-    if [entry.first for entry in entries] != sorted({entry.first for entry in entries}):
-        raise ValueError("the entries are not in order of time: give each one after the first a later `from`")
-    return entries
-
-
 Owners = Annotated[
     tuple[Ownership, ...],
     BeforeValidator(lambda value: [value] if isinstance(value, dict) else value),
     Field(min_length=1),
-    AfterValidator(_in_order),
+    AfterValidator(in_order_of_time),
 ]
 
 

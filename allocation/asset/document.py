@@ -1,7 +1,7 @@
-"""YAML to plain data that remembers its lines.
+"""Parse YAML into plain data that remembers its line numbers, so that a mistake can be placed.
 
-Scalars stay as they were written, and the model gives them their types. YAML's own guesses would turn `06:00` into
-360, the component NO into false and the tag 007 into 7.
+Scalars stay as they were written, and the model gives them their types. YAML's own guesses would turn `06:00` into 360,
+the component NO into false and the tag 007 into 7.
 """
 
 import re

@@ -1,4 +1,7 @@
-"""Whether an edit to an asset file has any bearing on a given day."""
+"""Decide whether an edit to an asset file has any bearing on a given day.
+
+The books use this to say why a stored day is out of date: its owners changed, or some other setting did.
+"""
 
 import math
 from collections.abc import Iterator, Mapping

@@ -1,4 +1,4 @@
-"""Things that are joined in pairs, as groups: a union-find."""
+"""Gather things that are joined in pairs into groups, by the union-find method."""
 
 from collections.abc import Hashable
 

@@ -1,4 +1,8 @@
-"""asset.yml to a checked model."""
+"""Read an asset file, and give either a consistent asset or one error that lists all its mistakes.
+
+The text is parsed with its line numbers, validated against the model, and held to the rules in `checks`. The asset
+keeps the text of the file and of its own suites, so that a revision can store what it was made with.
+"""
 
 import codecs
 import json

@@ -1,31 +1,52 @@
-"""An asset file as a frozen model."""
+"""The asset as a whole: a frozen model of its file, and what follows from it, such as how much history a day needs.
+
+The sections are described in the files beside this one. Those that other packages use can be imported from here.
+"""
 
 from collections.abc import Iterable, Mapping
-from datetime import date, timedelta
+from datetime import timedelta
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, PrivateAttr, field_validator, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from allocation.asset import calorific, components
 from allocation.asset.commercial import EnergySettings, Owners
 from allocation.asset.continuity import Formerly
-from allocation.asset.fluid import Flash, FluidSettings, GasMeter
-from allocation.asset.inputs import AnalyserInput, AssetInput, MeterInput, Name, Names
-from allocation.asset.units import parse_unit
-from allocation.asset.values import (
-    Day,
-    Duration,
-    Percent,
-    Section,
-    StatedUncertainty,
-    Uncertainty,
-    parse_uncertainty,
-    shared,
+from allocation.asset.flowsheet import Constraint, Node, NodeDefaults, Stream
+from allocation.asset.fluid import Flash, FluidSettings
+from allocation.asset.inputs import AssetInput, Name, Names
+from allocation.asset.instruments import Analyser, Meter, Period, Suspicion
+from allocation.asset.settings import (
+    AllocationMethod,
+    AllocationSettings,
+    BackupMethod,
+    BackupSettings,
+    FaultAction,
+    GrossErrorSettings,
+    MonitoringSettings,
+    Strategy,
 )
-from allocation.asset.wells import WELL_MEMORY, Charge, Shrinkages, WaterCut, Well, WellSettings, by_phase
+from allocation.asset.units import parse_unit
+from allocation.asset.values import Day, shared
+from allocation.asset.wells import WELL_MEMORY, WellSettings
+
+__all__ = [
+    "AllocationMethod",
+    "Analyser",
+    "Asset",
+    "BackupMethod",
+    "BackupSettings",
+    "Meter",
+    "MonitoringSettings",
+    "Node",
+    "Period",
+    "Strategy",
+    "Stream",
+    "Suspicion",
+]
 
 REMAINDER = "other"  # the component that stands for whatever partial assays leave out
 START_DAYS = 7  # with no readings for this long before it, a day is the start of a history
@@ -35,148 +56,6 @@ BLOCK_DAYS = 15  # that pass from the monitoring window into its memory together
 MEMORY_STEP = 60  # days by which the start of that memory moves on
 LIKE_DAYS = 7  # back to a day with the same instruments, so that weekly samples meet
 _MOST_OFFSETS, _MOST_VARIABLES = 300, 4000  # with which offsets are learnt, as that takes dense matrices
-AllocationMethod = Literal["reconciled", "pro_rata", "by_difference", "uncertainty_based", "stand_alone"]
-Strategy = Literal["weighed", "sicc", "serial_elimination", "glr", "pca"]
-FaultAction = Literal["correct", "report", "hold"]
-BackupMethod = Literal["reconciled", "optimised", "weighted", "component", "by_difference", "last_good"]
-
-
-class Suspicion(Section):
-    """`prior` is the share of days on which this is at fault, from its history."""
-
-    prior: float | None = Field(None, gt=0, lt=1)
-    suspect: bool = True
-
-
-class NodeDefaults(Section):
-    junction: bool = False
-
-
-class Node(Suspicion):
-    junction: bool | None = None  # nothing is separated here, so every outlet carries the node's mix
-    lag: Annotated[Duration, Field(le=timedelta(days=30))] | None = None
-    stock: str | None = None
-    flash: Flash | None = None
-    method: AllocationMethod | None = None
-    difference: str | None = None  # the inlet that takes the imbalance under `by_difference`
-    stocks: dict[str, str] = Field(default_factory=dict)  # a `stock` that is written by phase
-
-    @model_validator(mode="before")
-    @classmethod
-    def _by_phase(cls, data: object) -> object:
-        return by_phase(data, "stock")
-
-
-class Stream(Section):
-    source: str | None = Field(None, alias="from")
-    target: str | None = Field(None, alias="to")
-    field: str | None = None
-    meter: str | None = None
-    analyser: str | None = None
-    composition: dict[str, Percent] | None = None
-    reversible: bool = False
-    closed: bool = False
-    starts: Day | None = None
-    ends: Day | None = None  # its last day
-    phase: str | None = None
-    meters: dict[str, str] = Field(default_factory=dict)  # a `meter` that is written by phase
-    well: Well | None = None
-    shrinkage: Shrinkages = ()
-    imported: bool = False
-    charged: Charge | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _by_phase(cls, data: object) -> object:
-        return by_phase(data, "meter")
-
-
-class Period(Section):
-    """Production days, both ends included. With no `to`, it has not ended."""
-
-    first: date = Field(alias="from")
-    last: date = Field(date.max, alias="to")
-
-    @model_validator(mode="after")
-    def _runs_forward(self) -> "Period":
-        if self.last < self.first:
-            raise ValueError("it ends before it starts: swap `from` and `to`")
-        return self
-
-
-class Replacement(Section):
-    """From this day on another meter serves: the one that `by` names, or a new one under the same tag."""
-
-    first: Day = Field(alias="from")
-    by: str | None = None
-    uncertainty: StatedUncertainty | None = None
-
-
-class Meter(MeterInput, GasMeter, Suspicion):
-    uncertainty: StatedUncertainty
-    repeatability: StatedUncertainty | None = None
-    calibrated: tuple[Day, ...] = ()
-    replaced: tuple[Replacement, ...] = ()
-    out_of_service: tuple[Period, ...] = ()
-    water_cut: WaterCut | None = None
-
-
-def _one_or_each(value: object) -> Uncertainty | dict[str, Uncertainty]:
-    if isinstance(value, dict):
-        return {str(component): parse_uncertainty(stated) for component, stated in value.items()}
-    return parse_uncertainty(value)
-
-
-class Analyser(AnalyserInput, Suspicion):
-    uncertainty: Annotated[Uncertainty | dict[str, Uncertainty], PlainValidator(_one_or_each)]
-    repeatability: Annotated[Uncertainty | dict[str, Uncertainty], PlainValidator(_one_or_each)] | None = None
-    calibrated: tuple[Day, ...] = ()
-    stated_for: Literal["normalised", "raw"] = "normalised"
-    max_age: Duration = timedelta(days=7)
-
-    def uncertainty_of(self, component: str) -> Uncertainty | None:
-        """None for a component that a partial assay does not measure."""
-        return self.uncertainty.get(component) if isinstance(self.uncertainty, dict) else self.uncertainty
-
-    def repeatability_of(self, component: str) -> Uncertainty | None:
-        return self.repeatability.get(component) if isinstance(self.repeatability, dict) else self.repeatability
-
-
-class Constraint(Section):
-    terms: dict[str, float] = Field(min_length=1)
-    equals: float = 0
-
-
-class AllocationSettings(Section):
-    method: AllocationMethod = "reconciled"
-    difference: str | None = None  # the same as its node's `difference`
-    settle: Literal["measured", "reconciled"] = "measured"
-    decimals: int = Field(default=3, ge=0, le=9)
-
-
-class GrossErrorSettings(Section):
-    strategy: Strategy = "weighed"
-    action: FaultAction | None = None  # see `Asset.fault_action`
-    alpha: float = Field(default=0.05, gt=0, lt=1)
-
-
-class BackupSettings(Section):
-    method: tuple[BackupMethod, ...] = Field(default=("reconciled",), min_length=1)
-    max_uncertainty: Percent = 5
-    max_age: Duration = timedelta(days=30)  # of the reading that `last_good` carries forward
-    components: tuple[str, ...] = ()  # that the `component` method goes by
-    exclude: tuple[str, ...] = ()  # components that are removed on the way
-
-    @field_validator("method", mode="before")
-    @classmethod
-    def _one_or_several(cls, value: object) -> object:
-        return [value] if isinstance(value, str) else value
-
-
-class MonitoringSettings(Section):
-    window: Annotated[Duration, Field(le=timedelta(days=120))] = timedelta(days=30)
-    memory: Annotated[Duration, Field(le=timedelta(days=1100))] = timedelta(days=365)
-    neural: bool = False
 
 
 class Asset(AssetInput):
@@ -281,7 +160,7 @@ class Asset(AssetInput):
         return learning + (self if monitored else self.unmonitored())._engine_days
 
     def unmonitored(self) -> Self:
-        """With each period judged on its own."""
+        """A copy in which each period is judged on its own, with no monitoring."""
         return self.model_copy(update={"monitoring": MonitoringSettings(window=timedelta(0))})
 
     @property
@@ -290,6 +169,7 @@ class Asset(AssetInput):
 
     @property
     def _engine_days(self) -> int:
+        """The history that one phase of a daily asset needs."""
         ages = [self.monitoring.window, *(analyser.max_age for analyser in self.analysers.values())]
         days = max(*ages, self.backup.max_age * ("last_good" in self.backup.method)).days
         days += self.monitoring.window.days  # each day of the window looks back for its own last analyses
@@ -311,12 +191,12 @@ class Asset(AssetInput):
 
     @property
     def water(self) -> str | None:
-        """The component that is."""
+        """The name of the component that is water, if there is one."""
         return next((name for name in self.components if components.short_name(name) == "H2O"), None)
 
     @property
     def balances_components(self) -> bool:
-        """They balance by mass alone. In energy or volume, the analyses serve only to convert the readings."""
+        """Components balance only by mass. In energy or volume, the analyses serve only to convert the readings."""
         return bool(self.components) and parse_unit(self.unit).kind == "mass"
 
     def molar_mass(self, component: str) -> float | None:

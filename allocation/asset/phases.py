@@ -1,4 +1,8 @@
-"""An asset with `phases` as one ordinary asset for each, in that phase's unit and through the same nodes."""
+"""Split an asset with `phases` into one ordinary asset for each of oil, gas and water.
+
+Each has its phase's unit, and the streams, meters and stocks that carry that phase, so the engine needs to know nothing
+of phases.
+"""
 
 from allocation.asset.model import Asset, Stream
 from allocation.asset.timeline import succession

@@ -1,4 +1,8 @@
-"""An asset whose streams and meters come and go, as it stands on any one day."""
+"""Give the asset as it stood on any one day.
+
+Streams start and end, and meters are replaced. Between two such changes the asset is an ordinary one with no dates in
+it, and that is what the checks and the engine are given.
+"""
 
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
@@ -51,7 +55,7 @@ class Timeline:
 
 
 def later(day: date, days: int) -> date:
-    """Stops at the ends of the calendar."""
+    """So many days later, or earlier if negative, but not beyond the ends of the calendar."""
     return date.fromordinal(min(max(day.toordinal() + days, 1), date.max.toordinal()))
 
 

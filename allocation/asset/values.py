@@ -1,11 +1,11 @@
-"""The small value types of an asset file."""
+"""The small value types of an asset file, such as uncertainties, days and lengths of time, and its sections' base."""
 
 import math
 import re
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
 
@@ -98,6 +98,13 @@ def parse_day(value: object) -> date:
     except ValueError:
         pass
     raise ValueError(f"'{value}' is not a day: write it as YYYY-MM-DD")
+
+
+def in_order_of_time(entries: tuple[Any, ...]) -> tuple[Any, ...]:
+    """For entries that each hold from their day `first` until the next one's."""
+    if [entry.first for entry in entries] != sorted({entry.first for entry in entries}):
+        raise ValueError("the entries are not in order of time: give each one after the first a later `from`")
+    return entries
 
 
 Day = Annotated[date, PlainValidator(parse_day)]

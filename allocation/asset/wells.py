@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, mod
 
 from allocation.asset.inputs import Name
 from allocation.asset.mistakes import figure, quoted
-from allocation.asset.values import Day, Duration, Percent, Section, parse_percent, parse_uncertainty
+from allocation.asset.values import Day, Duration, Percent, Section, in_order_of_time, parse_percent, parse_uncertainty
 
 WELL_MEMORY = {"day": 45, "month": 6}  # periods of totals from which a well's error is learnt
 OIL, GAS, WATER, LIFT_GAS = "oil", "gas", "water", "lift_gas"
@@ -60,13 +60,7 @@ def _entries(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value if isinstance(value, dict) else {"factor": value}]
 
 
-def _in_order(entries: tuple[Shrinkage, ...]) -> tuple[Shrinkage, ...]:
-    if [entry.first for entry in entries] != sorted({entry.first for entry in entries}):
-        raise ValueError("the entries are not in order of time: give each one after the first a later `from`")
-    return entries
-
-
-Shrinkages = Annotated[tuple[Shrinkage, ...], BeforeValidator(_entries), AfterValidator(_in_order)]
+Shrinkages = Annotated[tuple[Shrinkage, ...], BeforeValidator(_entries), AfterValidator(in_order_of_time)]
 
 
 class Charge(Section):

@@ -1,4 +1,8 @@
-"""Screen readings and analyses before they are reconciled."""
+"""Screen readings and analyses before they are reconciled.
+
+The suites run on every day that was read, since the engine also looks at the earlier ones. A rejected reading becomes a
+failed meter and a rejected analysis is dropped. Only the days that are being run get findings.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence

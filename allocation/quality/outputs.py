@@ -46,7 +46,7 @@ def validate_results(asset: Asset, results: list[DayResult]) -> list[DayResult]:
 
 
 def _balances(asset: Asset, result: DayResult) -> Iterator[_Row]:
-    """Those whose terms are all determined."""
+    """A row for each balance and constraint whose terms are all determined."""
     flows = {flow.stream: flow.reconciled for flow in result.flows}
     floor = _NEGLIGIBLE * max((abs(flow) for flow in flows.values() if flow), default=0)
     percent: dict[str, dict[str, float | None]] = defaultdict(dict)

@@ -1,4 +1,8 @@
-"""Run checks on a table with Great Expectations. Import this file late: that takes seconds."""
+"""Run checks on a table with Great Expectations, and say which rows fail.
+
+A check that judges each row alone runs once on the whole table, and any other runs on each day by itself. Import this
+file late, since importing Great Expectations takes seconds.
+"""
 
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence

@@ -63,7 +63,7 @@ def _shown(value: object) -> str:
 
 
 def load_checks(asset: Asset, table: str) -> list[Check]:
-    """The built-in ones first."""
+    """The checks that are on for a table, with the built-in ones before the user's own."""
     checks = []
     built_in = (_IN_WHEEL if _IN_WHEEL.is_dir() else _IN_CHECKOUT) / f"{table}.json"
     if table != "allocations":

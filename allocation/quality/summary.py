@@ -1,4 +1,4 @@
-"""What checked data says about each day, for those who check it without allocating."""
+"""Sum up what the checks found on each day, for `allocation check --data` and the task that does the same."""
 
 from collections.abc import Sequence
 from datetime import date

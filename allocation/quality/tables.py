@@ -1,4 +1,8 @@
-"""The tables that the suites for readings and analyses run on: the data, completed from the asset file."""
+"""Build the tables that the suites for readings and analyses run on.
+
+Each row is completed with what its checks need from the asset file and from other rows, such as the meter's range and
+the day's total feed. A check can then judge a row by that row alone.
+"""
 
 from typing import NamedTuple
 

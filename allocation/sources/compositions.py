@@ -1,4 +1,4 @@
-"""A table of compositions with no asset: one row a component, one column a stream."""
+"""Read a table of compositions that belongs to no asset. It has a row for a component and a column for a stream."""
 
 import io
 from collections.abc import Sequence

@@ -67,10 +67,10 @@ def last_ended(asset: Asset) -> date:
 
 
 def under_version_2(asset: Asset, days: Any) -> Any:
-    """For a day, or for each of an array of them."""
+    """Whether the defaults of `version: 2` apply on a day, or on each of an array of them."""
     return (days >= (asset.version_from or date.min).toordinal()) & (asset.version > 1)
 
 
 def duration(seconds: float) -> str:
-    """As the asset file writes it."""
+    """A length of time for a message, as the asset file writes it."""
     return f"{seconds / HOUR:.3g}h" if seconds >= HOUR else f"{seconds / 60:.3g}min"

@@ -1,4 +1,8 @@
-"""What a header says beside its name: a unit, a basis or a time zone."""
+"""Find what a header says beside its name: a unit, the basis of an analysis, or a time zone.
+
+Exports write these in brackets or bare, as in `FT-101 (kg)`, `mass_kg` and `TimeUTC`. What only looks like a unit is
+given back too, so that the source is refused and not misread.
+"""
 
 import re
 from collections.abc import Callable, Iterator
@@ -62,13 +66,13 @@ def squeezed(header: str) -> str:
 
 
 def words_of(header: str) -> list[str]:
-    """Also of OPCQuality and IsGood."""
+    """A header's words in lower case. A capital starts one too, as in OPCQuality and IsGood."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", header[:_LONGEST])
     return re.findall(r"[^\W_]+", fold(spaced))
 
 
 def is_unit(text: str) -> bool:
-    """Also if it has two meanings."""
+    """A unit with two meanings counts too."""
     unit = units.parse_unit(text)
     known = unit.kind or unit.label in units.TWO_MEANINGS or units.parse_density(text)
     return bool(known) and (len(text) > 1 or text in "tT")

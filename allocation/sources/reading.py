@@ -1,4 +1,8 @@
-"""Read an asset's sources for a range of production days."""
+"""Read an asset's sources for a range of production days.
+
+The order matters. Readings are totalled first, in each meter's own unit. Analyses are then averaged by those flows, and
+only after that are the totals converted to the asset's unit, since a conversion may need the day's analysis.
+"""
 
 import re
 from collections import defaultdict

@@ -1,4 +1,7 @@
-"""What the headers, tags, components and statuses of one source mean."""
+"""Say what the headers, tags, components and statuses of one source mean.
+
+A `Vocabulary` joins the usual words with those that the asset file gives the source. Case and stray spaces never count.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -110,10 +113,6 @@ class Vocabulary:
         if role not in self.roles or taken & self.source.columns.keys() or self.ignores(header):
             return None
         return role
-
-    def displaced(self, header: str) -> bool:
-        """Whether it would give the day or the time, had the asset file not named another column for that."""
-        return usual_role(header) in ("day", "time")
 
     def mapped(self, header: str) -> str | None:
         return self._mapped.get(fold(header))

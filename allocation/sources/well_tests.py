@@ -160,7 +160,7 @@ def _days(asset: Asset, grid: Grid, rows: Indices, column: int, source: Source) 
         grid.cells[rows, column], source.dates, lambda row, text: grid.error(rows[row], text), source.time_format
     )
     timed, start = stamps.local % DAY != 0, asset.day.starts.hour * HOUR + asset.day.starts.minute * 60
-    days = ((stamps.local - start * timed) // DAY).astype(np.intp) + EPOCH
+    days: Indices = ((stamps.local - start * timed) // DAY).astype(np.intp) + EPOCH
     zoned = timed & ~np.isnan(stamps.offset)
     days[zoned] = Calendar(asset.day).days_of((stamps.local - stamps.offset)[zoned])
     return days

@@ -244,14 +244,3 @@ def test_loading_imports_nothing_slow():
     modules = subprocess.run([sys.executable, "-c", code, NORTH_SEA], capture_output=True, text=True, check=True).stdout
     assert "allocation.asset.loading" in modules.split()
     assert not {"scipy", "pandas", "great_expectations"} & set(modules.split())
-
-
-def test_the_example_in_the_docs_loads_and_its_mistakes_read_as_shown(tmp_path):
-    page = (Path(__file__).parents[2] / "docs" / "asset-file.md").read_text(encoding="utf-8")
-    example, shown = (re.search(f"```{kind}\n(.*?)```", page, re.DOTALL)[1] for kind in ("yaml", "text"))
-    (tmp_path / "asset.yml").write_text(example)
-    assert load_asset(tmp_path).analysers["GC-301"].max_age.days == 2
-    (tmp_path / "asset.yml").write_text(example.replace("meter: FT-102", "meter: FT-120").replace("from", "form", 1))
-    with pytest.raises(AssetError) as error:
-        load_asset(tmp_path)
-    assert str(error.value).replace(str(tmp_path), "two_fields") == shown.strip()

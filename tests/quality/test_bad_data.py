@@ -7,7 +7,7 @@ import pytest
 from allocation.engine import allocate_days
 from allocation.quality import check_measurements, validate_results
 from allocation.sources import read_measurements
-from tests.sources.plant import DAY, daily, timed, write
+from tests.sources.plant import DAY, daily, read, reading, timed, write
 
 USUAL = [(200 + n, 300 - n, 500 + n / 10) for n in range(6)]
 WEEK_BEFORE = DAY - timedelta(days=len(USUAL))
@@ -106,11 +106,15 @@ def test_a_plausible_value_with_a_bad_status_is_a_failed_meter(tmp_path):
 )
 def test_a_row_that_appears_twice(tmp_path, rows, expected, order):
     text = daily((rows[::order][0], 300, 500)).replace("value", "value,status,revision")
-    result = run(tmp_path, f"{text}2024-03-15,FT-101,{rows[::order][1]}\n")
-    assert measured(result)["alpha"] == expected
-    assert list(said(result, "meter_failed")) == ([] if expected else ["FT-101"])
-    if rows[1] == "190,,1":
-        assert "has different values, 190 and 200" in said(result, "meter_failed")["FT-101"]
+    text += f"2024-03-15,FT-101,{rows[::order][1]}\n"
+    if expected:
+        row = reading(read(tmp_path, text))
+        assert (row.value, row.problem) == (expected, "")
+    else:
+        result = run(tmp_path, text)
+        cause = "has different values, 190 and 200" if rows[1] == "190,,1" else "has the status 'bad'"
+        assert (measured(result)["alpha"], list(said(result, "meter_failed"))) == (None, ["FT-101"])
+        assert cause in said(result, "meter_failed")["FT-101"]
 
 
 def alpha_by_mass(result):

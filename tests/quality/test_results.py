@@ -63,28 +63,28 @@ PART = OwnerAllocation("export", "alpha", "A", 199.999, 1, "reconciled")
 NEGATIVE = changed(changed(SOUND, "component_allocations", 2, quantity=301), "component_allocations", 3, quantity=-1)
 
 
-@pytest.mark.parametrize(
-    ("result", "reason"),
-    [
-        (changed(SOUND, "flows", 0, reconciled=200.01), "The balance of plant does not close"),
-        (changed(SOUND, "flows", 0, reconciled=math.nan), "The balance of plant does not close"),
-        (changed(SOUND, "compositions", 1, reconciled=25.1), "The balance of C3 at plant does not close"),
-        (changed(SOUND, "totals", 0, quantity=500.001), "add up to 500 t, and their total is 500.001"),
-        (changed(SOUND, "component_allocations", 0, quantity=149.999), "The components of alpha's export add up to"),
-        (changed(SOUND, "field_allocations", 0, quantity=math.nan), "allocations of export lack a figure"),
-        (replace(SOUND, owner_allocations=(PART,)), "The owners' parts of alpha's export add up to 199.999"),
-        (NEGATIVE, "include the negative figure -1 t"),
-        (replace(SOUND, field_allocations=SOUND.field_allocations[:1]), "add up to 200 t, and their total is 500"),
-        (replace(SOUND, totals=(), field_allocations=(), component_allocations=()), "their total is missing"),
-        (DayResult(DAY), "their total is missing"),
-    ],
-)
-def test_a_fault_holds_its_own_day_only(asset, result, reason):
-    other = replace(SOUND, day=DAY + timedelta(days=1))
-    faulty, untouched = validate_results(asset, [result, other])
-    assert any(reason in message for message in faulty.reasons)
-    assert faulty.field_allocations == ()  # so that nobody can approve them
-    assert untouched == other
+FAULTS = [
+    (changed(SOUND, "flows", 0, reconciled=200.01), "The balance of plant does not close"),
+    (changed(SOUND, "flows", 0, reconciled=math.nan), "The balance of plant does not close"),
+    (changed(SOUND, "compositions", 1, reconciled=25.1), "The balance of C3 at plant does not close"),
+    (changed(SOUND, "totals", 0, quantity=500.001), "add up to 500 t, and their total is 500.001"),
+    (changed(SOUND, "component_allocations", 0, quantity=149.999), "The components of alpha's export add up to"),
+    (changed(SOUND, "field_allocations", 0, quantity=math.nan), "allocations of export lack a figure"),
+    (replace(SOUND, owner_allocations=(PART,)), "The owners' parts of alpha's export add up to 199.999"),
+    (NEGATIVE, "include the negative figure -1 t"),
+    (replace(SOUND, field_allocations=SOUND.field_allocations[:1]), "add up to 200 t, and their total is 500"),
+    (replace(SOUND, totals=(), field_allocations=(), component_allocations=()), "their total is missing"),
+    (DayResult(DAY), "their total is missing"),
+]
+
+
+def test_a_fault_holds_its_own_day_only(asset):
+    faulty = [replace(result, day=DAY + timedelta(days=n)) for n, (result, _) in enumerate(FAULTS, start=1)]
+    untouched, *held = validate_results(asset, [SOUND, *faulty])
+    assert untouched == SOUND
+    for result, (_, reason) in zip(held, FAULTS, strict=True):
+        assert any(reason in message for message in result.reasons), (reason, result.reasons)
+        assert result.field_allocations == ()  # so that nobody can approve them
 
 
 def test_a_constraint_must_hold(tmp_path):

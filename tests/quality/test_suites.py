@@ -32,9 +32,10 @@ def later(days):
 
 
 @pytest.mark.parametrize("file", sorted(ROOT.glob("tests/cases/*/asset.yml")), ids=lambda file: file.parent.name)
-def test_real_plant_data_passes_untouched(file):
+def test_the_cases_data_passes_untouched(file):
     asset = load_asset(file)
-    read, checked = read_measurements(asset, None, None), check(asset)
+    read = read_measurements(asset, None, None)
+    checked = check_measurements(asset, read, sorted(set(read.readings["day"])))
     pd.testing.assert_frame_equal(checked.readings, read.readings)
     pd.testing.assert_frame_equal(checked.analyses, read.analyses)
     assert not checked.findings

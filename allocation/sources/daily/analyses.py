@@ -1,4 +1,8 @@
-"""Rows of analyses to one analysis for an analyser and a day."""
+"""Make one analysis for each analyser and day, in percent on the analyser's basis.
+
+A sample with a bad or missing component is rejected whole, since normalising the rest would hide the gap. Several
+samples in a day are weighted by the flow that each stands for.
+"""
 
 from datetime import date
 

@@ -1,4 +1,4 @@
-"""Rows of the tags that are not flow meters, such as a separator's pressure, to one value a day."""
+"""Make one value a day for each tag that is no flow meter: a flash's conditions, a well's hours or a water cut."""
 
 from collections.abc import Mapping, Sequence
 

@@ -1,4 +1,8 @@
-"""Daily totals from each meter's own unit to the asset's, by a density, a calorific value or the gas's analysis."""
+"""Convert daily totals from each meter's own unit to the asset's.
+
+Most need only a factor. The others go by a density, a calorific value or the gas's analysis, and a meter that flows
+without what its conversion needs has failed for that day.
+"""
 
 from collections.abc import Iterator
 

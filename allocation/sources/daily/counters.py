@@ -1,7 +1,7 @@
-"""A counter's readings to one day's total, through dropouts, rollovers and resets.
+"""Work out one day's total from a counter's readings, through dropouts, rollovers and resets.
 
-A day runs from the last reading at or before its start to the last at or before its end. Nothing is interpolated.
-The readings that follow serve only to confirm or to contradict the day's last one.
+A day runs from the last reading at or before its start to the last at or before its end. Nothing is interpolated. The
+readings that follow serve only to confirm or to contradict the day's last one.
 """
 
 import math

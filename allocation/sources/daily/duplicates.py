@@ -1,4 +1,8 @@
-"""One row for a tag and a time, chosen without regard to the order of the rows."""
+"""Choose one row where a source has several for a tag and a time.
+
+Their order never decides, since it changes with the export. Statuses and revisions do, and values that still differ
+fail the meter.
+"""
 
 import numpy as np
 import pandas as pd

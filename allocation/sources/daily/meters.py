@@ -1,4 +1,8 @@
-"""Rows of readings to each meter's daily totals, still in the meter's own unit."""
+"""Work out each meter's daily totals, still in the meter's own unit.
+
+A row that is dated by its day stands as it is. Timestamped rows are added up, integrated or differenced, as the meter's
+`reads` says. They also give a profile of the flow through the day, by which analyses and densities are weighted.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -46,7 +50,7 @@ class Totals:
 
 
 def own_unit(asset: Asset, meter: Meter) -> units.Unit:
-    """Of the meter's totals."""
+    """The unit of the meter's daily totals, which is t for a meter that reads t/h."""
     return replace(units.parse_unit(meter.unit or asset.unit), hours=None)
 
 

@@ -1,4 +1,4 @@
-"""A monthly asset's rows, as one for each month and tag.
+"""Gather a monthly asset's rows into one for each month and tag.
 
 A month's one row is its figure, whichever of its days it is dated by. Daily rows are put together, if all are there.
 """

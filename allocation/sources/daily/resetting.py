@@ -1,4 +1,4 @@
-"""A counter that starts again from zero every day, made into one that runs on."""
+"""Read a counter that starts again from zero every day, by joining its runs into one counter that never resets."""
 
 from datetime import date, datetime, time
 from itertools import pairwise

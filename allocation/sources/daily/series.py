@@ -1,4 +1,8 @@
-"""A meter's timestamped totals or rates to one day's total. A day with a hole in it fails; it is never just short."""
+"""Work out one day's total from a meter's timestamped totals or rates.
+
+Totals must fill the day at an even interval, and rates must be no further apart than `max_gap`. A day with a hole in it
+fails, because a total that is merely short would look sound.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,8 @@
-"""Cells, held so that millions of them take little room and can be parsed all at once."""
+"""Hold a grid's cells so that millions of them take little room and can be parsed all at once.
+
+The texts stay in one Arrow array, and a cell is only a number that points into it. Selecting rows or columns then
+copies no text.
+"""
 
 import math
 from collections import defaultdict
@@ -43,10 +47,12 @@ class Cells:
             places = self.codes.ravel()
             codes = np.arange(len(places), dtype=np.int32).reshape(self.codes.shape)
         else:
-            places, codes = np.arange(len(self.words), dtype=np.int32), self.codes
             present = np.zeros(len(self.words), dtype=bool)
-            present[codes] = True
-            places, codes = places[present], (np.cumsum(present, dtype=np.int32) - 1)[codes]
+            present[self.codes] = True
+            places, codes = (
+                np.flatnonzero(present).astype(np.int32),
+                (np.cumsum(present, dtype=np.int32) - 1)[self.codes],
+            )
         return self.words.take(places), taken(self.numbers, places), codes
 
     def filled(self) -> Mask:

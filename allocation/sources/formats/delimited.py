@@ -1,4 +1,8 @@
-"""CSV and TSV text to a grid."""
+"""Read CSV and TSV text into a grid.
+
+The header is sought among the first lines, with each delimiter in turn. The rows under it are cut by Arrow a block at a
+time, and only a block with quotes in it goes through Python's `csv`.
+"""
 
 import csv
 import io

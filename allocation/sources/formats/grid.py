@@ -6,10 +6,8 @@ from typing import Protocol
 
 from allocation.asset.inputs import Source
 from allocation.errors import SourceError
-from allocation.sources.formats.cells import Cells, as_cells
+from allocation.sources.formats.cells import Cells
 from allocation.support.arrays import Indices
-
-__all__ = ["Grid", "Sought", "as_cells", "check_size"]
 
 MOST_BYTES = 2**30  # of one file, and of what a workbook unpacks to
 MOST_ROWS = 10_000_000  # of one file or query

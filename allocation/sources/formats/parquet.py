@@ -1,4 +1,4 @@
-"""A Parquet file to a grid."""
+"""Read a Parquet file into a grid, leaving out the row groups that can hold none of the wanted days."""
 
 from collections.abc import Callable
 from datetime import date

@@ -1,4 +1,4 @@
-"""An SQL query's rows to a grid. The days go in as bound parameters, never as text."""
+"""Run a source's SQL query, and read its rows into a grid. The days go in as bound parameters, never as text."""
 
 import os
 import re
@@ -12,7 +12,8 @@ import sqlalchemy as sa
 from allocation.errors import AllocationError, SourceError
 from allocation.sources.connections import Connections
 from allocation.sources.days import Span
-from allocation.sources.formats.grid import Grid, as_cells, check_size
+from allocation.sources.formats.cells import as_cells
+from allocation.sources.formats.grid import Grid, check_size
 from allocation.sources.vocabulary import Vocabulary
 
 _ROWS_AT_ONCE = 50_000

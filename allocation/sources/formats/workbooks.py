@@ -1,4 +1,4 @@
-"""An Excel or OpenDocument workbook to a grid."""
+"""Read an Excel or OpenDocument workbook into a grid, from the one sheet that has a header or the one that is named."""
 
 import io
 import zipfile

@@ -1,4 +1,4 @@
-"""How a grid was read, for those who want to see it."""
+"""Record what each column of a grid was taken for, so that `allocation check --data` can show it."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,8 @@
-"""Cells to dates and times. Nothing is guessed: a date that can be read in two ways is refused."""
+"""Read cells as dates and times.
+
+Each date is tried with the day, the month and the year first, and every date in a column must fit the same order. If
+two orders fit them all and give different days, the source is refused.
+"""
 
 import math
 import re
@@ -21,7 +25,7 @@ Fail = Callable[[int, str], SourceError]
 
 _ORDERS = ("day_first", "month_first", "year_first")
 _MONTH_NAMES = "january february march april may june july august september october november december"
-_MONTHS = {name[:n]: month for month, name in enumerate(_MONTH_NAMES.split(), start=1) for n in (3, 4, 9)}
+MONTHS = {name[:n]: month for month, name in enumerate(_MONTH_NAMES.split(), start=1) for n in (3, 4, 9)}
 
 _CLOCK = re.compile(
     r"(?:^|(?<=\d)t|,? +(?:at )?)(?P<hour>\d\d?):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?"
@@ -220,7 +224,7 @@ def _ordinal(year: str, month: str, day: str) -> int | None:
         return None
     try:
         century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
-        ordinal = date(century + int(year), _MONTHS.get(month) or int(month), int(day)).toordinal()
+        ordinal = date(century + int(year), MONTHS.get(month) or int(month), int(day)).toordinal()
     except ValueError:
         return None
     return ordinal if EARLIEST <= ordinal <= LATEST else None

@@ -1,4 +1,4 @@
-"""A column of few different texts, held as a code for each row."""
+"""Hold a column that has few different texts, such as tags or units, as a list of them and a code for each row."""
 
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple

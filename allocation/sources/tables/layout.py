@@ -1,4 +1,8 @@
-"""Which column of a grid is which, and which of its rows are not data."""
+"""Decide which column of a grid is which, and which of its rows are not data.
+
+A long table has columns with roles, such as the tag and the value. A wide one has a column for each meter or component.
+Whatever is left over is `spare`, and `spare.py` makes sure that it is harmless.
+"""
 
 import re
 from dataclasses import dataclass, field, replace

@@ -1,4 +1,7 @@
-"""Rows that are dated by their month: `2025-03`, `Mar 2025`, or a year and a month in two columns."""
+"""Read rows that are dated by their month, as in `2025-03`, `Mar 2025`, or a year and a month in two columns.
+
+A daily asset refuses such rows, since it would take each month for one day.
+"""
 
 import re
 from collections.abc import Sequence
@@ -13,12 +16,11 @@ from allocation.errors import SourceError
 from allocation.sources.formats.cells import as_cells, stacked, text_of, texts
 from allocation.sources.formats.grid import Grid
 from allocation.sources.headers import squeezed
+from allocation.sources.tables.dates import MONTHS
 from allocation.sources.vocabulary import Vocabulary
 from allocation.support.arrays import Indices
 
 _HEADERS = ("month", "productionmonth", "yearmonth", "period")
-_NAMES = "january february march april may june july august september october november december"
-_NUMBERS = {name[:n]: str(month) for month, name in enumerate(_NAMES.split(), start=1) for n in (3, 4, 9)}
 _YEAR, _MONTH = r"(?P<year>(?:19|2[01])\d\d)", r"(?P<month>\d\d?|[a-z]{3,9})"
 _FORMS = [
     re.compile(form) for form in (rf"{_YEAR}[-/. m]{_MONTH}", rf"{_MONTH}[-/. ]{_YEAR}", rf"{_YEAR}(?P<month>\d\d)")
@@ -63,7 +65,7 @@ def with_month_dates(grid: Grid, vocabulary: Vocabulary) -> Grid:
 
 def _first_day(text: str) -> str | None:
     for match in filter(None, (form.fullmatch(fold(text)) for form in _FORMS)):
-        month = _NUMBERS.get(match["month"], match["month"])
+        month = str(MONTHS.get(match["month"], match["month"]))
         if month.isdigit() and 1 <= int(month) <= 12:
             return f"{match['year']}-{int(month):02}-01"
     return None

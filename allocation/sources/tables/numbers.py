@@ -1,4 +1,4 @@
-"""Cells to numbers, with either decimal mark.
+"""Read cells as numbers, with either decimal mark.
 
 1,234 and 1.234 each mean two things. The file's other figures decide; where they do not, the reader refuses.
 """

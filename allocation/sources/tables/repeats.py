@@ -1,4 +1,8 @@
-"""Rows for one tag and one time that a spare column tells apart are no repeats, and none of them may be dropped."""
+"""Refuse rows that look like repeats of one reading and are not.
+
+Rows for one tag and one time may differ in a column that nothing reads, such as a place or a direction. To keep only
+one of them would lose flow, so the source must say whether to `select` among them or to `sum` them.
+"""
 
 from collections.abc import Sequence
 

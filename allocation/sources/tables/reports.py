@@ -1,4 +1,4 @@
-"""A laboratory's report, which has its components down the rows and a column for each sample, to a long table.
+"""Turn a laboratory's report, with its components down the rows and a column for each sample, into a long table.
 
 A sample's date, analyser, unit and status are in rows of their own or at the head of its column. A row that has one
 entry, such as `Sample date, 2024-03-15`, is about every sample.
@@ -23,7 +23,7 @@ _ROLES = ("day", "time", "tag", "unit", "status", "revision")
 
 
 def as_long_table(grid: Grid, vocabulary: Vocabulary, allowed: Span | None) -> Grid:
-    """Any other table is left as it is."""
+    """A grid that is no such report is left as it is."""
     if vocabulary.table != "analyses" or len(grid.lines) > 10 * MOST_TITLE_ROWS:
         return grid
     roles = [_role(cell, vocabulary) for cell in grid.header]
@@ -147,7 +147,7 @@ def _long(
             said = [(table[at][in_rows[role]] if role in in_rows else "") or sample.get(role, "") for role in roles]
             typed = (
                 grid.cells.numbers[grid.cells.codes[at - above, column]]
-                if at >= above > -1 and column < len(grid.header)
+                if at >= above and column < len(grid.header)
                 else np.nan
             )
             cells += [*said, table[at][across], table[at][column] if np.isnan(typed) else float(typed)]

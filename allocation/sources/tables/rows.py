@@ -1,4 +1,4 @@
-"""Any source, long or wide, to one row for each value.
+"""Read any source, long or wide, into one row for each value.
 
 The columns are:
 

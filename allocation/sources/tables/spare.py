@@ -33,7 +33,7 @@ from allocation.sources.tables.layout import Layout
 from allocation.sources.tables.statuses import as_flag, may_be_status
 from allocation.sources.tables.timing import Timing
 from allocation.sources.tables.values import Values
-from allocation.sources.vocabulary import Vocabulary
+from allocation.sources.vocabulary import Vocabulary, usual_role
 
 _MOST_WORDS = 200  # of a column's different ones, by which it is judged
 _RECORDS = re.compile(
@@ -143,11 +143,12 @@ def check_spare(values: Values, timing: Timing, vocabulary: Vocabulary, calendar
                 )
                 raise refusal(grid, header, "holds times of day", advice)
         elif _mostly(held, lambda text: is_stamp(text) and not text.isdigit()):
-            if vocabulary.displaced(header) or _same_times(grid, position, timing, source.dates):
-                layout.remarks[position] = "times, which agree" if not vocabulary.displaced(header) else ""
-            else:
+            if usual_role(header) in ("day", "time"):
+                continue  # the asset file has named another column in its place
+            if not _same_times(grid, position, timing, source.dates):
                 advice = "name the column to go by as `time` or `day` under the source's `columns` and ignore the other"
                 raise refusal(grid, header, f"holds other times, such as {quoted(held[0])}", advice)
+            layout.remarks[position] = "times, which agree"
         elif (
             timed
             and not timing.zoned

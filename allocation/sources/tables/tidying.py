@@ -1,4 +1,7 @@
-"""One grid's values, with their days, units and problems."""
+"""Finish reading one grid: parse its values, and give each its day, its unit and any problem.
+
+The result is a `Part`, which keeps only the wanted days and holds them compactly until all the sources are read.
+"""
 
 from dataclasses import dataclass
 from datetime import date
@@ -34,7 +37,6 @@ _SKIPPED = "is stamped with a time that the clocks skipped (state the source's `
 class Part:
     """The columns of `rows.py` for one grid. What the values of a row share is held once, and `row` leads to it."""
 
-    origin: str
     row: NDArray[np.int32]
     by_row: dict[str, Column]
     by_value: dict[str, Column]
@@ -95,9 +97,7 @@ def tidy(values: Values, timing: Timing, vocabulary: Vocabulary, span: Span, all
         "guessed": np.broadcast_to(grid.guessed_encoding, rows),
     }
     by_row["place"] = Labels.same(f"{grid.origin}, {grid.row_word}", rows)
-    part = Part(
-        grid.origin, values.row, by_row, by_value, {layout.headers[at]: grid.cells[:, at] for at in layout.spare}
-    )
+    part = Part(values.row, by_row, by_value, {layout.headers[at]: grid.cells[:, at] for at in layout.spare})
     if not keep.all():
         places = np.flatnonzero(keep)
         part.by_value, part.row = {name: part.column(name, places) for name in by_value}, part.row[places]

@@ -1,4 +1,8 @@
-"""Give each row of a grid its production day, and its instant if it has one."""
+"""Give each row of a grid its production day, and its instant if it has one.
+
+A row is dated either by its day or by a stamp. A stamp is placed by its time zone and by whether it starts or ends its
+interval. When the clocks go back it has two instants, and `daily/duplicates.py` chooses between them.
+"""
 
 import re
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Which cells of a grid are values, and whose each one is."""
+"""Find which cells of a grid are values, and the tag, the component and the unit of each."""
 
 import re
 from dataclasses import dataclass

@@ -199,7 +199,8 @@ def _timed(
             outcome = Outcome(problem="comes from sources with different `stamps`")
         elif meter.reads == "rate":
             outcome = integrate_rates(samples, day)
-        elif is_gauge and len(own) > 1:
+        # Two readings at uneven times may be a daily one and a stray, and fail below.
+        elif is_gauge and (len(own) > 2 or (len(own) == 2 and add_totals(samples, day).profile)):
             outcome, own = read_gauge(samples, day), own[-1:]
         elif len(own) > 1 and rows["per_day"][own].any():
             outcome = Outcome(problem="has several values in a unit per day, which are rates (give it `reads: rate`)")

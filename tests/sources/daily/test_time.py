@@ -165,3 +165,9 @@ def test_a_stock_that_is_read_every_hour_closes_on_its_reading_at_the_days_end(t
     measurements = read(tmp_path, timed(hourly(5000, hours=40), tag="LT"), **changes)
     assert reading(measurements, "LT").value == 5240
     assert "has no good reading in the 15min" in reading(measurements, "LT", NEXT).problem
+
+
+def test_a_stray_second_reading_of_a_daily_stock_fails_it(tmp_path):
+    changes = {"nodes": {"plant": {"stock": "LT"}}, "meters": {"LT": {"uncertainty": 5}}}
+    text = timed([5000, 5100], hours=24, tag="LT") + "2024-03-15 09:00,LT,5040\n"
+    assert reading(read(tmp_path, text, **changes), "LT").problem.startswith("has 2 of the day's")

@@ -132,7 +132,7 @@ def _plain(value: Any) -> Any:
 
 def _types(frame: pd.DataFrame) -> dict[Any, str]:
     def holds_dates(column: pd.Series) -> bool:
-        return column.name == "day" or (column.dtype == object and pd.api.types.infer_dtype(column) == "date")
+        return bool(column.name == "day" or (column.dtype == object and pd.api.types.infer_dtype(column) == "date"))
 
     return {name: "date" if holds_dates(column) else str(column.dtype) for name, column in frame.items()}
 

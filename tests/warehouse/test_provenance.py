@@ -10,7 +10,7 @@ import pytest
 from allocation.measurements import Measurements
 from allocation.results import DayResult
 from allocation.warehouse import tables
-from allocation.warehouse.encoding import decode, encode, encode_by_day
+from allocation.warehouse.encoding import decode, decode_days, encode, encode_by_day
 from tests.warehouse.samples import DAY, HOLD, engine, everything, measurements, query, result, store
 
 EVE = DAY - timedelta(days=1)
@@ -94,3 +94,18 @@ def test_measurements_survive_encoding_with_any_further_columns_and_fields(rows)
     assert (copy.findings, copy.tags) == (original.findings, original.tags)
     by_day = dict(encode_by_day(original))
     assert [decode(Richer, text).tags for text in by_day.values()] == [original.tags] * 2
+
+
+def test_years_of_days_in_any_order_are_cut_and_joined_again_with_the_columns_of_each():
+    days = [DAY + timedelta(days=n) for n in range(450)]  # more than are encoded at once
+    whole = measurements({day: float(day.toordinal()) for day in reversed(days)})
+    texts = dict(encode_by_day(whole))
+    assert list(texts) == days
+    joined = decode_days(texts.values())
+    pd.testing.assert_frame_equal(joined.readings, whole.readings[::-1].reset_index(drop=True))
+
+    older = measurements({EVE: 1.0})
+    ((_, text),) = encode_by_day(replace(older, readings=older.readings[["value", "day", "tag"]]))
+    mixed = decode_days([texts[DAY], text]).readings
+    assert (mixed["day"].tolist(), mixed["value"].tolist()) == ([DAY, EVE], [DAY.toordinal(), 1])
+    assert mixed["problem"].isna().tolist() == [False, True]

@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import combinations
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
@@ -38,6 +40,9 @@ def reconcile(
     they are in minus out at places that could leak. `priors` gives variables' and nodes' probabilities of a fault.
     """
     matrix = _matrix("balances", balances)
+    _refuse_other_orders(
+        names, balances=balances, measured=measured, sigma=sigma, covariance=covariance, tolerances=tolerances
+    )
     rows, size = matrix.shape
     names = [f"x{i}" for i in range(size)] if names is None else [str(name) for name in names]
     nodes = [] if nodes is None else [str(node) for node in nodes]
@@ -59,6 +64,17 @@ def reconcile(
     case = partial(_case, plain, names, nodes, _priors(priors or {}, [*names, *nodes]))
     limits = None if tolerances is None else _vector("tolerances", tolerances, size)
     return Reconciliation(Study(plain, case, names, labels), estimator, limits)
+
+
+def _refuse_other_orders(names: Sequence[str] | None, **arguments: object) -> None:
+    """Variables go by position, whereas someone who passes pandas objects may expect them to be matched by label."""
+    orders = {} if names is None else {"names": list(names)}
+    for argument, given in arguments.items():
+        if isinstance(given, pd.Series | pd.DataFrame):
+            orders[argument] = list(given.axes[-1])
+    for (one, labels), (other, theirs) in combinations(orders.items(), 2):
+        if labels != theirs and set(labels) == set(theirs) and all(isinstance(label, str) for label in labels):
+            raise InputError(f"{one} and {other} list the variables in different orders: put them in the same one.")
 
 
 def _matrix(argument: str, given: ArrayLike | sparse.sparray) -> Matrix:

@@ -1,4 +1,4 @@
-"""An asset's analyses as gases."""
+"""An asset's analyses as gases: their mole fractions, and their properties at the asset's reference conditions."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,9 @@
-"""One flash at a given pressure and temperature, with its derivatives."""
+"""One flash at a given pressure and temperature, with its derivatives.
+
+A library finds the two phases, and its answer is checked here for equal fugacities. The result is each component's
+*log ratio*: the logarithm of its mass in the vapour over its mass in the liquid. The model's errors are stated in that
+form, because no shift of a log ratio can make a flow negative.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

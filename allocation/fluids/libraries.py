@@ -1,4 +1,4 @@
-"""The two libraries that can flash, behind one face.
+"""The two libraries that can flash, behind one interface.
 
 thermopack is some twenty times as quick, but has no wheel for Linux on ARM. There the extra `fluids` installs thermo,
 which is pure Python.

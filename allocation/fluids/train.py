@@ -1,4 +1,9 @@
-"""Feeds run through a train of separators, recycles included, and how the outcome follows small changes."""
+"""Feeds run through a train of separators, recycles included, and how the outcome follows small changes.
+
+`Train` is the flowsheet, with each separator's conditions on one day. `Run` is its steady state for some feeds. A
+separator divides each component by a flash, and any other node by a `routing` that the caller gives. The derivatives
+carry the errors of the feeds and of the model into the products.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

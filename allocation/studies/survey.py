@@ -1,4 +1,8 @@
-"""What an asset's measurements can and cannot show, before any day is run."""
+"""What an asset's measurements can and cannot show, for `allocation check`.
+
+Which flows the balances determine is worked out on a made-up day, so it needs no data. How well they do so, and what a
+failed meter would cost, is worked out on the mean of the latest days.
+"""
 
 from dataclasses import dataclass, replace
 from datetime import date

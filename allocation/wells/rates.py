@@ -1,4 +1,8 @@
-"""A well's rate on each day from its tests, and what is known of that rate's error."""
+"""A well's rate on each day from its tests, and what is known of that rate's error.
+
+A test is carried forward, or joined to the next by a straight line. Either way the rate has the test's own error, and
+the well drifts away from it with time. The days between two tests therefore err alike, which `sharing` makes use of.
+"""
 
 from typing import NamedTuple
 

@@ -36,7 +36,7 @@ def test_a_run_gives_the_cases_figures_and_each_fields_shrinkage(command, tmp_pa
         if method == "reconciled":  # nearly an ideal gas, of 23.645 Sm3/kmol
             kmol = 1000 * truth(BASE)["gas"][list(FEEDS).index(row.field)] @ (1 / MOLAR_MASSES)
             assert 0.99 < row.gas_volume / (23.645 * kmol) < 1
-    assert "unchanged" in command("run", folder, "--warehouse", warehouse_url)[1]
+    assert "0 new, 0 revised, 1 unchanged" in command("run", folder, "--warehouse", warehouse_url)[1]
     assert command("verify", folder, "--warehouse", warehouse_url)[0] == 0
 
 

@@ -84,6 +84,9 @@ def test_any_conditions_give_the_meters_totals_or_a_reason():
         | {tag: value for tag, value in measured(BASE, truth(BASE, FEEDS)).items() if tag.startswith("LAB")}
         for _ in range(5)
     ]
-    for result in run(document, *days, last=5):
+    results = run(document, *days, last=5)
+    assert any(result.field_allocations for result in results)
+    for result in results:
         assert not any("defect" in reason for reason in result.reasons), result.reasons
-        assert result.reasons or sum(allocated(result).values()) == pytest.approx(10_000)
+        assert result.reasons or result.field_allocations
+        assert not result.field_allocations or sum(allocated(result).values()) == pytest.approx(10_000)

@@ -76,14 +76,15 @@ def _spans(days: int, node: bool, frozen_days: int, past: bool = False) -> Spans
                 elif onset % stride == 0:
                     rows.append((shape, onset, end, older * _REPAIR_ODDS * stride))
     rows += [(LINE_PACK, onset, days, 30 if onset == first else 5) for onset in range(first, days - 4, 5) if node]
-    rows += [(FROZEN, max(days - frozen_days, first), days, 1)] * (frozen_days > 0)
-    shapes, onsets, ends, odds = (np.array(column) for column in zip(*rows, strict=True))
+    if frozen_days:  # a rate that freezes within a day makes the first of the equal totals wrong too
+        rows += [(FROZEN, max(days - frozen_days - more, first), days, odds) for more, odds in ((0, 1), (1, 1e-9))]
+    shapes, onsets, ends, times = (np.array(column) for column in zip(*rows, strict=True))
     height = np.where((shapes == DRIFT)[:, None], (day - onsets[:, None] + 1) / _DRIFT_DAYS, 1)
     profile = height * ((day >= onsets[:, None]) & (day <= ends[:, None]))
     profile[shapes != BIAS, :first] = 0
     swings = np.isin(shapes, (NOISE, LINE_PACK)) & node
     return Spans(
-        shapes, np.maximum(onsets, first * (shapes != BIAS)), ends, profile, np.log(_ONSET_ODDS[shapes] * odds), swings
+        shapes, np.maximum(onsets, first * (shapes != BIAS)), ends, profile, np.log(_ONSET_ODDS[shapes] * times), swings
     )
 
 

@@ -166,10 +166,13 @@ def _favour_frozen(found: list[Hypotheses], frozen_days: Indices) -> None:
     if frozen_days.max() < FROZEN_DAYS:
         return
     best = max(found, key=lambda one: one.log_weight.max())
-    if not best.spans.steady[best.log_weight.max(axis=1).argmax()]:
-        for one, days in zip(found, frozen_days, strict=True):
-            if one.log_weight[row := one.spans.shape == FROZEN].max(initial=0) > np.log(_CONFIRMED):
-                one.log_weight[row] += _REPEAT * days
+    if best.spans.steady[best.log_weight.max(axis=1).argmax()]:
+        return
+    chances = np.array([np.exp(one.log_weight - best.log_weight.max()).sum() for one in found])
+    for one, days, named in zip(found, frozen_days, chances >= _NAMED * chances.sum(), strict=True):
+        rows = one.spans.shape == FROZEN
+        if not named and one.log_weight[rows].max(initial=0) > np.log(_CONFIRMED):
+            one.log_weight[rows] += _REPEAT * days
 
 
 def _summary(

@@ -292,7 +292,7 @@ def test_gas_that_was_read_before_a_calibration_is_still_corrected_when_it_arriv
 def test_a_meter_that_stays_frozen_is_not_taken_for_a_fault_in_the_one_beside_it(version):
     readings, _ = gathering(90, 3, STEADY if version == 2 else Conditions())
     truth = readings["A"].copy()
-    readings.loc[30:, "A"] = truth[29]
+    readings.loc[30:, "A"] = 0.9 * truth[29]
     readings.loc[40, "A"] = np.nan
     readings.loc[50:51, readings.columns != "A"] = 0
     days = [41, 54, 62, 74, 88]

@@ -116,6 +116,8 @@ def _reconciled(metered: MeteredDay) -> Estimate:
     failed = np.flatnonzero(metered.missing & layout.metered)
     if not len(failed) or not (total := production(layout, solution)) > 0:
         return Estimate("reconciled", solution)
+    if layout.asset.version == 1:  # the day's own data keeps the error within the uncertainty, so its figures stand
+        metered = replace(metered, known=())
     shares = metered.without_faults(metered.history.shares(metered.day))
     others = np.flatnonzero(layout.feeds & ~metered.missing)
     others = others[np.argsort(-metered.observation.flows[others], kind="stable")[:_MOST_SERIES]]

@@ -198,13 +198,16 @@ def test_a_partial_assay_that_lacks_a_component_still_gives_the_true_split(metho
     assert allocated(run_day(asset, day)) == near({("out", "a"): 600, ("out", "b"): 400})
 
 
-@pytest.mark.parametrize("method", ["last_good", "reconciled"])
-def test_a_meter_that_is_taken_out_for_reading_high_leaves_no_bias_in_its_backup(method):
+@pytest.mark.parametrize(("method", "version"), [("last_good", 1), ("reconciled", 2)])
+def test_a_meter_that_is_taken_out_for_reading_high_leaves_no_bias_in_its_backup(method, version):
     streams = {"a": ">n FA", "b": ">n FB", "out": "n> FO"}
     trusted = {"FB": {"suspect": False}, "FO": {"suspect": False}}
-    asset = make_asset(streams, meters=trusted, nodes={"n": {"suspect": False}}, backup={"method": method})
-    feeds = [100, 300] * np.random.default_rng(3).normal(1, 0.002, (20, 2))
-    result = run_day(asset, *({"FA": 1.03 * a, "FB": b, "FO": a + b} for a, b in feeds), {"FB": 300, "FO": 400})
+    asset = make_asset(
+        streams, meters=trusted, nodes={"n": {"suspect": False}}, backup={"method": method}, version=version
+    )
+    feeds = [100, 300] * np.random.default_rng(3).normal(1, 0.002, (45, 2))
+    days = [{"FA": a * (1 + 0.04 * (number >= 12)), "FB": b, "FO": a + b} for number, (a, b) in enumerate(feeds)]
+    result = run_day(asset, *days, {"FB": 300, "FO": 400})
     assert kinds(result) == [("meter_failed", "FA"), ("bias", "FA")]
     assert allocated(result)["out", "a"] == near(100, abs=0.5)
 

@@ -42,8 +42,8 @@ class Monitor:
             return None
         rows, begins = window.steady.summed(count, window.events, (_DRIFT_PER_DAY * BLOCK_DAYS) ** 0.5)
         begun = {suspect: window.dates[day] for suspect, day in begins.items() if day}
-        first, begins = (past.first, past.begins) if past else (window.dates[0], {})
-        return Past(rows, first, *window.priors, {**begins, **begun})
+        first, earlier = (past.first, past.begins) if past else (window.dates[0], {})
+        return Past(rows, first, *window.priors, {**earlier, **begun})
 
 
 def _days(first: int, last: int) -> list[date]:

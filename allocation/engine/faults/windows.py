@@ -110,7 +110,7 @@ class Windows:
         blank = np.zeros((5, len(self._names)))
         tables = np.concatenate([day.table if day else blank for day in days]).reshape(len(days), *blank.shape)
         stated = np.exp(divide(*tables[:, 2:4].sum(axis=0)))  # the geometric mean of each suspect's noise
-        odds, read = tables[:, 4].max(axis=0), tables[:, 3].any(axis=0)
+        odds, read = tables[:, 4].max(axis=0), tables[:, 3].sum(axis=0) > 0
         if past:  # or the fault of a meter that has been taken out would be laid on the others
             stated, odds = np.where(read, stated, past.unit), np.where(read, odds, past.odds)
         unit, calibrated = stated * errors.widest**0.5 if errors else stated, self._calibrated(dates)

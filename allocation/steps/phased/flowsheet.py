@@ -23,7 +23,7 @@ from allocation.phases.liquids import Series
 from allocation.results import Finding, ProrationFactor
 from allocation.steps.phased.readings import Readings
 from allocation.steps.phased.wells import Tests, Wells
-from allocation.steps.phased.zones import Zone, zones_of
+from allocation.steps.phased.zones import Zone, downstream, zones_of
 from allocation.support.arrays import Floats, Indices, Mask, divide
 from allocation.wells.sharing import Shared, WellErrors, share
 
@@ -134,7 +134,25 @@ class Phase:
             # However far the wells are from the meters, that is no evidence against a meter.
             gap = np.nan_to_num(np.abs(metered - own.theoretical.sum(axis=1)))
             total_sigma[:, zone.wells] = np.maximum(found.total_sigma, gap)[:, None]
+        for zone in (zone for zone in self.zones if len(zone.wells)):
+            added = self._proration_sigma(zone, total_sigma)[:, None] * estimate[:, zone.wells]
+            sigma[:, zone.wells] = np.hypot(sigma[:, zone.wells], added)
+            field_variance += (added @ (field_of[zone.wells, None] == np.arange(len(names)))) ** 2
         return Shared(estimate, sigma, np.sqrt(field_variance), total_sigma)
+
+    def _proration_sigma(self, zone: Zone, total_sigma: Floats) -> Floats:
+        """Relative, by period: the error that pro rata adds to all of a zone's wells alike.
+
+        `share` takes the wells to get the whole imbalance. But a metered inlet is prorated too, so the wells beside it
+        keep part of their tests' error, and the wells behind it get the rest.
+        """
+        variance = np.zeros(len(total_sigma))
+        for one in (zone, *downstream(zone, self.zones)):
+            if len(one.wells) and self.method(one) == "pro_rata":
+                tested, read = self.wells.theoretical[:, one.wells].sum(axis=1), sum(one.read_in.values(), 0 * variance)
+                of_factor = divide(total_sigma[:, one.wells[0]], tested + read)
+                variance += np.nan_to_num(of_factor * divide(read, tested) if one is zone else of_factor) ** 2
+        return np.sqrt(variance)
 
     def for_engine(self, checked: Measurements, shared: Shared) -> tuple[Asset, Measurements]:
         series = {tag: self.measured[own] for own, tag in self._derived.items()} | dict(self._holders_read(shared))

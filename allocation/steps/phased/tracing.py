@@ -49,6 +49,9 @@ class Handover:
             self._holder_of[members] = position
         self._columns = {name: place for place, name in enumerate([*self._fields, *phase.holders])}
         self._tested = np.isin(np.arange(len(self._field_of)), list(phase.tested.values()))
+        # A field that is shut in may still sell from a tank or a pipeline, and that is no surer than its tests were.
+        self._of_a_test = np.zeros(len(self._fields))
+        np.maximum.at(self._of_a_test, self._field_of, phase.wells.test_uncertainty)
         self._imported = {stream.field for stream in phase.part.streams.values() if stream.imported}
         by_variance = {well for zone in phase.zones if phase.method(zone) == "uncertainty_based" for well in zone.wells}
         self._by_variance = [members for members in phase.holders.values() if members[0] in by_variance]
@@ -73,7 +76,9 @@ class Handover:
 
         # The tests' error is far larger than any meter's, and it is the same in all of a field's products.
         coverage, estimate = self._phase.part.coverage, self._shared.estimate[period]
-        of_tests = coverage * divide(self._shared.field_sigma[period], self._by_field(estimate[None])[0]) * by_tests
+        flowing = self._by_field(estimate[None])[0]
+        of_rate = np.where(flowing > 0, coverage * divide(self._shared.field_sigma[period], flowing), self._of_a_test)
+        of_tests = of_rate * by_tests
         of_product = relative[:, None] * by_tests * (1 - divide(by_tests, by_tests.sum(axis=0)))
         variance = spread**2 + of_tests**2 + of_product**2 + self._by_field((held[1] * ~self._tested) ** 2)
         of_wells = np.where(

@@ -69,6 +69,7 @@ class Wells:
         self.hours, self.test_day, self.uncertainty, *errors = np.zeros((9, *shape))
         self.errors, self.in_force = WellErrors(*errors), np.zeros(shape, bool)
         self.theoretical = self.errors.theoretical
+        self.test_uncertainty = np.zeros(len(self.names))  # relative, as stated
         self._problems: dict[tuple[int, int], str] = {}
         for column, (name, stream) in enumerate(self.streams.items()):
             self._fill(column, name, stream)
@@ -83,6 +84,7 @@ class Wells:
         quantity, size = self._converted(name, stream, well, hours, gross)
 
         self.hours[:, column], self.test_day[:, column] = hours.value, rates.test_day
+        self.test_uncertainty[column] = well.uncertainty_of(tested)
         self.in_force[:, column] = readings.between(stream.starts, stream.ends)
         stopped = np.clip(1 - hours.value / readings.hours, 0, 1)
         drift = readings.asset.wells.drift / 100 / coverage

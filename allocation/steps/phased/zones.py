@@ -3,7 +3,7 @@
 Each such zone has one metered total for its wells to share, and so one proration factor.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +16,7 @@ from allocation.steps.phased.readings import Readings
 from allocation.support.arrays import Floats, Indices
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Zone:
     """Nodes that unmetered pipes join. Arrays are by period, and NaN where a stream that counts has no reading."""
 
@@ -27,6 +27,7 @@ class Zone:
     sigma: Floats  # of all those meters together
     upstream: dict[str, list[str]]  # by node, those that flow into it, itself included
     products: list[str]  # those that have a meter
+    onward: set[str]  # the nodes of other zones that it flows to
 
     @property
     def last_node(self) -> str:
@@ -60,6 +61,14 @@ def zones_of(
         yield _zone(part, readings, measured, wells, upstream)
 
 
+def downstream(zone: Zone, zones: Sequence[Zone]) -> list[Zone]:
+    """The others that it reaches."""
+    reached = [zone]
+    for one in reached:
+        reached += [other for other in zones if one.onward.intersection(other.nodes) and other not in reached]
+    return reached[1:]
+
+
 def _zone(
     part: Asset,
     readings: Readings,
@@ -69,7 +78,7 @@ def _zone(
 ) -> Zone:
     nothing = np.zeros(len(readings.days))
     metered, variance, read_in = nothing.copy(), nothing.copy(), {node: nothing.copy() for node in upstream}
-    members, products = [], []
+    members, products, onward = [], [], set()
     for name, stream in part.streams.items():
         enters = stream.target in upstream
         if enters == (stream.source in upstream) or stream.closed:
@@ -85,6 +94,8 @@ def _zone(
         else:
             metered += -value if enters else value
         products += [name] * (name in measured and stream.target is None)
+        if stream.target and not enters:
+            onward.add(stream.target)
     for node in (part.nodes[name] for name in upstream):
         if node.lag:
             metered += np.nan
@@ -93,4 +104,4 @@ def _zone(
             metered += np.diff(gauge.value, prepend=np.nan)
             variance += 2 * gauge.uncertainty**2
     sigma = np.sqrt(np.nan_to_num(variance)) / part.coverage
-    return Zone(list(upstream), np.array(members, dtype=np.intp), metered, read_in, sigma, upstream, products)
+    return Zone(list(upstream), np.array(members, dtype=np.intp), metered, read_in, sigma, upstream, products, onward)

@@ -60,6 +60,15 @@ def test_factors_multiply_through_the_levels(tmp_path):
     }
 
 
+def test_pro_rata_s_uncertainties_cover_the_test_error_that_it_hands_to_a_metered_satellite(tmp_path):
+    """The meters are right: A gives 500 and B 385. B's test of 400 is 4% high, and pro rata spreads that over both."""
+    streams = well("A", "Alpha", "pad") | well("B", "Bravo") | {"trunk": {"from": "pad", "to": "sep", "meter": "TRUNK"}}
+    (day,) = results(write(tmp_path, streams | product("sales", "oil"), [DAY | {"TRUNK": 500, "SALES": 885}], TESTS))
+    assert wells(day) == {"A": 491.667, "B": 393.333}
+    uncertainties = [row.uncertainty for row in (*day.well_allocations, *day.field_allocations)]
+    assert all(20 < one < 35 for one in uncertainties), uncertainties  # 5/9 of the 44 that B's test may be out
+
+
 def test_the_last_digits_add_up(tmp_path):
     streams = well("A", "Alpha") | well("B", "Alpha") | well("C", "Bravo") | product("sales", "oil")
     tests = "day,well,oil | 2025-01-01,A,1 | 2025-01-01,B,1 | 2025-01-01,C,1"
@@ -222,6 +231,7 @@ def test_a_cargo_is_published_while_the_wells_are_shut_in_and_the_gauge_scatters
     *_, low, high, lost = results(write(tmp_path, TWO | product("sales", "oil"), days, TESTS, **tank), checks=True)
     assert (low.status, fields(low, "sales")) == ("allocated", {"Alpha": 900, "Bravo": 600})
     assert (wells(low), wells(high)) == ({"A": -3, "B": -2}, {"A": 3, "B": 2})
+    assert [row.uncertainty for row in low.field_allocations] == near([45, 30])  # as the tests are good to 5%
     assert lost.status == "held"
 
 

@@ -1,4 +1,8 @@
-"""What the balances could show, before any fault occurs."""
+"""What the balances could show, before any fault occurs.
+
+From the flowsheet, typical flows and the stated uncertainties, this gives the smallest fault that one day would reveal
+in each instrument, and the faults that no amount of such data could tell apart.
+"""
 
 import numpy as np
 from scipy import special

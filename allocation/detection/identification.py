@@ -1,4 +1,8 @@
-"""Run a strategy, and reconcile again with what it found corrected."""
+"""Name one day's gross errors by the chosen strategy, and reconcile again with them corrected.
+
+A strategy sees only the linearised balances, and gives the faults with their sizes. The correction is taken off the
+readings, and its uncertainty goes with the solution as a `Doubt`.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

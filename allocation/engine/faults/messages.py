@@ -1,4 +1,8 @@
-"""What to tell an engineer about a persistent fault."""
+"""What to tell an engineer about a persistent fault.
+
+A message says what is wrong and since when, what to check, what it would cost each field if it were left, and what the
+run has done with the day.
+"""
 
 from allocation.detection.persistent import Persistent
 from allocation.engine.faults.gross_errors import ACTIONS

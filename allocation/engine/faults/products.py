@@ -1,4 +1,8 @@
-"""A product's total is what was sold, so a suspected product meter is not corrected unasked."""
+"""What becomes of a product whose meter is suspected, from version 2 of the asset file on.
+
+A product's total is what was sold, so it is not corrected unasked. Where the evidence is weak, the product still adds
+up to its reading. Where it is strong, the day is held, with the corrected result ready for approval.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""The published tests over time. They name no size and correct nothing; they speak when pooling has found nothing."""
+"""The published tests over time: Tong's sequential tests, Stockton's sum of squares and Shapiro's neural network.
+
+They estimate no size and correct nothing, so their findings are only hints. Tong's take every error to be new each day,
+and are asked only when monitoring has found nothing and the asset has no steady offsets.
+"""
 
 from collections.abc import Iterator
 from datetime import date, timedelta

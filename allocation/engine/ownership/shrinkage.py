@@ -1,4 +1,8 @@
-"""Each field's shrinkage factor and gas-oil ratio, as the day's allocation gives them."""
+"""Each field's shrinkage factor and gas-oil ratio, as the day's allocation gives them.
+
+Each product after a separator counts as oil or as gas: by the outlet that it comes from where that is plain, and else
+by its molar mass. Oil volumes add up the components' liquid volumes. The figures are reported, and allocate nothing.
+"""
 
 from typing import NamedTuple
 

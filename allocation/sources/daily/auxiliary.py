@@ -12,7 +12,7 @@ from allocation.asset.tags import Quantity, auxiliary_tags
 from allocation.measurements import among
 from allocation.sources.daily.duplicates import resolve
 from allocation.sources.daily.meters import Totals
-from allocation.sources.daily.series import Profile
+from allocation.sources.daily.series import UNEVEN_ADVICE, Day, Profile, Samples, add_totals
 from allocation.sources.days import Calendar
 from allocation.sources.headers import parse_share
 
@@ -35,14 +35,16 @@ def daily_values(asset: Asset, rows: pd.DataFrame, totals: Totals, calendar: Cal
     for tag, meter in asset.meters.items():
         meters_of.setdefault(meter.water_cut, []).append(tag)
     made = []
-    for (tag, day), some in rows[timed].sort_values("time").groupby(["tag", "day"]):
-        profiles = [
-            totals.profiles[meter, day] for meter in meters_of.get(tag, feeds) if (meter, day) in totals.profiles
-        ]
-        value, problem = day_mean(some, profiles, calendar)
-        if quantities[tag] == "hours":  # a gap would make the sum short
-            value, problem = some["value"].sum(), problem or some["problem"].max()
-        made.append((day, tag, value, problem, some["estimated"].any()))
+    for tag, own in rows[timed].sort_values("time").groupby("tag"):
+        time, value, problem = (own[name].to_numpy() for name in ("time", "value", "problem"))
+        samples = Samples(time, value, problem, problem == "")
+        for day, some in own.groupby("day"):
+            if quantities[tag] == "hours":
+                found = _day_sum(some, samples, calendar)
+            else:
+                flows = [(meter, day) for meter in meters_of.get(tag, feeds)]
+                found = day_mean(some, [totals.profiles[one] for one in flows if one in totals.profiles], calendar)
+            made.append((day, tag, *found, some["estimated"].any()))
     table = pd.concat([rows.loc[~timed, _COLUMNS], *([pd.DataFrame(made, columns=_COLUMNS)] if made else [])])
     return table.assign(value=table["value"].where(table["problem"] == ""))
 
@@ -80,6 +82,17 @@ def _in_hours_and_percent(rows: pd.DataFrame, quantities: Mapping[str, Quantity]
         elif quantities[tag] == "hours":
             rows.loc[own, "value"] *= _HOURS_IN.get(plain) or _HOURS_IN.get(plain.removesuffix("s"), 1)
     return rows
+
+
+def _day_sum(rows: pd.DataFrame, samples: Samples, calendar: Calendar) -> tuple[float, str]:
+    """One day's `rows` of a tag's `samples`. They must fill the day, or their sum would be short."""
+    if rows["time"].isna().any():
+        return np.nan, "has both a day's row and timestamped ones"
+    day = int(rows["day"].iloc[0])
+    outcome = add_totals(
+        samples, Day(calendar.start(day), calendar.start(day + 1), calendar, None, rows["closing"].all())
+    )
+    return rows["value"].sum(), outcome.problem.removesuffix(UNEVEN_ADVICE)
 
 
 def day_mean(rows: pd.DataFrame | None, profiles: Sequence[Profile], calendar: Calendar) -> tuple[float, str]:

@@ -13,6 +13,7 @@ from allocation.sources.formats.cells import Texts
 from allocation.support.arrays import Floats, Mask
 
 DAYS_LOOKED_BACK = 7  # for a meter's usual interval, and for a counter's dropout that began on an earlier day
+UNEVEN_ADVICE = " (if that is usual, state the meter's `max_gap`)"
 _RATE_GAP = 2 * HOUR
 _JITTER = 0.25  # of an interval
 _NEARLY = 15 * 60  # how much of a day the first or the last sample of an export may leave uncovered
@@ -134,7 +135,7 @@ def _irregularity(times: Floats, earlier: list[Floats], day: Day) -> str:
     expected = round((day.end - day.start) / step)
     if len(times) < expected:
         return f"has {len(times)} of the day's {expected} totals, at one every {duration(step)}"
-    return "has totals at uneven times (if that is usual, state the meter's `max_gap`)"
+    return f"has totals at uneven times{UNEVEN_ADVICE}"
 
 
 def integrate_rates(samples: Samples, day: Day) -> Outcome:

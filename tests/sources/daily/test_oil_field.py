@@ -1,6 +1,6 @@
 """Well tests, hours on stream and water cuts."""
 
-from datetime import date
+from datetime import date, datetime, timedelta
 
 import pytest
 
@@ -55,6 +55,13 @@ def test_a_water_cut_is_weighted_by_its_own_meters_flow(tmp_path):
 )
 def test_hours_and_water_cuts_are_read_in_their_units(tmp_path, tag, unit, value, expected):
     assert reading(read(tmp_path, f"day,LIQ,{tag} ({unit})\n{DAY},9,{value}"), tag).value == pytest.approx(expected)
+
+
+def test_hours_that_are_logged_through_the_day_must_fill_it(tmp_path):
+    stamps = [datetime(2024, 3, 15, 6) + timedelta(hours=4 * n) for n in range(12) if n != 8]
+    found = read(tmp_path, "time,HRS\n" + "".join(f"{stamp},3\n" for stamp in stamps))
+    assert reading(found, "HRS").value == 18
+    assert reading(found, "HRS", date(2024, 3, 16)).problem == "has 5 of the day's 6 totals, at one every 4h"
 
 
 def test_a_share_of_the_day_is_no_number_of_hours(tmp_path):

@@ -10,6 +10,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import yaml
+from yaml.events import (
+    AliasEvent,
+    DocumentStartEvent,
+    MappingEndEvent,
+    MappingStartEvent,
+    ScalarEvent,
+    SequenceEndEvent,
+    SequenceStartEvent,
+)
 
 from allocation.asset.mistakes import Key, Mistake, quoted
 
@@ -74,21 +83,32 @@ class Document:
         return line, container, position
 
     def _read(self, text: str) -> None:
+        opened = self._open
         for event in iter(_LOADER(text).get_event, None):
-            kind, line = type(event), event.start_mark.line + 1
+            kind = type(event)
             self._values += 1
-            if kind is yaml.ScalarEvent:
-                self._scalar(event, line)
-            elif kind is yaml.MappingStartEvent or kind is yaml.SequenceStartEvent:
-                self._start(event, line)
-            elif kind is yaml.MappingEndEvent or kind is yaml.SequenceEndEvent:
+            if kind is ScalarEvent:
+                value = sys.intern(event.value)  # keys and the names of nodes come again and again
+                if event.anchor or event.tag:
+                    self._marked(event)
+                if not opened or type((top := opened[-1]).items) is Sequence:
+                    self._add(value, _line(event))
+                elif top.key is None:
+                    top.key, top.key_line = value, event.start_mark.line + 1
+                else:
+                    self._add(self._typed(event) if value in _NULLS or value.isdigit() else value, top.key_line)
+            elif kind is MappingStartEvent or kind is SequenceStartEvent:
+                self._start(event)
+            elif kind is MappingEndEvent or kind is SequenceEndEvent:
                 self._end()
-            elif kind is yaml.AliasEvent:
-                self._alias(event.anchor, line)
-            elif kind is yaml.DocumentStartEvent and self.root is not None:
-                raise self._stop("a second document starts here: remove the ---, or give it a file of its own", line)
+            elif kind is AliasEvent:
+                self._alias(event.anchor, _line(event))
+            elif kind is DocumentStartEvent and self.root is not None:
+                message = "a second document starts here: remove the ---, or give it a file of its own"
+                raise self._stop(message, _line(event))
             if self._values > MOST_VALUES:
-                raise self._stop(f"with its aliases expanded, the file has over {MOST_VALUES:,} values: split it", line)
+                message = f"with its aliases expanded, the file has over {MOST_VALUES:,} values: split it"
+                raise self._stop(message, _line(event))
 
     def _alias(self, anchor: str, line: int) -> None:
         if anchor not in self._anchors:
@@ -97,31 +117,30 @@ class Document:
         self._values += size
         self._add(value, line)
 
-    def _scalar(self, event: Any, line: int) -> None:
-        value: Any = sys.intern(event.value)  # keys and the names of nodes come again and again
+    def _marked(self, event: Any) -> None:
+        """A scalar with an anchor or a tag."""
         if event.anchor:
-            self._anchors[event.anchor] = (value, 1)
+            self._anchors[event.anchor] = (event.value, 1)
         if event.tag and not event.tag.startswith("tag:yaml.org,2002:"):
-            self.mistakes.append(Mistake(self._key(), f"the YAML tag {event.tag} means nothing here: remove it", line))
-        top = self._open[-1] if self._open else None
-        if top is not None and top.key is None and type(top.items) is Mapping:
-            top.key, top.key_line = value, line
-            return
-        if top is not None and top.key is not None:
-            if value in _NULLS and not event.style:
-                # An empty `from:` would silently turn a stream into a feed.
-                if not value and self._key()[0] in ("streams", "meters") and len(self._open) == 3:
-                    self.mistakes.append(Mistake(self._key(), "it has no value: give it one, or remove the key", line))
-                value = None
-            elif value.isdigit() and _WHOLE_NUMBER.fullmatch(value):
-                value = int(value)
-        self._add(value, line)
+            message = f"the YAML tag {event.tag} means nothing here: remove it"
+            self.mistakes.append(Mistake(self._key(), message, _line(event)))
 
-    def _start(self, event: Any, line: int) -> None:
+    def _typed(self, event: Any) -> str | int | None:
+        """A key's value that may be null or a whole number."""
+        value: str = event.value
+        if value not in _NULLS or event.style:
+            return int(value) if _WHOLE_NUMBER.fullmatch(value) else value
+        # An empty `from:` would silently turn a stream into a feed.
+        if not value and self._key()[0] in ("streams", "meters") and len(self._open) == 3:
+            self.mistakes.append(Mistake(self._key(), "it has no value: give it one, or remove the key", _line(event)))
+        return None
+
+    def _start(self, event: Any) -> None:
+        line = event.start_mark.line + 1
         if len(self._open) >= MOST_LEVELS:
             raise self._stop(f"the file is nested over {MOST_LEVELS} levels deep: look for a stray bracket", line)
         items: Mapping | Sequence
-        if isinstance(event, yaml.MappingStartEvent):
+        if type(event) is MappingStartEvent:
             items = Mapping()
             items.lines = {}
         else:
@@ -171,6 +190,10 @@ class Document:
 
     def _stop(self, message: str, line: int) -> Unreadable:
         return Unreadable(Mistake(self._key()[:3], message, line))
+
+
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
 
 
 def _syntax(error: yaml.YAMLError, text: str) -> Mistake:

@@ -79,7 +79,10 @@ def _check_period(asset: Asset) -> Iterator[Mistake]:
 
 def _keys_for_phases(asset: Asset) -> Iterator[Key]:
     for name, stream in asset.streams.items():
-        yield from (("streams", name, key.replace("meters", "meter")) for key in _OF_STREAMS if getattr(stream, key))
+        if not stream.model_fields_set.isdisjoint(_OF_STREAMS):
+            yield from (
+                ("streams", name, key.replace("meters", "meter")) for key in _OF_STREAMS if getattr(stream, key)
+            )
     yield from (("nodes", name, "stock") for name, node in asset.nodes.items() if node.stocks)
     yield from (("meters", tag, "water_cut") for tag, meter in asset.meters.items() if meter.water_cut is not None)
     yield from [("sources", "well_tests")] * bool(asset.sources.well_tests)

@@ -176,6 +176,7 @@ def running_airflow(home, database):
     """Signed in as `accountant`. `engineer` is an administrator too, with the same password.
 
     The DAGs are parsed once, before it starts. The tests of Celery and of `make airflow` have a DAG processor.
+    A DAG with a run that is due must start paused, or its tasks would fail for want of the API server.
     """
     preload(home)
     port, password = free_port(), secrets.token_hex()
@@ -197,9 +198,6 @@ def running_airflow(home, database):
     airflow.password = password
     with ExitStack() as stack:
         stack.callback(airflow.client.close)
-        airflow.start_services(stack, variables, "api-server", "triggerer")
+        airflow.start_services(stack, variables, "api-server", "triggerer", "scheduler")
         airflow.sign_in(username="accountant", password=password)
-        airflow.start_services(
-            stack, variables, "scheduler"
-        )  # last, since a run is due, and its tasks need the API server
         yield airflow

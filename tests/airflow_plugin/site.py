@@ -16,7 +16,7 @@ from tests.sources.plant import daily, write
 
 COLOMBIA = Path(__file__).parents[1] / "cases" / "colombia"
 MONTH = {"A.h": 720, "SALES": 3000, "DRAIN": 300}
-DAGS = """
+SHARED = """
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -53,28 +53,41 @@ BY_HAND = {"schedule": None, **ON}
 QUICK = {"retry_delay": SECOND, "retry_exponential_backoff": 0}
 # Airflow fails a try that resumes before the scheduler has heard of its pause, as it may after so short a pause.
 RESTLESS = {"poke_interval": 4, "retries": 50, **QUICK}
-
-allocation_dag(HERE / "plant", notifier=Note(), default_args={"pre_execute": fail_once, **QUICK}, **ON)
-allocation_dag(HERE / "colombia", warehouse_conn_id="books", **BY_HAND)
-# A task reads this file again each time that it starts, so a test can move the cut-off.
+"""
+# A file for each, since a task parses the whole of its DAG's file.
+DAGS = {
+    "plant": 'allocation_dag(HERE / "plant", notifier=Note(), default_args={"pre_execute": fail_once, **QUICK})',
+    "colombia": 'allocation_dag(HERE / "colombia", warehouse_conn_id="books", **BY_HAND)',
+    # A task reads this file again each time that it starts, so a test can move the cut-off.
+    "late": """
 cut_off = timedelta(hours=int((HERE / "cut_off").read_text()))
 allocation_dag(HERE / "late", cut_off=cut_off, default_args=RESTLESS, **BY_HAND)
+""",
+    "doubtful": """
 allocation_dag(HERE / "doubtful", approval=timedelta(days=1), approvers=["accountant"], notifier=Note(), **BY_HAND)
+""",
+    "impatient": """
 allocation_dag(HERE / "doubtful", approval=SECOND, dag_id="impatient", default_args=RESTLESS, **BY_HAND)
-allocation_dag(HERE / "monthly", notifier=Note(), **BY_HAND)
-allocation_dag(HERE / "garbled", default_args=QUICK, **BY_HAND)
+""",
+    "monthly": 'allocation_dag(HERE / "monthly", notifier=Note(), **BY_HAND)',
+    "garbled": 'allocation_dag(HERE / "garbled", default_args=QUICK, **BY_HAND)',
+    "down": """
 down = (HERE / "down").read_text()
 allocation_dag(HERE / "plant", warehouse=down, dag_id="down", default_args={"retries": 1, **QUICK}, **BY_HAND)
-restatement_dag(HERE / "amended", batch_days=3, notifier=Note(), **BY_HAND)
+""",
+    "amended": 'restatement_dag(HERE / "amended", batch_days=3, notifier=Note(), **BY_HAND)',
+    "gappy": """
 start = datetime.fromisoformat((HERE / "start").read_text())
 restatement_dag(HERE / "gappy", start_date=start, look_back=timedelta(days=1), **BY_HAND)
-
+""",
+    "others": """
 with DAG("etl", **BY_HAND):
     DataCheckOperator(task_id="check", asset=HERE / "negative", day="{{ ds }}")
 
 with DAG("invoices", schedule=PartitionedAssetTimetable(assets=Asset("allocation_plant")), **ON):
     EmptyOperator(task_id="invoice")
-"""
+""",
+}
 
 
 def write_asset(folder, now, without=(), **settings):
@@ -136,5 +149,6 @@ def write_dags(folder, down):
     (folder / "broken" / "asset.yml").write_text((folder / "broken" / "asset.yml").read_text() + "colour: red\n")
     (folder / "cut_off").write_text("100")
     (folder / "down").write_text(down)
-    (folder / "assets.py").write_text(DAGS)
+    for name, text in DAGS.items():
+        (folder / f"{name}_dag.py").write_text(SHARED + text)
     return days

@@ -15,29 +15,54 @@ from tests.warehouse.samples import everything, query
 
 PLANT, DOUBTFUL, RESTATEMENT = "allocation_plant", "allocation_doubtful", "allocation_amended.restatement"
 BROKEN = "broken/dag.py"
+COLOMBIAN_DAYS = ["2011-10-31", "2011-12-31"]  # the months that the paper reconciles by plain least squares
 PASSWORD = secrets.token_hex(8)
 
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory, postgres_server):
-    """Airflow, after a scheduled run, a backfill of two days, and a manual run of a day with no readings."""
+    """Airflow, once the runs of `start_runs` have ended or are waiting for an answer."""
     home = tmp_path_factory.mktemp("airflow")
-    with new_database(postgres_server) as database, socket.socket() as closed:
+    with new_database(postgres_server) as database, new_database(postgres_server) as books, socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))  # bound but not listening, so nothing else can answer there
         days = write_dags(home / "dags", f"postgresql://ada:{PASSWORD}@127.0.0.1:{closed.getsockname()[1]}/books")
         with running_airflow(home, database) as airflow:
+            site = SimpleNamespace(airflow=airflow, warehouse=f"sqlite:///{home / 'allocation.db'}", days=days)
             airflow.wait_for_dag(PLANT, [BROKEN])
-            (scheduled,) = airflow.wait_for("the scheduled run", lambda: airflow.runs(PLANT, "scheduled"))
-            midnights = {"from_date": f"{days[2]}T00:00:00Z", "to_date": f"{days[1]}T00:00:00Z"}
-            airflow.call("POST", "/backfills", {"dag_id": PLANT, **midnights})
-            held = airflow.trigger(PLANT, conf={"day": days[3]})
-            backfilled = airflow.runs(PLANT, "backfill")
-            for run in (scheduled, held, *backfilled):
+            connect_books(site, books)
+            start_runs(site)
+            for run in site.doubtful[:3]:
+                airflow.question(run, "publish")
+            others = site.scheduled, site.held, site.monthly, site.etl, site.down, site.garbled
+            for run in (*site.backfilled, *site.colombia, *site.doubtful[3:], *others):
                 airflow.finish(run)
-            warehouse = f"sqlite:///{home / 'allocation.db'}"
-            yield SimpleNamespace(
-                airflow=airflow, warehouse=warehouse, days=days, scheduled=scheduled, backfilled=backfilled, held=held
-            )
+            yield site
+
+
+def connect_books(site, books):
+    url = sa.make_url(books)
+    site.books, site.books_password = books, url.password or "hunter2-hunter2"  # a trusting server takes any
+    server = {"host": url.host, "port": url.port, "schema": url.database, "login": url.username}
+    connection = {"connection_id": "books", "conn_type": "postgres", "password": site.books_password, **server}
+    site.airflow.call("POST", "/connections", connection)
+
+
+def start_runs(site):
+    """All at once, since one run alone spends most of its time waiting for the scheduler."""
+    airflow, days = site.airflow, site.days
+    airflow.call("PATCH", f"/dags/{PLANT}", {"is_paused": False})
+    (site.scheduled,) = airflow.wait_for("the scheduled run", lambda: airflow.runs(PLANT, "scheduled"))
+    midnights = {"from_date": f"{days[2]}T00:00:00Z", "to_date": f"{days[1]}T00:00:00Z"}
+    airflow.call("POST", "/backfills", {"dag_id": PLANT, **midnights})
+    site.backfilled = airflow.runs(PLANT, "backfill")
+    site.held = airflow.trigger(PLANT, conf={"day": days[3]})  # it has no readings
+    # A run for each held day of the asset. The last day has no readings, so there is nothing to approve.
+    dags = [DOUBTFUL, DOUBTFUL, DOUBTFUL, "impatient", DOUBTFUL]
+    site.doubtful = [airflow.trigger(dag, conf={"day": day}) for dag, day in zip(dags, days, strict=False)]
+    site.colombia = [airflow.trigger("allocation_colombia", conf={"day": day}) for day in COLOMBIAN_DAYS]
+    site.monthly = airflow.trigger("allocation_monthly", conf={"day": "2025-01-20"})
+    site.etl = airflow.trigger("etl", logical_date="2024-03-15T00:00:00Z")
+    site.down, site.garbled = airflow.trigger("down"), airflow.trigger("allocation_garbled")
 
 
 def stored(site, asset, day):
@@ -86,7 +111,8 @@ def test_a_held_day_is_stored_and_then_fails_with_its_reason_and_no_retry(site):
     publish = site.airflow.tasks(site.held)["publish"]
     assert (publish["state"], publish["try_number"]) == ("failed", 1)
     assert stored(site, "plant", site.days[3]) == [(1, "held")]
-    ((reason,), *_) = query(site.warehouse, "SELECT message FROM ledger_findings WHERE holds ORDER BY line")
+    findings = "ledger_findings JOIN ledger_revisions ON id = revision_id WHERE asset = 'plant'"
+    ((reason,), *_) = query(site.warehouse, f"SELECT message FROM {findings} AND holds ORDER BY line")
     assert f"plant {site.days[3]} is held. {reason}" in site.airflow.log(site.held, "publish")
 
 
@@ -133,29 +159,23 @@ def test_a_manual_run_takes_the_scheduled_day_and_a_cleared_task_runs_again(site
     assert query(site.warehouse, "SELECT * FROM staged_batches") == []
 
 
-def test_the_colombian_readings_reach_postgresql_through_a_connection(site, postgres_url):
-    airflow, url = site.airflow, sa.make_url(postgres_url)
-    password = url.password or "hunter2-hunter2"  # a server that trusts its clients takes any
-    server = {"host": url.host, "port": url.port, "schema": url.database, "login": url.username, "password": password}
-    airflow.call("POST", "/connections", {"connection_id": "books", "conn_type": "postgres", **server})
+def test_the_colombian_readings_reach_postgresql_through_a_connection(site):
+    airflow, books, runs = site.airflow, site.books, site.colombia
     expected = yaml.safe_load((COLOMBIA / "expected.yml").read_text())
+    assert [airflow.finish(run) for run in runs] == ["success", "success"]
 
-    runs = [airflow.trigger("allocation_colombia", conf={"day": day}) for day in expected["days"]]
-    assert [airflow.finish(run) for run in runs] == ["success"] * 4
-
-    assert [str(day) for (day,) in query(postgres_url, "SELECT day FROM days ORDER BY day")] == list(expected["days"])
-    for day in ("2011-10-31", "2011-12-31"):  # the months that the paper reconciles by plain least squares
-        flows = dict(query(postgres_url, f"SELECT stream, reconciled FROM stream_flows WHERE day = '{day}'"))
+    assert [str(day) for (day,) in query(books, "SELECT day FROM days ORDER BY day")] == COLOMBIAN_DAYS
+    for day in COLOMBIAN_DAYS:
+        flows = dict(query(books, f"SELECT stream, reconciled FROM stream_flows WHERE day = '{day}'"))
         assert flows == pytest.approx(expected["days"][day]["reconciled"], rel=expected["rtol"])
-    origins = query(postgres_url, "SELECT ran_from FROM ledger_runs")
+    origins = query(books, "SELECT ran_from FROM ledger_runs")
     assert {text for (text,) in origins} == {f"Airflow DAG allocation_colombia, run {r['dag_run_id']}" for r in runs}
-    assert password not in repr(everything(postgres_url))
-    assert [path for path in airflow.home.rglob("*.log") if password in path.read_text()] == []
+    assert site.books_password not in repr(everything(books))
+    assert [path for path in airflow.home.rglob("*.log") if site.books_password in path.read_text()] == []
 
 
 def test_a_month_with_one_phase_withheld_is_published_and_announced_and_fails_its_run(site):
-    airflow, dag = site.airflow, "allocation_monthly"
-    run = airflow.trigger(dag, conf={"day": "2025-01-20"})
+    airflow, dag, run = site.airflow, "allocation_monthly", site.monthly
     assert airflow.finish(run) == "failed"
     ends = [states(airflow, run)[task] for task in ("publish", "allocated", "backup", "partial")]
     assert ends == ["success", "skipped", "skipped", "failed"]
@@ -166,14 +186,12 @@ def test_a_month_with_one_phase_withheld_is_published_and_announced_and_fails_it
 
 
 def test_the_data_check_runs_alone_in_another_dag(site):
-    run = site.airflow.trigger("etl", logical_date="2024-03-15T00:00:00Z")
-    assert site.airflow.finish(run) == "success"
-    assert "FT-101 shows a negative flow of -50 t" in " ".join(site.airflow.output(run, "check")["findings"])
+    assert site.airflow.finish(site.etl) == "success"
+    assert "FT-101 shows a negative flow of -50 t" in " ".join(site.airflow.output(site.etl, "check")["findings"])
 
 
 def test_a_warehouse_that_is_down_is_retried_and_a_garbled_source_is_not(site):
-    airflow = site.airflow
-    down, garbled = airflow.trigger("down"), airflow.trigger("allocation_garbled")
+    airflow, down, garbled = site.airflow, site.down, site.garbled
     assert (airflow.finish(down), airflow.finish(garbled)) == ("failed", "failed")
     assert [airflow.tasks(run)["extract"]["try_number"] for run in (down, garbled)] == [2, 1]
     assert "the other day" in airflow.log(garbled, "extract")
@@ -199,20 +217,13 @@ def test_a_run_waits_for_late_data_and_goes_on_to_backup_at_the_cut_off(site):
     assert [stored(site, "late", day) for day in site.days[:2]] == [[(1, "allocated")], [(1, "backup")]]
 
 
-@pytest.fixture(scope="module")
-def doubtful(site):
-    """A run for each held day of the asset. The last day has no readings, so there is nothing to approve."""
-    dags = [DOUBTFUL, DOUBTFUL, DOUBTFUL, "impatient", DOUBTFUL]
-    return [site.airflow.trigger(dag, conf={"day": day}) for dag, day in zip(dags, site.days, strict=False)]
-
-
 def published(site, day):
     fields = "SELECT field, product, quantity FROM field_allocations WHERE asset = 'doubtful'"
     return query(site.warehouse, f"{fields} AND day = '{day}'")
 
 
-def test_an_administrator_who_is_not_among_the_approvers_is_refused(site, doubtful):
-    airflow, run = site.airflow, doubtful[0]
+def test_an_administrator_who_is_not_among_the_approvers_is_refused(site):
+    airflow, run = site.airflow, site.doubtful[0]
     airflow.question(run, "publish")
     body = {"chosen_options": ["Approve revision 1"], "params_input": {"reason": "It looks right"}}
     stranger = airflow.authorisation(username="engineer", password=airflow.password)
@@ -221,8 +232,8 @@ def test_an_administrator_who_is_not_among_the_approvers_is_refused(site, doubtf
     assert airflow.question(run, "publish")["response_received"] is False
 
 
-def test_an_approval_needs_a_reason_publishes_what_was_shown_and_records_who_gave_it(site, doubtful):
-    airflow, run, day = site.airflow, doubtful[0], site.days[0]
+def test_an_approval_needs_a_reason_publishes_what_was_shown_and_records_who_gave_it(site):
+    airflow, run, day = site.airflow, site.doubtful[0], site.days[0]
     question = airflow.question(run, "publish")
     assert (question["subject"], question["options"]) == (f"doubtful {day} is held", ["Approve revision 1", "Reject"])
     assert [user["id"] for user in question["assigned_users"]] == ["accountant"]
@@ -242,8 +253,8 @@ def test_an_approval_needs_a_reason_publishes_what_was_shown_and_records_who_gav
     assert events(site, DOUBTFUL) == [(DOUBTFUL, day)]
 
 
-def test_an_approval_of_figures_that_have_since_changed_is_refused(site, doubtful, command):
-    airflow, run, day = site.airflow, doubtful[2], site.days[2]
+def test_an_approval_of_figures_that_have_since_changed_is_refused(site, command):
+    airflow, run, day = site.airflow, site.doubtful[2], site.days[2]
     airflow.question(run, "publish")
     folder = airflow.home / "dags" / "doubtful"
     edit_readings(folder, f"({day},FT-101),.*", r"\1,1210")
@@ -260,13 +271,13 @@ def test_an_approval_of_figures_that_have_since_changed_is_refused(site, doubtfu
     assert (stored(site, "doubtful", day), published(site, day)) == ([(2, "held")], [])
 
 
-def test_a_day_stays_held_and_its_run_fails_if_it_is_rejected_unanswered_or_unusable(site, doubtful):
-    site.airflow.answer(doubtful[1], "publish", "Reject", reason="Wait for the meter")
+def test_a_day_stays_held_and_its_run_fails_if_it_is_rejected_unanswered_or_unusable(site):
+    site.airflow.answer(site.doubtful[1], "publish", "Reject", reason="Wait for the meter")
     for n, why in ((1, "rejected it. Wait for the meter"), (3, "nobody answered in time"), (4, "is held")):
-        assert site.airflow.finish(doubtful[n]) == "failed"
-        publish = site.airflow.tasks(doubtful[n])["publish"]
+        assert site.airflow.finish(site.doubtful[n]) == "failed"
+        publish = site.airflow.tasks(site.doubtful[n])["publish"]
         assert publish["try_number"] <= publish["max_tries"]  # it had retries left
-        assert why in site.airflow.log(doubtful[n], "publish")
+        assert why in site.airflow.log(site.doubtful[n], "publish")
         assert (stored(site, "doubtful", site.days[n]), published(site, site.days[n])) == ([(1, "held")], [])
 
 

@@ -65,6 +65,7 @@ def airflow(north_sea, tmp_path_factory):
         assert server.import_errors() == {}
         server.call("POST", "/connections", {"connection_id": "books", "conn_type": "sqlite", "host": str(books)})
         server.warehouse = url
+        server.held = server.trigger("allocation_doubtful", conf={"day": "2025-01-01"})  # it runs beside the tests
         yield server
 
 
@@ -206,7 +207,7 @@ def test_the_backfill_form_offers_the_days_that_are_picked(airflow, browser, zon
 
 
 def test_only_the_approver_who_is_named_can_decide_a_held_day(airflow):
-    held = airflow.trigger("allocation_doubtful", conf={"day": "2025-01-01"})
+    held = airflow.held
     assert "Only an answer from ada counts." in airflow.question(held, "publish")["body"]
     body = {"chosen_options": ["Approve revision 1"], "params_input": {"reason": "It looks right"}}
     reader = {"Authorization": f"Bearer {airflow.token('reader')}"}

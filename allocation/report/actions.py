@@ -1,4 +1,8 @@
-"""What must be done about these days."""
+"""The list under the report's verdict: what someone must do before these days are invoiced.
+
+Days that cannot be invoiced come first, then faults, and then what only needs to be known. A kind of point that occurs
+many times is cut short, and says where the rest are.
+"""
 
 import itertools
 from datetime import date
@@ -178,13 +182,14 @@ def _for_pending(stored: Stored) -> list[Action]:
     if awaited := pending.awaiting_adjustment(connection, stored.name, until=stored.last):
         text = "Their latest figures are not in the books. Run these days again, and approve any that is held."
         actions.append(Action(f"Closed days whose adjustment is pending: {pending.in_words(awaited)}", text))
+    proposals = []
     for one in corrections.waiting(connection, stored.name):
         if one.first_day <= stored.last:
             text = (
                 f"{one.proposed_by} has proposed it for {one.meter}, {span(one.first_day, one.last_day)}: {one.reason}"
             )
-            actions.append(Action(f"Approve or reject correction {one.number}", text))
-    return _capped(actions, "point")
+            proposals.append(Action(f"Approve or reject correction {one.number}", text))
+    return actions + _capped(proposals, "correction", "See the warehouse's view of corrections.")
 
 
 def _for_sales(stored: Stored) -> list[Action]:
@@ -196,15 +201,15 @@ def _for_sales(stored: Stored) -> list[Action]:
                     then, now = (listed([f"{o} {s:g}%" for o, s in one.shares.items()]) for one in (before, entry))
                     text = f"It went from {then} to {now}. Check that each owner is invoiced for its own days."
                     actions.append(Action(f"{field} changed owners on {entry.first}", text))
-    return _capped(actions, "sale")
+    return _capped(actions, "sale", "See the owners in the asset file.")
 
 
 def _latest(note: Note) -> str:
     return note.messages[note.last] if len(note.messages) == 1 else f"On {note.last}: {note.messages[note.last]}"
 
 
-def _capped(actions: list[Action], noun: str) -> list[Action]:
+def _capped(actions: list[Action], noun: str, where: str = "See the incidents.") -> list[Action]:
     if len(actions) <= _MOST_OF_A_KIND + 1:
         return actions
-    more = Action(f"And {count(len(actions) - _MOST_OF_A_KIND, f'more {noun}')}", "See the incidents.")
+    more = Action(f"And {count(len(actions) - _MOST_OF_A_KIND, f'more {noun}')}", where)
     return [*actions[:_MOST_OF_A_KIND], more]

@@ -1,4 +1,8 @@
-"""The incidents, with those of one thing told together."""
+"""The report's list of incidents.
+
+A meter that drifts for a month gives a finding on each day, and perhaps several incidents. A reader wants one item for
+it, so everything about one subject and topic is gathered into one `Note`.
+"""
 
 from dataclasses import dataclass, field
 from datetime import date

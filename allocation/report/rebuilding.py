@@ -1,4 +1,8 @@
-"""A stored day's least-squares problem, posed again from its stored measured values."""
+"""A stored day's reconciliation, worked out again from its stored measured values.
+
+The warehouse does not keep principal components, so the report needs the day's problem once more. The result is used
+only if it gives the global test that was stored.
+"""
 
 import math
 from collections.abc import Iterator

@@ -41,12 +41,12 @@ def render_report(
     With neither end, `default_days` keeps to that many last days. A page that is `served` has a form for the range.
     """
     with warehouse.snapshot() as connection:
-        held = extent(connection, asset)
-        if held and default_days and not first and not last and (held[1] - held[0]).days >= default_days:
-            first = held[1] - timedelta(days=default_days - 1)
-        stored = Stored(connection, asset, first, last) if held else None
+        covered = extent(connection, asset)
+        if covered and default_days and not first and not last and (covered[1] - covered[0]).days >= default_days:
+            first = covered[1] - timedelta(days=default_days - 1)
+        stored = Stored(connection, asset, first, last) if covered else None
         if stored is None or stored.days.empty:
-            headline = _nothing(asset, first, last, held)
+            headline = _nothing(asset, first, last, covered)
             return _render("notice.html", asset=asset, first=first, last=last, served=served, text=headline), headline
         parts = _parts(stored)
     return _render("report.html", served=served, scripts=_scripts(), **parts), parts["verdict"].headline
@@ -57,11 +57,11 @@ def render_notice(text: str) -> str:
     return _render("notice.html", asset=None, served=False, text=text)
 
 
-def _nothing(asset: str, first: date | None, last: date | None, held: tuple[date, date] | None) -> str:
-    if held is None:
+def _nothing(asset: str, first: date | None, last: date | None, covered: tuple[date, date] | None) -> str:
+    if covered is None:
         return f"No day of {asset} has been run into this warehouse."
     when = f"from {first} to {last}" if first and last else f"from {first} on" if first else f"up to {last}"
-    return f"No day of {asset} has been run {when}. The warehouse's days are from {held[0]} to {held[1]}."
+    return f"No day of {asset} has been run {when}. The warehouse's days are from {covered[0]} to {covered[1]}."
 
 
 def _parts(stored: Stored) -> dict[str, Any]:

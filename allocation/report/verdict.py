@@ -1,4 +1,7 @@
-"""Can these days be trusted?"""
+"""The report's first lines, which say whether a range of days can be invoiced.
+
+It cannot if any day is held, partial or not run. Otherwise it can, with or without points to check first.
+"""
 
 from dataclasses import dataclass
 from datetime import date

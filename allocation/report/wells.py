@@ -30,7 +30,7 @@ def wells_of(stored: Stored) -> dict[str, Any] | None:
     )
     ranked = list(dict.fromkeys([*latest["well"], *(row[1] for row in rows)]))
     drawn = ranked[: max(_MOST_POINTS // (len(stored.axis) * len(order)), 1)]
-    untested = [
+    unmetered = [
         well for well in latest["well"] if (one := stored.asset.streams.get(well)) and not (one.meter or one.meters)
     ]
 
@@ -51,7 +51,7 @@ def wells_of(stored: Stored) -> dict[str, Any] | None:
     ]
     return {
         "table": lines,
-        "neediest": untested[0] if untested else None,
+        "neediest": unmetered[0] if unmetered else None,
         "more": len(ranked) - len(drawn),
         "charts": {"wells": _rates(stored, drawn, order), "factors": _factors(stored)},
     }

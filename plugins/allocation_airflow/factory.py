@@ -1,4 +1,8 @@
-"""One call for each of an asset's DAGs."""
+"""The two DAGs of an asset: one allocates each new day, and the other runs past days again when their data changes.
+
+Airflow parses a DAG's file again and again, and once more for every task. So this reads the asset file and nothing
+else, and a mistake in an argument is raised here, where it shows as an import error.
+"""
 
 import os
 import re

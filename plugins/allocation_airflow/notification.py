@@ -1,4 +1,7 @@
-"""What a task tells others about a day that it has stored."""
+"""What a task tells others about a day that it has stored: its log, its notifier and the tasks after it.
+
+The notifier is for days that need someone's attention. It hears of a lasting fault once, and not on each of its days.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""The tasks that find past days whose source data has changed or that were missed, and run them."""
+"""The tasks of the restatement DAG, which keeps the books in step with sources that are edited after the day.
+
+`find` lists the days whose data has changed or that were missed, `restate` runs them in batches, and `review` fails the
+run if any of them is now held.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -88,6 +88,15 @@ def test_a_closed_month_keeps_its_totals_and_says_what_changed_since(tmp_path, u
     assert "Alpha +1.000 t; Bravo -1.000 t, booked in 2025-02" in report.text("revisions")
 
 
+def test_a_long_list_of_sales_says_where_the_rest_are(tmp_path, url):
+    entries = [{"from": str(day(n)), "shares": {"Ada": 10 * n, "Bo": 100 - 10 * n}} for n in range(1, 9)]
+    owners = {"Alpha": entries, "Bravo": {"shares": {"Bo": 100}}}
+    run(write_plant(tmp_path / "plant", dict.fromkeys(range(1, 9), BALANCED), owners=owners), url)
+    verdict = Report(url).text("verdict")
+    assert "Alpha changed owners on 2025-01-02. It went from Ada 10% and Bo 90% to Ada 20% and Bo 80%." in verdict
+    assert "And 2 more sales. See the owners in the asset file." in verdict
+
+
 def test_a_recurring_finding_is_one_item_that_keeps_every_sentence(north_sea):
     report = Report(north_sea, "north_sea")
     findings = report.text("findings")

@@ -46,9 +46,11 @@ def test_a_bias_is_named_dated_sized_and_corrected_until_it_is_repaired(delta_hi
 
 
 def test_the_misallocation_is_what_plain_least_squares_has_published(delta_high):
-    asset, days = changed(north_sea(), gross_errors={"action": "report"}), delta_high.days[:35]
-    results = allocate_days(asset, delta_high.measurements(), days)
-    sound = allocate_days(changed(asset, monitoring={"window": "0d"}), simulate(50, seed=1).measurements(), days)
+    asset, days = changed(north_sea(), gross_errors={"action": "report"}), delta_high.days[10:35]
+    unwatched = changed(asset, monitoring={"window": "0d"})  # the same figures, since nothing is corrected
+    results = allocate_days(unwatched, delta_high.measurements(), days[:-1])
+    results += allocate_days(asset, delta_high.measurements(), days[-1:])
+    sound = allocate_days(unwatched, simulate(50, seed=1).measurements(), days)
     actual = sum(by_field(faulty) - by_field(clean) for faulty, clean in zip(results, sound, strict=True))
     assert [row.quantity for row in results[-1].misallocations] == near(list(actual), rel=0.2)
     assert "Delta +" in results[-1].findings[0].message

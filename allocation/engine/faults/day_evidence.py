@@ -1,5 +1,6 @@
 """What one day adds to the monitoring window."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -13,21 +14,27 @@ from allocation.engine.faults.confirmed import true_values
 from allocation.engine.faults.instruments import Instruments
 from allocation.engine.problem.layout import Layout
 from allocation.reconciliation.signs import oriented
-from allocation.support.arrays import Floats, divide, or_zero, to_dense
+from allocation.support.arrays import Floats, Indices, divide, or_zero, to_dense
 
 
 class DayEvidence:
     """A day's evidence for relative faults, by the monitor's list of suspects.
 
     The rows of `table` are the score, the information, the log of the noise, 1 where there is noise, and the odds.
-    `instruments` are those whose offsets are learnt, if any are.
+    `instruments` are those whose offsets are learnt, if any are. The day's matrices are not kept here, as a year of
+    them would fill the memory: `tested` gives them, and works them out again if it must.
     """
 
     def __init__(
-        self, layout: Layout, index: dict[str, int], case: Case, evidence: Evidence, instruments: Instruments | None
+        self,
+        layout: Layout,
+        index: dict[str, int],
+        tested: Callable[[], tuple[Case, Evidence]],
+        instruments: Instruments | None,
     ) -> None:
-        self._instruments = instruments
-        self._layout, self._case, self.evidence, self._count = layout, case, evidence, len(index)
+        self._layout, self._tested, self._instruments, self._count = layout, tested, instruments, len(index)
+        case, evidence = tested()
+        self.read = (evidence.problem.errors.sigma > 0).tobytes()  # which measurements the day has
         self._places = np.fromiter(map(index.__getitem__, case.suspects.names), np.intp, len(case.suspects.names))
         self._truth = truth = true_values(layout, case, evidence.near.values)
         noise = divide(case.suspects.sigma, np.abs(truth))
@@ -37,14 +44,17 @@ class DayEvidence:
         self._crosses: dict[int, Floats] = {}
         self._moved: dict[int, Floats] = {}
 
+    @property
+    def evidence(self) -> Evidence:
+        return self._tested()[1]
+
+    @property
+    def _case(self) -> Case:
+        return self._tested()[0]
+
     @cached_property
     def _own(self) -> dict[int, int]:
         return {place: i for i, place in enumerate(self._places.tolist())}
-
-    @cached_property
-    def read(self) -> bytes:
-        """Which measurements the day has."""
-        return (self.evidence.problem.errors.sigma > 0).tobytes()
 
     @cached_property
     def imbalances(self) -> Imbalances:
@@ -62,8 +72,7 @@ class DayEvidence:
         The measured ones hold the day's noise. Over months, some wild mix of faults would be found to explain it.
         """
         evidence, suspects, layout = self.evidence, self._case.suspects, self._layout
-        whole = layout.network.blocks[: len(layout.analysers)][~layout.partial].ravel()
-        chosen = np.flatnonzero(np.isin(suspects.variable, whole))
+        chosen = layout.memo.of(_of_whole_analyses, layout, suspects.variable)
         measured, values, own = or_zero(evidence.problem.measured), evidence.near.values, suspects.variable[chosen]
         errors = to_dense(suspects.in_measured).copy()
         errors[:, chosen] *= np.outer(divide(values, measured), divide(1 - measured[own], 1 - values[own]))
@@ -116,3 +125,7 @@ class DayEvidence:
         at_fault = (np.arange(count) == self._case.suspects.variable[own]) * self._truth[own]
         in_products = (direction * np.where(read, at_fault, change))[sold].sum()
         return np.asarray(moved + divide(fed, fed.sum()) * (in_products - moved.sum()))
+
+
+def _of_whole_analyses(layout: Layout, variables: Indices) -> Indices:
+    return np.flatnonzero(np.isin(variables, layout.network.blocks[: len(layout.analysers)][~layout.partial]))

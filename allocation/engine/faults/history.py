@@ -12,6 +12,7 @@ from itertools import islice
 
 import numpy as np
 
+from allocation.asset.model import BLOCK_DAYS, STOCK_MEMORY
 from allocation.detection.identification import Case, identify
 from allocation.engine.faults.gross_errors import fails_global_test
 from allocation.engine.faults.uncorrected import Uncorrected
@@ -35,9 +36,11 @@ class History:
         self.layout, self.observation, self.repeats = layout, observation, repeats
         self._production = lru_cache(maxsize=layout.asset.history_days + 2)(self._find_production)
         self.learns = layout.asset.learns_offsets
-        reach = layout.asset.history_days if self.learns else layout.asset.monitoring.window.days
-        self.remembered = reach + layout.ahead + 2  # days
-        self.judged, lately = lru_cache(maxsize=self.remembered)(self._judge), lru_cache(maxsize=layout.ahead + 2)
+        # What a day showed is kept for as long as monitoring looks back. Its matrices are large, and go sooner.
+        window, blocks = layout.asset.monitoring.window.days, BLOCK_DAYS * self.learns
+        self.remembered = (layout.asset.history_days if self.learns else window) + layout.ahead + 2
+        self.recent = window + blocks + STOCK_MEMORY * (self.learns and bool(layout.openings)) + layout.ahead + 2
+        self.judged, lately = lru_cache(maxsize=self.recent)(self._judge), lru_cache(maxsize=layout.ahead + 2)
         self._plain, self.window = lately(self._reconcile), lately(self._window)
 
     def has_readings(self, day: date) -> bool:

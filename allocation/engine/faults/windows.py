@@ -3,13 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from itertools import groupby
 
 import numpy as np
 
 from allocation.asset.model import BLOCK_DAYS, LIKE_DAYS
+from allocation.detection.evidence import Evidence
 from allocation.detection.hypotheses import FROZEN_DAYS
+from allocation.detection.identification import Case
 from allocation.detection.offsets import Imbalances, SteadyDays, Sums, no_past, stacked
 from allocation.detection.persistent import Persistent, Window, persistent_faults
 from allocation.detection.pooling import AlikeDays, Days, Event, IndependentDays
@@ -73,6 +75,7 @@ class Windows:
         self._history, self._layout = history, history.layout
         remember = lru_cache(maxsize=history.remembered)
         self.day, self._change = remember(self._day), remember(self._find_change)
+        self._tested = lru_cache(maxsize=history.recent)(self._test)
         # The memory is worked out afresh whenever its start moves on, from the same windows as before.
         self._errors = remember(self._find_errors)
         self._whole_block = lru_cache(maxsize=history.remembered // BLOCK_DAYS + 2)(self._sums)
@@ -94,7 +97,12 @@ class Windows:
         if judged is None or not judged[1].dof:
             return None
         learnt = self.instruments if self._history.learns else None
-        return DayEvidence(self._layout, self._index, judged[0], judged[0].evidence(judged[1]), learnt)
+        return DayEvidence(self._layout, self._index, partial(self._tested, day), learnt)
+
+    def _test(self, day: date) -> tuple[Case, Evidence]:
+        judged = self._history.judged(day)
+        assert judged is not None
+        return judged[0], judged[0].evidence(judged[1])
 
     def search(self, dates: list[date], past: Past | None = None) -> SearchedWindow:
         steady, today = self._layout.asset.has_offsets, dates[-1]

@@ -16,7 +16,7 @@ class Substitution:
     def solve(self, right: Floats, wanted: Indices) -> Floats:
         """The `wanted` rows of the solution, for each column of `right`, which is overwritten."""
         _substitute(self._lower, self._upper, self._rows, right)
-        return right.take(self._rows[self._columns[wanted]], axis=0)
+        return np.asarray(right.take(self._rows[self._columns[wanted]], axis=0))
 
 
 @compiled

@@ -123,7 +123,7 @@ class SparseTracing:
         near = self._near
         cells, shape = self._cells(near.nodes), (self._size * near.groups, self._flows.size)
         rows = cells * near.groups + np.repeat(near.group, self._width)
-        return assemble(1.0 * self._fed[cells], rows, self._cells(near.streams), shape, False)
+        return assemble(self._fed[cells].astype(float), rows, self._cells(near.streams), shape, False)
 
     @cached_property
     def _slopes(self) -> Matrix:

@@ -98,7 +98,7 @@ def choose_components(fractions: Floats, variance: Floats) -> Mask:
     feeds, chosen = gases.shape[1], np.zeros(fractions[:, 0].shape, dtype=bool)
     spread = _spread(np.full((feeds, 1), 1 / feeds), variance)
     contrast = ((gases - gases.sum(axis=1, keepdims=True) / feeds) / np.sqrt(spread)).mT
-    for _ in range(min(feeds - 1, chosen.shape[1])):
+    for _ in range(min(feeds - 1, gases.shape[2])):
         squares = np.where(chosen, -1, np.vecdot(contrast, contrast))
         best = (squares * (1 + 1e-9) >= squares.max(axis=1, keepdims=True)).argmax(axis=1)  # the first wins a tie
         chosen[each, best], pivot = True, contrast[each, best][:, None]

@@ -111,7 +111,8 @@ def shared_strength(score: Floats, information: Floats, overlap: Floats) -> Floa
         statistic(early - score[0], early_span, False), statistic(early[-1] - early, total - early_span, False)
     )
     once = np.maximum(statistic(score[1:], own, False).max(axis=0), _noise_strength(score[1:], own))
-    return np.maximum(from_past[-1], np.maximum(np.maximum(from_past, changes).max(axis=0), once) - _ANY_ONSET)
+    any_onset = np.maximum(np.maximum(from_past, changes).max(axis=0), once)
+    return np.asarray(np.maximum(from_past[-1], any_onset - _ANY_ONSET))
 
 
 def _noise_strength(score: Floats, information: Floats) -> Floats:

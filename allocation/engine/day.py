@@ -1,13 +1,12 @@
 """One production day in one stage, from its measurements to its result."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 from allocation.engine.backup import certainty
 from allocation.engine.backup.estimates import MeteredDay
 from allocation.engine.backup.fallback import Attempt, first_that_serves
-from allocation.engine.faults.confirmed import ConfirmedFault
 from allocation.engine.faults.history import History
 from allocation.engine.faults.monitoring import Monitor
 from allocation.engine.faults.search import correct_gross_errors
@@ -32,7 +31,7 @@ from allocation.results import DayResult, Finding
 class StageResult:
     result: DayResult
     traced: TracedFlows | None = None
-    known: tuple[ConfirmedFault, ...] = ()
+    verdict: Verdict = field(default_factory=Verdict)
     comminglings: Sequence[Commingling] = ()  # whose splits are inferred for many days at once
 
 
@@ -42,8 +41,8 @@ class StageRunner:
         self._monitor, self._trends, self.ledger = Monitor(history), Trends(history), StockLedger(history)
         self._disagreement = Disagreement(history)
 
-    def run(self, days: Sequence[date], inherited: Sequence[tuple[ConfirmedFault, ...]]) -> list[StageResult]:
-        """`inherited` has each day's persistent faults that a later stage has found."""
+    def run(self, days: Sequence[date], inherited: Sequence[Verdict]) -> list[StageResult]:
+        """`inherited` has what later stages have found on each day."""
         if len(days) > 1:
             self._prepare(days)
         outcomes = list(map(self._run, days, inherited))
@@ -64,7 +63,7 @@ class StageRunner:
                 if (verdict := self._monitor.verdict(day)).quiet and not verdict.errors:
                     self._trends.components(day)
 
-    def _run(self, day: date, inherited: tuple[ConfirmedFault, ...]) -> StageResult:
+    def _run(self, day: date, inherited: Verdict) -> StageResult:
         observation, notes = self._history.with_last_analyses(day)
         if observation.starting:
             message = (
@@ -85,11 +84,13 @@ class StageRunner:
             return outcome
         return replace(outcome, result=replace(outcome.result, findings=(*notes, *outcome.result.findings)))
 
-    def _allocate(self, day: date, observation: Observation, inherited: tuple[ConfirmedFault, ...]) -> StageResult:
+    def _allocate(self, day: date, observation: Observation, inherited: Verdict) -> StageResult:
         # 1. Monitor: what are the instruments' offsets, and which faults does the window confirm?
         verdict = self._monitor.verdict(day)
-        inherited = tuple(fault for fault in inherited if fault.lasts(self._layout, day))
-        observation, known = verdict.without_frozen(observation), verdict.in_force(self._layout, inherited)
+        if still := tuple(one for one in inherited.frozen if self._history.repeats_itself(one[0], day)):
+            verdict = replace(verdict, frozen=(*still, *verdict.frozen))
+        lasting = tuple(fault for fault in inherited.known if fault.lasts(self._layout, day))
+        observation, known = verdict.without_frozen(observation), verdict.in_force(self._layout, lasting)
 
         # 2. Reconcile the measurements as they stand.
         uncorrected = self._history.uncorrected(day, observation)
@@ -138,7 +139,7 @@ def _unallocated(
 
 def _rounded(result: DayResult, attempt: Attempt, verdict: Verdict) -> StageResult:
     if attempt.allocation is None:
-        return StageResult(result, known=verdict.known)
+        return StageResult(result, verdict=verdict)
     traced, method = attempt.allocation.traced, attempt.estimate.method
     # What stands in for a failed meter errs much the same way for as long as the meter is out.
     steady = None if verdict.errors is None else 1.0 if result.backup else verdict.errors.steady_share
@@ -147,9 +148,9 @@ def _rounded(result: DayResult, attempt: Attempt, verdict: Verdict) -> StageResu
             attempt.allocation, method_label(traced.layout) if method == "reconciled" else method, steady
         )
     except CannotAllocate as error:
-        return StageResult(replace(result, findings=(*result.findings, error.finding)), known=verdict.known)
+        return StageResult(replace(result, findings=(*result.findings, error.finding)), verdict=verdict)
     result = replace(result, totals=totals, field_allocations=fields, component_allocations=components)
-    return StageResult(replace(result, shrinkage=shrinkage_rows(traced)), traced, verdict.known)
+    return StageResult(replace(result, shrinkage=shrinkage_rows(traced)), traced, verdict)
 
 
 def _held(day: date, observation: Observation, plain: Solution | None, reasons: list[Finding]) -> StageResult:

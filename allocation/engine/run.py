@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from allocation.asset.model import Asset
 from allocation.engine.day import StageResult, StageRunner
+from allocation.engine.faults.verdict import Verdict
 from allocation.engine.ownership.stocks import stock_rows_of
 from allocation.engine.problem import inventory_streams
 from allocation.engine.stages import Stage, stages_of
@@ -52,12 +53,18 @@ def _guarded(asset: Asset, stages: list[Stage], runners: list[StageRunner], days
 
 def _run_days(asset: Asset, stages: list[Stage], runners: list[StageRunner], days: list[date]) -> list[DayResult]:
     by_day: list[list[StageResult]] = [[] for _ in days]
-    for runner in runners:
-        # A fault that only shows beyond a lag is still in today's readings before it.
-        inherited = [tuple(fault for outcome in outcomes for fault in outcome.known) for outcomes in by_day]
+    for stage, runner in zip(stages, runners, strict=True):
+        inherited = [_found_later(stage, outcomes) for outcomes in by_day]
         for outcomes, outcome in zip(by_day, runner.run(days, inherited), strict=True):
             outcomes.append(outcome)
     return [_of_all_stages(asset, stages, runners, outcomes) for outcomes in by_day]
+
+
+def _found_later(stage: Stage, outcomes: list[StageResult]) -> Verdict:
+    """A fault that only shows beyond a lag is still in today's readings before it."""
+    known = tuple(fault for outcome in outcomes for fault in outcome.verdict.known)
+    frozen = tuple(meter for outcome in outcomes for meter in outcome.verdict.frozen)
+    return Verdict(known=known, frozen=frozen if frozen and stage.sells else ())
 
 
 def _of_all_stages(

@@ -1,4 +1,8 @@
-"""What one day adds to the monitoring window."""
+"""What one day adds to the monitoring window.
+
+A day's imbalances are put as evidence for a relative error in each instrument, so that days with different flows can be
+added up.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -36,7 +40,7 @@ class DayEvidence:
         case, evidence = tested()
         self.read = (evidence.problem.errors.sigma > 0).tobytes()  # which measurements the day has
         self._places = np.fromiter(map(index.__getitem__, case.suspects.names), np.intp, len(case.suspects.names))
-        self._truth = truth = true_values(layout, case, evidence.near.values)
+        self._truth = truth = _sizes_go_with(layout, case, evidence)
         noise = divide(case.suspects.sigma, np.abs(truth))
         rows = evidence.score * truth, evidence.information * truth**2, np.log(noise + (noise == 0)), noise > 0
         self.table = np.zeros((5, len(index)))
@@ -125,6 +129,19 @@ class DayEvidence:
         at_fault = (np.arange(count) == self._case.suspects.variable[own]) * self._truth[own]
         in_products = (direction * np.where(read, at_fault, change))[sold].sum()
         return np.asarray(moved + divide(fed, fed.sum()) * (in_products - moved.sum()))
+
+
+def _sizes_go_with(layout: Layout, case: Case, evidence: Evidence) -> Floats:
+    """What each suspect's error is taken to be in proportion to.
+
+    That is its reconciled value, except for a meter on a wild day. Such a day may spread a large fault over parallel
+    meters or lay it on the wrong one, so that only the readings themselves are to be trusted.
+    """
+    scale, variable = true_values(layout, case, evidence.near.values), case.suspects.variable
+    if layout.asset.version > 1 and evidence.near is not case.plain:
+        meters = (variable >= 0) & (variable < len(layout.streams))
+        scale[meters] = evidence.problem.measured[variable[meters]]
+    return scale
 
 
 def _of_whole_analyses(layout: Layout, variables: Indices) -> Indices:

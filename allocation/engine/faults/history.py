@@ -13,7 +13,7 @@ from itertools import islice
 import numpy as np
 
 from allocation.asset.model import BLOCK_DAYS, STOCK_MEMORY
-from allocation.detection.identification import Case, identify
+from allocation.detection.identification import Case, Identification, identify
 from allocation.engine.faults.gross_errors import fails_global_test
 from allocation.engine.faults.uncorrected import Uncorrected
 from allocation.engine.problem.layout import Layout
@@ -40,7 +40,7 @@ class History:
         window, blocks = layout.asset.monitoring.window.days, BLOCK_DAYS * self.learns
         self.remembered = (layout.asset.history_days if self.learns else window) + layout.ahead + 2
         self.recent = window + blocks + STOCK_MEMORY * (self.learns and bool(layout.openings)) + layout.ahead + 2
-        self.judged, lately = lru_cache(maxsize=self.recent)(self._judge), lru_cache(maxsize=layout.ahead + 2)
+        self.identified, lately = lru_cache(maxsize=self.recent)(self._identify), lru_cache(maxsize=layout.ahead + 2)
         self._plain, self.window = lately(self._reconcile), lately(self._window)
 
     def has_readings(self, day: date) -> bool:
@@ -50,16 +50,22 @@ class History:
         """The monitoring window that ends with this day."""
         return [*self.before(day, self.layout.asset.monitoring.window)[1:], day]
 
-    def _judge(self, day: date) -> tuple[Case, Solution] | None:
+    def judged(self, day: date) -> tuple[Case, Solution] | None:
         """A day's suspects, and the solution at which to linearise. None if it cannot be reconciled."""
+        found = self.identified(day)
+        return found and (found[0], found[1].corrected)
+
+    def _identify(self, day: date) -> tuple[Case, Identification] | None:
+        """Only a wild day is searched."""
         if not self.has_readings(day):
             return None
         try:
             plain = self._plain(day)
             if plain.reasons:
                 return None
-            wild = fails_global_test(plain.solution, _WILD)
-            return plain.case, identify(plain.case, "weighed", _WILD).corrected if wild else plain.solution
+            if fails_global_test(plain.solution, _WILD):
+                return plain.case, identify(plain.case, "weighed", _WILD)
+            return plain.case, Identification((), plain.solution)
         except NoSolution:
             return None
 
@@ -91,10 +97,18 @@ class History:
         rows = [self.observation(earlier).flows for earlier in self.before(day, length)]
         return np.array(rows).reshape(len(rows), len(self.layout.streams))
 
+    def repeats_itself(self, tag: str, day: date) -> bool:
+        """Whether this is a meter that reads as it did the day before."""
+        if (stream := self.layout.stream_of_meter.get(tag)) is None:
+            return False
+        return bool(self.observation(day).flows[stream] == self.observation(day - timedelta(days=1)).flows[stream])
+
     def good_readings(self, day: date, length: timedelta) -> Floats:
         """Without the repeats of a meter that is frozen on this day."""
         readings, today = self.readings(day, length), self.observation(day).flows
-        readings[1:][(readings[1:] == today) & (readings[:-1] == today) & (today != 0)] = np.nan
+        same = (readings == today) & (today != 0)
+        readings[1:][same[1:] & same[:-1]] = np.nan
+        readings[:1, same.all(axis=0) & (len(same) > 1)] = np.nan  # it may have frozen long before
         return readings
 
     def shares(self, day: date) -> Floats:

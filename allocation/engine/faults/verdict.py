@@ -52,6 +52,8 @@ def verdict_on(layout: Layout, window: SearchedWindow) -> Verdict:
         names, first = [window.names[i] for i in fault.suspects], int(fault.suspects[0])
         since, or_before = window.onset(fault)
         size, spread = float(fault.size * unit[first]), float(coverage * fault.sigma * unit[first])
+        amount, of_truth = size, float(_of_truth(layout, names[:1], np.array([size]))[0])
+        size, spread = size * of_truth, spread * of_truth**2
         if names[0] in [row.subject for row in rows]:  # it only adds to the fault already told
             known.append(_confirmed(layout, fault, names, unit, since))
             continue
@@ -79,7 +81,7 @@ def verdict_on(layout: Layout, window: SearchedWindow) -> Verdict:
             )
         holds = layout.asset.fault_action == "hold" and kind != "unsteady"
         findings.append(
-            Finding(kind, names[0], message, size * last.amount(first), fault.probability, tuple(names[1:]), holds)
+            Finding(kind, names[0], message, amount * last.amount(first), fault.probability, tuple(names[1:]), holds)
         )
     quiet = not window.events
     return Verdict(tuple(findings), tuple(known), tuple(frozen), tuple(rows), tuple(moved), quiet, window.errors)
@@ -93,7 +95,15 @@ def _confirmed(layout: Layout, fault: Persistent, names: list[str], unit: Floats
     values, vectors = np.linalg.eigh(covariance)
     scale = unit[fault.suspects]
     root = vectors * np.sqrt(np.maximum(values, 0)) * scale[:, None]
-    return ConfirmedFault(names, mean * scale, root, since, abs(fault.size) / (fault.sigma or np.inf), fault.shape)
+    of_truth = _of_truth(layout, names, mean * scale)
+    mean, root = mean * scale * of_truth, root * of_truth[:, None]
+    return ConfirmedFault(names, mean, root, since, abs(fault.size) / (fault.sigma or np.inf), fault.shape)
+
+
+def _of_truth(layout: Layout, names: list[str], sizes: Floats) -> Floats:
+    """The window finds a meter's error as a share of its reading. This factor makes it a share of the truth."""
+    meters = np.array([name in layout.stream_of_meter for name in names]) & (layout.asset.version > 1)
+    return np.asarray(1 / np.maximum(1 - sizes * meters, 1e-6))
 
 
 def _kind(layout: Layout, fault: Persistent, names: list[str]) -> FindingKind:

@@ -11,7 +11,7 @@ import numpy as np
 from allocation.asset.model import BLOCK_DAYS, LIKE_DAYS
 from allocation.detection.evidence import Evidence
 from allocation.detection.hypotheses import FROZEN_DAYS
-from allocation.detection.identification import Case
+from allocation.detection.identification import Case, Identification
 from allocation.detection.offsets import Imbalances, SteadyDays, Sums, no_past, stacked
 from allocation.detection.persistent import Persistent, Window, persistent_faults
 from allocation.detection.pooling import AlikeDays, Days, Event, IndependentDays
@@ -21,9 +21,11 @@ from allocation.engine.faults.history import History
 from allocation.engine.faults.instruments import Instruments
 from allocation.engine.faults.offsets import ErrorModel
 from allocation.engine.faults.suspects import LINE_PACK_ODDS
+from allocation.engine.problem.layout import Layout
 from allocation.support.arrays import Floats, Indices, Mask, divide
 
 FEWEST_DAYS = 3
+_FAR_OUT, _SEVERAL = 0.1, 3  # of a reading, and faults on one day
 _SWING_ODDS = 10  # of line pack at a node, against a leak there
 _LEAST_NOISE = 0.3  # that the tests allow for, which also covers what the offsets drift within a window
 _LEAST_STEADY = 0.4  # and the same for the offsets, however much of the variance the noise seems to take
@@ -93,8 +95,10 @@ class Windows:
         return {name: i for i, name in enumerate(self._names)}
 
     def _day(self, day: date) -> DayEvidence | None:
-        judged = self._history.judged(day)
-        if judged is None or not judged[1].dof:
+        identified = self._history.identified(day)
+        if identified is None or not identified[1].corrected.dof:
+            return None
+        if self._layout.asset.version > 1 and _many_far_out(self._layout, *identified):
             return None
         learnt = self.instruments if self._history.learns else None
         return DayEvidence(self._layout, self._index, partial(self._tested, day), learnt)
@@ -238,3 +242,12 @@ def _without_offsets(days: list[DayEvidence | None], tables: Floats, unit: Float
         lambda j: np.array([day.cross(j) if day else blank for day in days]) * unit * unit[j],
     )
     return AlikeDays(alone) if errors else alone
+
+
+def _many_far_out(layout: Layout, case: Case, found: Identification) -> bool:
+    """As in a shut-down in which the meters read a little noise. That says nothing of how they read in production."""
+    if len(found.faults) < _SEVERAL:  # one large fault moves many meters too, where the day cannot tell them apart
+        return False
+    readings, flows = (part[: len(layout.streams)] for part in (case.plain.problem.measured, found.corrected.values))
+    far_out = np.count_nonzero(np.abs(flows - readings) > _FAR_OUT * np.abs(readings))
+    return bool(far_out >= max(_SEVERAL, np.count_nonzero(np.abs(readings) > 0) / 4))

@@ -1,4 +1,8 @@
-"""A solution's flows, followed from the fields to the products."""
+"""Follow a reconciled day from the fields to the products.
+
+Settled streams are scaled to their figures, each component is shared at each node in proportion to what came in, and
+an opening stock is then handed to its owners.
+"""
 
 from collections.abc import Iterator
 from functools import cached_property

@@ -299,3 +299,51 @@ def test_a_meter_that_stays_frozen_is_not_taken_for_a_fault_in_the_one_beside_it
     for day, result in zip(days, run(readings, days, version=version), strict=True):
         assert (result.status, kinds(result)[0], blamed(result)) == ("backup", ("meter_failed", "A"), [])
         assert flows(result)["a"] == near(truth[day], rel=0.03)
+
+
+def test_noise_that_meters_read_in_a_shut_down_is_not_held_against_them():
+    readings, _ = gathering(75, 1)
+    sound = run(readings, [62, 74])
+    readings.loc[40:61] = np.random.default_rng(0).uniform(0.05, 0.5, (22, 10))
+
+    for result, expected in zip(run(readings, [62, 74]), sound, strict=True):
+        assert kinds(result) == []
+        assert allocated(result) == pytest.approx(allocated(expected), rel=0.005)
+        usual = allocated(expected, "uncertainty")
+        assert all(spread < 2 * usual[pair] for pair, spread in allocated(result, "uncertainty").items())
+
+
+@pytest.mark.parametrize("size", [-0.5, -0.2, 0.5])
+def test_a_large_fault_among_parallel_meters_is_named_and_sized(size):
+    asset = make_asset({"a": ">n A", "b": ">n B", "c": ">n C", "d": ">n D", "out": "n> I"}, version=2)
+    readings = gathering(40, 1, faults=[("A", 20, 40, size)])[0][[*"ABCDI"]]
+
+    (result,) = workflow.allocate(asset, measurements_of(asset, readings.to_dict("records")), [on(39)])
+
+    assert blamed(result) == [("bias", "A")]
+    (fault,) = result.persistent_faults
+    assert fault.percent == pytest.approx(100 * size, abs=2)
+    assert allocated(result)["out", "a"] == pytest.approx(readings["A"][39] / (1 + size), rel=0.02)
+
+
+def test_a_meter_that_shows_frozen_beyond_a_lag_is_failed_before_it_too():
+    streams = {"a": ">hub A", "b": ">hub B", "fuel": "hub> F", "sent": "hub>sea", "out": "sea> S"}
+    asset = make_asset(streams, nodes={"sea": {"lag": "1d"}}, version=2, backup={"max_uncertainty": 100})
+    fed = np.random.default_rng(0).uniform(70, 130, (31, 2)) * [1, 0.6]
+    fuel = 0.03 * fed.sum(axis=1)
+    readings = pd.DataFrame({"A": fed[:, 0], "B": fed[:, 1], "F": fuel, "S": np.roll(fed.sum(axis=1) - fuel, 1)})
+    readings.loc[20:, "A"] = fed[19, 0]
+
+    (result,) = workflow.allocate(asset, measurements_of(asset, readings[1:].to_dict("records")), [on(29)])
+
+    assert result.status == "held"
+    assert "A" in [finding.subject for finding in result.findings if finding.holds]
+
+
+def test_a_frozen_meter_s_last_good_reading_grows_too_old():
+    readings, _ = gathering(100, 1)
+    readings.loc[30:, "A"] = readings["A"][29]
+
+    early, late = run(readings, [50, 99], backup={"method": "last_good", "max_uncertainty": 100})
+
+    assert (early.status, late.status) == ("backup", "held")

@@ -23,6 +23,7 @@ def check_metering(asset: Asset, damage: Damage) -> Iterator[Mistake]:
     yield from _distinct("analysers", asset.analysers)
     described = {tag: one for tag, one in asset.meters.items() if not _HOW_IT_READS.isdisjoint(one.model_fields_set)}
     stream_of = streams_by_meter(asset) if described else {}
+    gauges = {node.stock for node in asset.nodes.values()} if described else set()
     # A mistake in a stream may be all that keeps a meter from the analysis that gives its density.
     misplaced = damage.within("streams") or any(tag not in asset.meters for tag in stream_of)
     for tag, meter in described.items():
@@ -30,6 +31,8 @@ def check_metering(asset: Asset, damage: Damage) -> Iterator[Mistake]:
             continue
         stream = stream_of.get(tag)
         yield from _reads(("meters", tag), meter, stream)
+        if meter.reads == "counter" and tag in gauges:
+            yield Mistake(("meters", tag, "reads"), "a stock's gauge reads a level, and counts nothing: remove the key")
         if meter.density in asset.meters:
             yield Mistake(("meters", tag, "density"), f"{quoted(meter.density)} is a flow meter: name a density's tag")
         if not damage.at("unit"):

@@ -73,6 +73,7 @@ def test_a_share_of_the_day_is_no_number_of_hours(tmp_path):
     [
         ("day,well,oil (bbl/d)\n2024-03-15,A-1,1000", "{}"),
         ("day,well,Net BOPD\n2024-03-15,A-1,1000", "{oil: Net BOPD}"),
+        ("day,well,oil (BWPD)\n2024-03-15,A-1,1000", "{}"),
         ("day,well,oil\n,,bbl/d\n2024-03-15,A-1,1000", "{}"),
     ],
 )

@@ -181,6 +181,10 @@ def test_a_liquids_volume_percent_is_no_mole_percent(tmp_path):
         ({"source": {"time_format": "%H:%M"}}, "is not a time format"),
         ({"source": {"lump": {"C4": "iC4"}}}, "only analyses have components"),
         ({"meter": {"resets": "daily"}}, "only a counter resets"),
+        (
+            {"nodes": {"plant": {"stock": "LT-1"}}, "meters": {"LT-1": {"uncertainty": "1%", "reads": "counter"}}},
+            "gauge reads a level",
+        ),
         ({"meter": {"missing": "zero", "reads": "counter"}}, "only a missing total can be zero"),
     ],
 )

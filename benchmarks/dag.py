@@ -24,7 +24,7 @@ from typing import Any, NamedTuple
 import httpx
 
 import allocation
-from benchmarks.command import LAST_DAY, ROOT, show, write_north_sea
+from benchmarks.harness import LAST_DAY, ROOT, show, write_north_sea
 from deploy.local_airflow import service
 
 TASKS = ["wait", "extract", "check", "allocate", "validate", "publish"]

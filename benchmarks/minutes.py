@@ -16,7 +16,7 @@ import yaml
 from pyarrow import csv
 
 from allocation.sources.formats.grid import MOST_ROWS
-from benchmarks.command import measure, show
+from benchmarks.harness import measure, show
 
 _FIRST_DAY = date(2025, 1, 1)
 _TAGS = [f"FT-10{number}" for number in range(1, 10)]

@@ -16,7 +16,7 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from benchmarks.command import LAST_DAY, ROOT, Measured, measure, show, write_network, write_north_sea
+from benchmarks.harness import LAST_DAY, ROOT, Measured, measure, show, write_network, write_north_sea
 
 RELEASE = "a4bfbdc"  # the commit of release 0.1.0
 _PACKAGE = "allocation", "expectations"

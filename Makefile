@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 PACKAGES := --constraint constraints.txt --editable ".[celery,postgres,dev]"
 
-.PHONY: install test test-all test-lowest lint bench demo airflow pins
+.PHONY: install test test-quick test-all test-lowest lint bench demo airflow pins
 
 install: $(INSTALLED)
 
@@ -20,6 +20,11 @@ $(INSTALLED): pyproject.toml constraints.txt
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 test: install
 	$(PYTEST) -m "not slow"
+
+# The asset file, the readers and the engine, with no Airflow, browser or books.
+QUICK := api apportion asset chemometrics engine reconciliation sources support wells test_published_cases.py
+test-quick: install
+	$(PYTEST) -m "not slow" $(addprefix tests/,$(QUICK)) --ignore tests/engine/separation
 
 test-all: install
 	$(PYTEST)

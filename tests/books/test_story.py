@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 import yaml
 
+import allocation
 from simulation.conditions import STEADY
 from simulation.north_sea import FIELDS, PRODUCTS, Fault, simulate
 
@@ -18,9 +19,9 @@ JANUARY = 31
 SOUND = 10  # the days before the fault
 
 
-def write_north_sea(folder):
+def write_north_sea(folder, size=0.04):
     """Delta's meter reads 4% high from 11 January. The vent gets a meter, so that every product has one."""
-    fault = Fault("bias", "FT-104", first=SOUND, size=0.04)
+    fault = Fault("bias", "FT-104", first=SOUND, size=size)
     simulation = simulate(JANUARY + 2, seed=0, faults=[fault], conditions=STEADY)
     noise = np.random.default_rng(0).normal(1, 0.01, len(simulation.days))
     readings = simulation.readings.assign(**{"FT-304": simulation.true_flows["co2_vent"] * noise})
@@ -41,8 +42,7 @@ def summed(lines, *keys):
     return sums
 
 
-@pytest.mark.slow
-def test_a_closed_month_is_put_right_in_the_open_one(books_on_each):
+def test_a_closed_month_is_put_right_in_the_open_one(books_on_each, tmp_path_factory):
     books = books_on_each
     truth = write_north_sea(books.folder)
     books.do("run", "--to", "2025-01-31")
@@ -77,17 +77,19 @@ def test_a_closed_month_is_put_right_in_the_open_one(books_on_each):
     adjustments, invoiced = summed(late["field"], "product", "field"), summed(closed["field"], "product", "field")
     assert summed(late["owner"], "product", "field") == adjustments
 
-    # An error in the factor is the same on every day, so the days' uncertainties add up.
-    uncertainties = (
-        "SELECT product, field, SUM(uncertainty) FROM field_allocations WHERE day < '2025-02-01' GROUP BY 1, 2"
-    )
-    rows = books.rows(uncertainties)
-    assert len(rows) == len(PRODUCTS) * len(FIELDS)
-    for product, field, uncertainty in rows:
-        error = float(invoiced[product, field]) - truth[PRODUCTS.index(product), FIELDS.index(field)]
-        assert abs(error + float(adjustments[product, field])) < uncertainty
-        if (product, field) == ("sales", "Delta"):
-            assert error > uncertainty  # or the correction would have had nothing to do
+    # The books end up as if the meter had been sound, but for the doubt in the size of its bias.
+    write_north_sea(twin := tmp_path_factory.mktemp("sound"), size=0)
+    sound = allocation.run(twin, last="2025-01-31")["field_allocations"].groupby(["product", "field"])["quantity"].sum()
+    assert len(sound) == len(PRODUCTS) * len(FIELDS)
+    for pair, quantity in sound.items():
+        error = float(invoiced[pair]) - quantity
+        assert float(adjustments[pair]) == pytest.approx(-error, rel=fault[3] / 4)
+
+    # Delta was paid too much, even if its days' uncertainties all add up, and now it is not.
+    own = "day < '2025-02-01' AND product = 'sales' AND field = 'Delta'"
+    ((uncertainty,),) = books.rows(f"SELECT SUM(uncertainty) FROM field_allocations WHERE {own}")
+    error = float(invoiced["sales", "Delta"]) - truth[PRODUCTS.index("sales"), FIELDS.index("Delta")]
+    assert abs(error + float(adjustments["sales", "Delta"])) < uncertainty < error
 
     for source in ("readings.csv", "analyses.csv"):
         (books.folder / source).unlink()

@@ -51,7 +51,6 @@ def test_running_again_changes_nothing_until_a_reading_does(plant, command):
     assert "0 new, 1 revised, 6 unchanged" in command("run", plant)[1]
 
 
-@pytest.mark.slow
 def test_days_run_one_by_one_and_backwards_are_the_days_of_a_range(tmp_path, command):
     run = "run", ROOT / "examples" / "north_sea", "--warehouse", f"sqlite:///{tmp_path / 'warehouse.db'}"
     for day in ("2025-04-30", "2025-04-29", "2025-03-10", "2025-01-01"):

@@ -58,7 +58,6 @@ def test_the_misallocation_is_what_plain_least_squares_has_published(delta_high)
 
 @pytest.mark.parametrize("name", benchmark.KINDS)
 @pytest.mark.parametrize("version", [1, 2])
-@pytest.mark.slow
 def test_each_kind_of_fault_is_told_from_the_others(name, version):
     assert benchmark.classified(*benchmark.KINDS[name], trials=5, seed=2, version=version) >= 60
 

@@ -214,7 +214,8 @@ def solve(problem: Problem, within: float = 0) -> Solution:
         stride = max(stride / 2, 0.05) if overshot else min(stride * 1.2, 1.0)
         values, point = (target, point) if stride == 1 else (values + stride * (target - values), None)
         last_step, last = step, longest
-        if stride == 1 and _NEAR < longest < _FAR and not within and (chord := linear.chord(residual)):
+        near = longest < _FAR or linear.dense  # a dense chord keeps nothing of the step before, and serves from afar
+        if stride == 1 and longest > _NEAR and near and not within and (chord := linear.chord(residual)):
             (values, point, last), last_step = _approach(problem, chord, weights, values, point, last), np.zeros(0)
     raise NoSolution(
         f"the component balances did not settle in {_MAX_STEPS} steps; look for a wild reading or analysis"

@@ -31,9 +31,9 @@ def gathering_system(folder):
 
 
 def measure(folder, url, days):
-    """The asset's results are repeated to fill the days."""
+    """The asset's results are repeated to fill the days, which end with its own first: later ones may not be over."""
     batch = pipeline.validate(pipeline.extract(load_asset(folder), None, None))
-    results = tuple(replace(batch.results[n % len(batch.results)], day=day(n + 1)) for n in range(days))
+    results = tuple(replace(batch.results[n % len(batch.results)], day=day(n + 2 - days)) for n in range(days))
     batch = replace(batch, days=tuple(result.day for result in results), results=results)
     pipeline.publish(batch, Warehouse(url), Origin("measure", "measure"))
     start = time.process_time()

@@ -69,6 +69,7 @@ def test_a_held_day_gives_a_warning_and_no_figures(tmp_path):
     assert set(views.field_allocations["day"]) == {pd.Timestamp("2025-01-01")}
 
 
+@pytest.mark.slow
 def test_a_new_process_shows_the_warnings_of_held_days_and_days_not_ended(tmp_path):
     """Its first run imports Great Expectations, which diverts warnings."""
     coming = (date.today() - day(0)).days + 2

@@ -16,6 +16,7 @@ def table(capsys, *jobs):
 
 
 @pytest.mark.parametrize(("job", "compared"), [("trees", 4), ("loops", 4), ("splits", 1)])
+@pytest.mark.slow
 def test_the_peers_agree(capsys, job, compared):
     assert sum(row.endswith(" sd |") for row in table(capsys, job)) == compared
 

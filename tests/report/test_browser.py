@@ -1,5 +1,7 @@
 """The report's file in Chromium."""
 
+import pytest
+
 from tests.report.plants import BALANCED, Report, day, run, write_csv, write_plant
 
 CHARTS = {
@@ -52,6 +54,7 @@ def test_every_chart_is_drawn_offline_and_follows_its_menu(tab, north_sea, tmp_p
     assert tab.errors == []
 
 
+@pytest.mark.slow
 def test_totals_alone_with_held_and_missing_days(tab, tmp_path):
     url = f"sqlite:///{tmp_path / 'warehouse.db'}"
     run(write_plant(tmp_path / "plant", {1: BALANCED | {"A": 61}, 2: {"OUT": 100}, 4: BALANCED}), url)

@@ -76,6 +76,7 @@ def killed_at(step, batch, url):
     return code != 0
 
 
+@pytest.mark.slow
 def test_a_first_run_that_is_killed_leaves_no_half_made_warehouse(plants, warehouse_url, undisturbed):
     batch = plants[0].batch
     for step in count(0, 7):
@@ -86,6 +87,7 @@ def test_a_first_run_that_is_killed_leaves_no_half_made_warehouse(plants, wareho
     assert views(warehouse_url) == undisturbed(batch)
 
 
+@pytest.mark.slow
 def test_a_restatement_that_is_killed_at_any_statement_leaves_the_days_as_they_were(plants, warehouse_url, undisturbed):
     old, new = (plant.batch for plant in plants)
     publish(old, warehouse_url)
@@ -116,6 +118,7 @@ def drop(connection, how=socket.SHUT_RDWR):
             line.shutdown(how)
 
 
+@pytest.mark.slow
 def test_a_connection_that_drops_at_any_statement_loses_nothing(plants, warehouse_url, undisturbed):
     old, new = (plant.batch for plant in plants)
     publish(old, warehouse_url)
@@ -164,6 +167,7 @@ def test_the_command_line_explains_a_dropped_connection_and_a_retry_completes(pl
     assert password not in repr([output, errors, more, everything(warehouse_url)])
 
 
+@pytest.mark.slow
 def test_eight_processes_that_run_the_same_days_make_one_revision(plants, warehouse_url, undisturbed):
     for plant in plants:  # first on a warehouse that does not exist, then as a restatement
         arguments = FORKS.Barrier(8), plant.folder, *RANGE, "--warehouse", warehouse_url

@@ -15,7 +15,7 @@ from allocation.support.wording import listed
 _FALSE_ZERO = 0.05  # of its node's flow: the least gap for which a zero that is only one of the suspects holds the day
 _MOST_LINE_PACK = 0.2
 _MOST_ANALYSER_ERROR = 0.02  # as a mass fraction, summed over the analysers
-_GLARING = 1e-6  # the chance of the day's imbalances, if nothing were wrong
+WILD = 1e-6  # a day whose global test is this unlikely is plainly out of balance
 _FAR_OUT = 6  # standard deviations, from which an analyser's correction counts towards that
 ACTIONS = {
     "correct": "The day is allocated on corrected values.",
@@ -87,7 +87,7 @@ def implausible_analyses(observation: Observation, plain: Solution, corrected: S
     layout = observation.layout
     if layout.asset.version == 1 or corrected is plain or not layout.analysers:
         return []
-    if not fails_global_test(plain, _GLARING):  # a correction that the day hardly needs moves little gas
+    if not fails_global_test(plain, WILD):  # a correction that the day hardly needs moves little gas
         return []
     shifts = np.abs(plain.problem.measured - corrected.problem.measured)[layout.network.blocks[: len(layout.analysers)]]
     largest = np.where(shifts > _FAR_OUT * observation.fraction_sigma, shifts, 0)[:, : len(layout.asset.components)]

@@ -14,7 +14,7 @@ import numpy as np
 
 from allocation.asset.model import BLOCK_DAYS, STOCK_MEMORY
 from allocation.detection.identification import Case, Identification, identify
-from allocation.engine.faults.gross_errors import fails_global_test
+from allocation.engine.faults.gross_errors import WILD, fails_global_test
 from allocation.engine.faults.uncorrected import Uncorrected
 from allocation.engine.problem.layout import Layout
 from allocation.engine.problem.observations import Observation
@@ -23,7 +23,6 @@ from allocation.reconciliation.solver import NoSolution, Solution, solve
 from allocation.results import Finding
 from allocation.support.arrays import Floats
 
-_WILD = 1e-6  # a day whose global test is this unlikely is linearised at its corrected values
 _FEWEST_SAMPLES, _USUAL_DRIFT = 3, 0.015  # with fewer, a gas is taken to change by that much of a component in a day
 
 
@@ -56,15 +55,15 @@ class History:
         return found and (found[0], found[1].corrected)
 
     def _identify(self, day: date) -> tuple[Case, Identification] | None:
-        """Only a wild day is searched."""
+        """Only a wild day is searched, so that it is linearised at its corrected values."""
         if not self.has_readings(day):
             return None
         try:
             plain = self._plain(day)
             if plain.reasons:
                 return None
-            if fails_global_test(plain.solution, _WILD):
-                return plain.case, identify(plain.case, "weighed", _WILD)
+            if fails_global_test(plain.solution, WILD):
+                return plain.case, identify(plain.case, "weighed", WILD)
             return plain.case, Identification((), plain.solution)
         except NoSolution:
             return None

@@ -109,11 +109,11 @@ class Windows:
         return judged[0], judged[0].evidence(judged[1])
 
     def search(self, dates: list[date], past: Past | None = None) -> SearchedWindow:
-        steady, today = self._layout.asset.has_offsets, dates[-1]
+        steady = self._layout.asset.has_offsets
         if not (steady or self._history.has_days(dates, FEWEST_DAYS)):
             return SearchedWindow([], dates, [], np.zeros(0))
         days = list(map(self.day, dates))
-        errors = self._errors(dates[0], today) if steady else None
+        errors = self._errors(tuple(dates)) if steady else None
         if not past and len(days) - days.count(None) < FEWEST_DAYS:
             return SearchedWindow([], dates, days, np.zeros(0), errors=errors)
         start = 0 if past else next(i for i, day in enumerate(days) if day)
@@ -176,8 +176,7 @@ class Windows:
         days = self._imbalances(dates)
         return Sums.of(stacked(days)) if any(days) else None
 
-    def _find_errors(self, first: date, last: date) -> ErrorModel:
-        dates = list(map(date.fromordinal, range(first.toordinal(), last.toordinal() + 1)))
+    def _find_errors(self, dates: tuple[date, ...]) -> ErrorModel:
         levels = [day.level for day in map(self.day, dates) if day]
         changes = list(filter(None, map(self._change, dates))) if self._history.learns else []
         stated = self.instruments.noise
